@@ -1,0 +1,27 @@
+"""Bayesian estimation of DSGE models on JAX.
+
+The names in ``__all__`` are the public interface. They load on first use, so that importing
+the package is immediate and does not start JAX.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_HOMES = {
+    "DsgeError": "errors",
+    "DsgeWarning": "errors",
+    "InputError": "errors",
+    "SolutionError": "errors",
+}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'dsgejax' has no attribute {name!r}")
+    return getattr(import_module(f"dsgejax.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from dsgejax.cli.app import main
+
+main()

@@ -1,0 +1,34 @@
+"""The `dsgejax` program: its commands, and how errors and warnings reach the terminal."""
+
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+from dsgejax.errors import DsgeError, DsgeWarning
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+@app.callback()
+def _root() -> None:
+    """Solve and estimate DSGE models."""
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run one command and exit: 0 when done, 2 for bad input, 3 if the model cannot be solved."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", DsgeWarning)
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="dsgejax")
+        except DsgeError as error:
+            print(f"error: {error}", file=sys.stderr)
+            sys.exit(error.exit_status)

@@ -1,0 +1,41 @@
+"""What commands write on standard output: one JSON object, or tables for a person."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any
+
+import typer
+from rich.cells import cell_len
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's own types, with null for a number that is not finite."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(answer: Mapping[str, Any]) -> None:
+    print(json.dumps(plain(answer), allow_nan=False))
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print aligned columns, names on the left. No cell is ever cut, whatever the terminal's width."""
+    cells = [
+        ["".join(c if c.isprintable() else " " for c in cell) for cell in row] for row in (header, *rows)
+    ]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    print(title)
+    for row in cells:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        numbers = [gap + cell for gap, cell in zip(gaps[1:], row[1:], strict=True)]
+        print("  ".join([row[0] + gaps[0], *numbers]).rstrip())
+    print()

@@ -1,0 +1,1 @@
+"""Data files to a dated table. Nothing here imports JAX."""

@@ -1,0 +1,71 @@
+"""The errors and warnings that users see. Each names its cause, its place and a remedy."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+_EXCERPT_WIDTH = 100
+
+
+@dataclass(frozen=True)
+class Place:
+    """A position in a user's file. Lines and columns count from 1; 0 means unknown."""
+
+    file: str
+    line: int = 0
+    column: int = 0
+    text: str = ""
+    """The whole source line, shown with a caret under `column`."""
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.line}" if self.line else self.file
+
+    def excerpt(self) -> list[str]:
+        """The source line, cut to a window around the column, and the caret below it."""
+        if not self.text.strip():
+            return []
+        start = max(0, self.column - 1 - _EXCERPT_WIDTH * 2 // 3)
+        window = self.text[start : start + _EXCERPT_WIDTH].rstrip()
+        shown = "".join(c if c.isprintable() else " " for c in window)
+        caret = [" " * (3 + self.column - start) + "^"] if self.column else []
+        return ["    " + shown, *caret]
+
+
+class DsgeError(Exception):
+    """Base of every error that dsgejax raises on purpose."""
+
+    exit_status = 2
+
+    def __init__(self, message: str, place: Place | None = None, hint: str = "") -> None:
+        super().__init__(message, place, hint)
+        self.message, self.place, self.hint = message, place, hint
+
+    def __str__(self) -> str:
+        lines = [f"{self.place}: {self.message}", *self.place.excerpt()] if self.place else [self.message]
+        return "\n".join([*lines, self.hint] if self.hint else lines)
+
+
+class InputError(DsgeError):
+    """A file, an option or an argument cannot be used as it is."""
+
+
+class SolutionError(DsgeError):
+    """The input was understood, but the model cannot be solved or estimated."""
+
+    exit_status = 3
+
+
+class DsgeWarning(UserWarning):
+    """Something that the user should know, though the work goes on."""
+
+
+def warn(message: str, place: Place | None = None) -> None:
+    warnings.warn(f"{place}: {message}" if place else message, DsgeWarning, stacklevel=3)
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known name nearest to a mistyped one, or an empty string."""
+    by_lower = {candidate.lower(): candidate for candidate in known}
+    close = difflib.get_close_matches(name.lower(), by_lower, n=1)
+    return f"Did you mean '{by_lower[close[0]]}'?" if close else ""

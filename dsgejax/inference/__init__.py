@@ -1,0 +1,1 @@
+"""Priors, the mode, samplers and diagnostics, for any log density."""

@@ -1,0 +1,138 @@
+"""What a model file says, whichever language it was written in."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from dsgejax.errors import Place
+from dsgejax.language.expression import Expression
+
+
+@dataclass(frozen=True)
+class Equation:
+    """`residual` = 0, in expectation. Leads and lags are of at most one period, and shocks have none."""
+
+    residual: Expression
+    place: Place
+    name: str = ""
+    static: Expression | None = None
+    """The residual that defines the steady state, where the file gives a separate one."""
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """One line of a closed-form steady state.
+
+    The target is a `variable` or a `parameter` symbol, and the value may use earlier targets.
+    Temporaries of the file are already substituted.
+    """
+
+    target: Expression
+    value: Expression
+    place: Place
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The numbers in force at one point of a file."""
+
+    parameters: Mapping[str, float]
+    """Every named scalar, NaN where unset: `crpi`, but also `stderr ea` and `corr u, v`."""
+    covariance: Mapping[tuple[str, str], Expression]
+    """Covariances of two shocks, or of two observables' measurement errors, in terms of `parameters`.
+
+    Each unordered pair stands once. A pair that is absent has covariance zero.
+    """
+    initval: Mapping[str, float] = field(default_factory=dict)
+    """Guesses of the variables' steady state, and the shocks' constant level; zero where absent."""
+    derived: Mapping[str, tuple[frozenset[str], Place]] = field(default_factory=dict)
+    """For a parameter that was computed once from others: all of those others, and where."""
+
+
+@dataclass(frozen=True)
+class PriorStatement:
+    """A prior as the file states it. `shape` is a key of `dsgejax.inference.priors.FAMILIES`."""
+
+    shape: str
+    """beta, gamma, normal, uniform, inv_gamma1, inv_gamma2 or weibull."""
+    mean: float | None = None
+    std: float | None = None
+    lower: float | None = None
+    """Dynare's third parameter: where the support starts."""
+    upper: float | None = None
+    """Dynare's fourth parameter: where the support ends."""
+
+
+@dataclass(frozen=True)
+class Estimated:
+    """A parameter to estimate. Without a prior, it is for maximum likelihood."""
+
+    name: str
+    place: Place
+    initial: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    prior: PriorStatement | None = None
+
+
+@dataclass(frozen=True)
+class Label:
+    tex: str = ""
+    long_name: str = ""
+
+
+@dataclass(frozen=True)
+class Command:
+    """A computing command of the file, such as `stoch_simul` or `estimation`."""
+
+    name: str
+    place: Place
+    calibration: Calibration
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """By lower-case name: True for a flag, else an int, a float, a string or a tuple of them."""
+    arguments: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Specification:
+    name: str
+    text: str
+    """The source with macros expanded: enough to rebuild the model with no other file."""
+    folder: Path | None
+    """Where the file's relative paths start."""
+    variables: tuple[str, ...]
+    """The variables that the user declared."""
+    auxiliaries: Mapping[str, Expression]
+    """Variables added to shorten leads and lags, each with its steady state in terms of the
+    declared variables, shocks and parameters, all without shifts."""
+    shocks: tuple[str, ...]
+    equations: tuple[Equation, ...]
+    """One for each variable and each auxiliary."""
+    calibration: Calibration
+    """As it stands at the first `stoch_simul`, or else at the end of the file."""
+    linear: bool = False
+    loglinear: bool = False
+    """Whether results are in logs of the variables."""
+    steady_state_model: tuple[Assignment, ...] = ()
+    observables: tuple[str, ...] = ()
+    observables_place: Place | None = None
+    trends: Mapping[str, Expression] = field(default_factory=dict)
+    """The slope of an observable's linear trend, in terms of parameters."""
+    estimated: tuple[Estimated, ...] = ()
+    """In Dynare's order: shock deviations, measurement errors, correlations, then parameters."""
+    commands: tuple[Command, ...] = ()
+    labels: Mapping[str, Label] = field(default_factory=dict)
+
+    @property
+    def all_variables(self) -> tuple[str, ...]:
+        return (*self.variables, *self.auxiliaries)
+
+    def command(self, name: str) -> Command | None:
+        """The first command of that name."""
+        return next((command for command in self.commands if command.name == name), None)
+
+    def at(self, command: Command) -> "Specification":
+        """The model as it stands when the command runs."""
+        loglinear = bool(command.options.get("loglinear", False))
+        return replace(self, calibration=command.calibration, loglinear=loglinear)

@@ -1,0 +1,5 @@
+"""Matrix equations, as pure functions with implicit derivatives."""
+
+import jax
+
+jax.config.update("jax_enable_x64", True)

@@ -1,0 +1,1 @@
+"""Steady state, Jacobians and the first-order solution."""

@@ -1,0 +1,1 @@
+"""A model, its priors and data as a log density."""
