@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from dsgejax.errors import Place
+from dsgejax.errors import InputError, Place
 from dsgejax.language.expression import Expression
 
 
@@ -92,6 +92,8 @@ class Command:
     options: Mapping[str, Any] = field(default_factory=dict)
     """By lower-case name: True for a flag, else an int, a float, a string or a tuple of them."""
     arguments: tuple[str, ...] = ()
+    refusal: InputError | None = None
+    """Why the calibration at this command cannot be known, if it cannot."""
 
 
 @dataclass(frozen=True)
@@ -134,5 +136,7 @@ class Specification:
 
     def at(self, command: Command) -> "Specification":
         """The model as it stands when the command runs."""
+        if command.refusal:
+            raise command.refusal
         loglinear = bool(command.options.get("loglinear", False))
         return replace(self, calibration=command.calibration, loglinear=loglinear)

@@ -1,0 +1,156 @@
+"""What to estimate: `estimated_params` and its relatives, `varobs` and `observation_trends`."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from lark import Token
+
+from dsgejax.errors import InputError, Place, suggestion
+from dsgejax.language.dynare.formulas import Scope
+from dsgejax.language.dynare.shocks import Shocks
+from dsgejax.language.dynare.syntax import Statement, options_of
+from dsgejax.language.dynare.workspace import Workspace
+from dsgejax.language.expression import Expression, number, symbol
+from dsgejax.language.specification import Estimated, PriorStatement
+
+_SHAPES = {
+    f"{shape}_pdf": shape
+    for shape in ("beta", "gamma", "normal", "uniform", "inv_gamma1", "inv_gamma2", "weibull")
+} | {"inv_gamma_pdf": "inv_gamma1"}
+_FORMS = (
+    "Write 'name, initial, lower, upper;' or 'name, beta_pdf, mean, std;'"
+    " or 'name, initial, lower, upper, beta_pdf, mean, std;'."
+)
+
+
+class _SlopeScope(Scope):
+    def __init__(self, statement: Statement, workspace: Workspace) -> None:
+        super().__init__(statement)
+        self._workspace = workspace
+
+    def name(self, token: Token) -> Expression:
+        if token not in self._workspace.names.kinds and token in self._workspace.scalars:
+            return number(self._workspace.scalars[token].known())
+        return symbol("parameter", self._workspace.names.require(self.statement, token, "parameter"))
+
+
+class Estimation:
+    def __init__(self, workspace: Workspace, shocks: Shocks) -> None:
+        self._workspace, self._names, self._shocks = workspace, workspace.names, shocks
+        self._entries: dict[str, Estimated] = {}
+        self.subjects: dict[str, tuple[str, ...]] = {}
+        """The shocks or observables that each estimated `stderr` and `corr` is about."""
+        self.observables: tuple[str, ...] = ()
+        self.observables_place: Place | None = None
+        self.trends: dict[str, Expression] = {}
+        self.use_calibration = False
+
+    def read_observables(self, statement: Statement) -> None:
+        if self.observables_place:
+            raise statement.error(f"varobs is already given on line {self.observables_place.line}")
+        names: dict[str, None] = {}
+        for token in statement.parse("command")[2:]:
+            if token in names:
+                raise statement.error(f"'{token}' is observed twice", token)
+            names[self._names.require(statement, token, "variable")] = None
+        self.observables, self.observables_place = tuple(names), statement.place()
+
+    def read_trends(self, head: Statement, body: list[Statement]) -> None:
+        for statement in body:
+            token, formula = statement.parse("slope")
+            name = self._names.require(statement, token, "variable")
+            self.trends[name] = _SlopeScope(statement, self._workspace).build(formula)
+
+    def read_parameters(self, head: Statement, body: list[Statement]) -> None:
+        if "overwrite" in options_of(head.parse("command")[1]):
+            self._entries, self.subjects = {}, {}
+        for statement in body:
+            name, fields = self._entry(statement)
+            if name in self._entries:
+                raise statement.error(
+                    f"'{name}' is already estimated, on line {self._entries[name].place.line}"
+                )
+            shapes = [self._shape(statement, field) for field in fields]
+            at = next((i for i, shape in enumerate(shapes) if shape), len(fields))
+            if at not in (0, 1, 3) or (at < len(fields) and not 2 <= len(fields) - at - 1 <= 5):
+                raise statement.error(f"the entry for '{name}' has the wrong number of fields", hint=_FORMS)
+            initial, lower, upper = self._numbers(statement, fields[:at], 3)
+            prior = None
+            if at < len(fields):
+                prior = PriorStatement(shapes[at], *self._numbers(statement, fields[at + 1 : at + 5], 4))
+            self._entries[name] = Estimated(name, statement.place(), initial, lower, upper, prior)
+
+    def read_initial_values(self, head: Statement, body: list[Statement]) -> None:
+        self.use_calibration |= "use_calibration" in options_of(head.parse("command")[1])
+        for statement in body:
+            self._amend(statement, "initial")
+
+    def read_bounds(self, head: Statement, body: list[Statement]) -> None:
+        for statement in body:
+            self._amend(statement, "lower", "upper")
+
+    def read_removals(self, head: Statement, body: list[Statement]) -> None:
+        for statement in body:
+            name = self._amend(statement)
+            del self._entries[name]
+            self.subjects.pop(name, None)
+
+    def _amend(self, statement: Statement, *keys: str) -> str:
+        name, fields = self._entry(statement)
+        if name not in self._entries:
+            raise statement.error(
+                f"'{name}' is not in estimated_params", hint=suggestion(name, self._entries)
+            )
+        if len(fields) != len(keys):
+            raise statement.error(f"the entry must read '{', '.join([name, *keys])};'")
+        changes: dict[str, Any] = dict(zip(keys, self._numbers(statement, fields, len(keys)), strict=True))
+        self._entries[name] = replace(self._entries[name], **changes)
+        return name
+
+    def _entry(self, statement: Statement) -> tuple[str, list[Any]]:
+        """The name of what is estimated, and the fields after it."""
+        first, second, *fields = statement.parse("estimated")
+        if second is None:
+            if first == "dsge_prior_weight":
+                self._names.kinds.setdefault(str(first), "parameter")
+            return self._names.require(statement, first, "parameter"), fields
+        if first.lower() == "stderr":
+            subject = self._shocks.subject(statement, second)
+            name = f"stderr {second}"
+        elif first.lower() == "corr" and fields and fields[0] and fields[0].data == "name":
+            subject = self._shocks.subject(statement, second, fields.pop(0).children[0])
+            name = self._shocks.correlation_name(*subject)
+        else:
+            raise statement.error(f"syntax error: '{second}' is not expected here", second, _FORMS)
+        self.subjects[name] = tuple(subject)
+        return name, fields
+
+    def _shape(self, statement: Statement, field: Any) -> str:
+        token = field.children[0] if field and field.data == "name" else ""
+        if not token.lower().endswith("_pdf") or token in self._names.kinds:
+            return ""
+        if token.lower() not in _SHAPES:
+            raise statement.error(f"'{token}' is not a prior shape", token, f"Use {', '.join(_SHAPES)}.")
+        return _SHAPES[token.lower()]
+
+    def _numbers(self, statement: Statement, fields: list[Any], count: int) -> list[float | None]:
+        values = [self._workspace.value(statement, field).known() if field else math.nan for field in fields]
+        return [None if math.isnan(value) else value for value in values + [math.nan] * (count - len(values))]
+
+    def entries(self, calibrated: dict[str, float]) -> tuple[Estimated, ...]:
+        """In Dynare's order. Without a prior, or under `use_calibration`, the calibration is the start."""
+
+        def rank(entry: Estimated) -> tuple[int, bool]:
+            subject = self.subjects.get(entry.name, ())
+            return len(subject) or 3, bool(subject) and self._names.kinds[subject[0]] == "variable"
+
+        entries = sorted(self._entries.values(), key=rank)
+        for index, entry in enumerate(entries):
+            for name in self.subjects.get(entry.name, ()):
+                if self._names.kinds[name] == "variable" and name not in self.observables:
+                    raise InputError(f"'{name}' has a measurement error, but is not in varobs", entry.place)
+            start = calibrated.get(entry.name, math.nan)
+            if entry.initial is None and (self.use_calibration or not entry.prior) and not math.isnan(start):
+                entries[index] = replace(entry, initial=start)
+        return tuple(entries)

@@ -1,0 +1,187 @@
+"""The `model` block."""
+
+from dataclasses import replace
+
+from lark import Token
+
+from dsgejax.errors import InputError, Place
+from dsgejax.language.dynare.declarations import Declarations
+from dsgejax.language.dynare.formulas import FUNCTIONS, Scope
+from dsgejax.language.dynare.syntax import Statement, options_of
+from dsgejax.language.expression import ONE, ZERO, Expression, substitute, symbol, symbols
+from dsgejax.language.shifts import MAX_SHIFT, Auxiliaries, shifted, undated
+from dsgejax.language.specification import Equation
+
+_UNSUPPORTED_TAGS = {
+    "bind": "occasionally binding constraints (OccBin)",
+    "relax": "occasionally binding constraints (OccBin)",
+}
+
+
+class ModelScope(Scope):
+    """Names in an equation. A trend is a `variable` until it is removed."""
+
+    def __init__(self, statement: Statement, model: "ModelBlock") -> None:
+        super().__init__(statement)
+        self._model, self._names = model, model.names
+
+    def name(self, token: Token) -> Expression:
+        name = str(token)
+        match self._names.kinds.get(name):
+            case "variable" | "trend":
+                return symbol("variable", name, -(name in self._names.predetermined))
+            case "shock":
+                return symbol("shock", name)
+            case "parameter" | "deterministic shock":
+                return symbol("parameter", name)
+        return self._model.locals[name] if name in self._model.locals else super().name(token)
+
+    def unknown(self, token: Token) -> InputError:
+        return self._names.undeclared(self.statement, token, self._model.locals)
+
+    def unknown_function(self, token: Token) -> InputError:
+        if token.lower() in ("var_expectation", "pac_expectation"):
+            return self.statement.error(f"'{token}' is not supported: expectations must be rational", token)
+        hint = self.unknown(token).hint
+        return self.statement.error(f"'{token}' is neither declared nor a known function", token, hint)
+
+    def call(self, token: Token, arguments: list[Expression]) -> Expression:
+        if len(arguments) == 1:
+            if token in self._names.kinds or token in self._model.locals:
+                return self._shifted(token, self.name(token), self._periods(token, arguments[0]))
+            if token.lower() == "steady_state":
+                return substitute(arguments, lambda leaf: self._steady(token, leaf))[0]
+            if token.lower() == "diff":
+                return arguments[0] - self._shifted(token, arguments[0], -1)
+        elif token in self._names.kinds and token.lower() not in FUNCTIONS:
+            raise self.statement.error(f"'{token}' takes one lead or lag, such as {token}(-1)", token)
+        return super().call(token, arguments)
+
+    def expectation(self, token: Token, date: Expression, argument: Expression) -> Expression:
+        periods = self._periods(token, date)
+        future = self._shifted(token, argument, -periods)
+        return self._model.auxiliaries.standing_for(future, periods, self.statement.place(token))
+
+    def _periods(self, token: Token, shift: Expression) -> int:
+        if shift.op != "number" or not shift.value.is_integer():
+            hint = f"For a product, write {token}*(...)."
+            raise self.statement.error(f"the lead or lag of '{token}' must be a whole number", token, hint)
+        return int(shift.value)
+
+    def _shifted(self, token: Token, expression: Expression, periods: int) -> Expression:
+        moved = shifted(expression, periods)
+        if abs(periods) > MAX_SHIFT or any(abs(leaf.shift) > MAX_SHIFT for leaf in symbols([moved])):
+            raise self.statement.error(f"a lead or lag may be at most {MAX_SHIFT} periods", token)
+        return moved
+
+    def _steady(self, token: Token, leaf: Expression) -> Expression:
+        if leaf.op == "shock" or self._names.kinds.get(leaf.name) == "trend":
+            raise self.statement.error(f"'{leaf.name}' is not allowed inside STEADY_STATE()", token)
+        return symbol("steady", leaf.name) if leaf.op == "variable" else leaf
+
+
+class ModelBlock:
+    """The equations of all `model` blocks together."""
+
+    def __init__(self, names: Declarations) -> None:
+        self.names = names
+        self.locals: dict[str, Expression] = {}
+        self.auxiliaries = Auxiliaries()
+        self.linear = False
+        self.place: Place | None = None
+        self._equations: list[Equation] = []
+        self._static: list[Equation] = []
+        self._dynamic: list[int] = []
+
+    def read(self, head: Statement, body: list[Statement]) -> None:
+        self.place = self.place or head.place()
+        self.linear |= "linear" in options_of(head.parse("command")[1])
+        for statement in body:
+            if statement.text.startswith("#"):
+                self._local(statement)
+            else:
+                self._equation(statement)
+
+    def _local(self, statement: Statement) -> None:
+        token, formula = statement.parse("local")
+        if token in self.names.kinds or token in self.locals:
+            kind = self.names.kinds.get(token, "local variable")
+            raise statement.error(f"'{token}' is already a {kind}", token, "Give the local another name.")
+        self.locals[str(token)] = ModelScope(statement, self).build(formula)
+
+    def _equation(self, statement: Statement) -> None:
+        *tag_lists, left, right = statement.parse("equation")
+        tags = {key: value for each in tag_lists for key, value in options_of(each).items()}
+        for tag in tags.keys() & _UNSUPPORTED_TAGS:
+            raise statement.error(f"{_UNSUPPORTED_TAGS[tag]} are not supported")
+        scope = ModelScope(statement, self)
+        residual = scope.build(left) - (scope.build(right) if right else ZERO)
+        place = statement.part(statement.text.rfind("]") + 1).place()
+        equation = Equation(residual, place, str(tags.get("name", "")))
+        if "dynamic" in tags:
+            self._dynamic.append(len(self._equations))
+        (self._static if "static" in tags else self._equations).append(equation)
+
+    def equations(self, file: str) -> list[Equation]:
+        """The finished equations, those of the auxiliaries last."""
+        if self.place is None:
+            raise InputError(
+                "there is no model block", Place(file), "Put the equations in 'model; ... end;'."
+            )
+        if len(self._static) != len(self._dynamic):
+            counts = f"{len(self._static)} [static] and {len(self._dynamic)} [dynamic] equations"
+            raise InputError(f"the model has {counts}, but they must come in pairs", self.place)
+        equations = self._detrended(self._equations)
+        for index, static in zip(self._dynamic, self._detrended(self._static), strict=True):
+            equations[index] = replace(equations[index], static=undated([static.residual])[0])
+        self.auxiliaries.equations = self._detrended(self.auxiliaries.equations)
+        self._check_square(equations)
+        return self.auxiliaries.shorten(equations)
+
+    def _check_square(self, equations: list[Equation]) -> None:
+        variables = self.names.of_kind("variable")
+        used = {leaf.name for leaf in symbols(e.residual for e in equations + self.auxiliaries.equations)}
+        unused = [name for name in variables if name not in used]
+        if len(equations) != len(variables) or not variables:
+            hint = f"No equation uses {', '.join(unused[:10])}." if unused else ""
+            counts = f"{len(equations)} equation(s) for {len(variables)} variable(s)"
+            raise InputError(f"the model has {counts}", self.place, hint)
+        if unused:
+            raise InputError(f"no equation uses the variable '{unused[0]}'", self.names.places[unused[0]])
+
+    def _detrended(self, equations: list[Equation]) -> list[Equation]:
+        """Multiply each variable by its deflator, then measure each trend from its current level."""
+        if not self.names.growth:
+            return list(equations)
+        growth = {
+            name: (ModelScope(statement, self).build(formula), additive)
+            for name, (statement, formula, additive) in self.names.growth.items()
+        }
+        residuals = [equation.residual for equation in equations]
+        for name in reversed(growth):  # a deflator may hold variables that were declared before
+            if self.names.kinds[name] == "variable":
+                residuals = _inflated(residuals, name, *growth[name])
+
+        def level(leaf: Expression) -> Expression:
+            if self.names.kinds.get(leaf.name) != "trend":
+                return leaf
+            factor, additive = growth[leaf.name]
+            total = ZERO if additive else ONE
+            for date in range(1, leaf.shift + 1):
+                total = total + shifted(factor, date) if additive else total * shifted(factor, date)
+            for date in range(0, leaf.shift, -1):
+                total = total - shifted(factor, date) if additive else total / shifted(factor, date)
+            return total
+
+        return [replace(e, residual=r) for e, r in zip(equations, substitute(residuals, level), strict=True)]
+
+
+def _inflated(
+    residuals: list[Expression], name: str, deflator: Expression, additive: bool
+) -> list[Expression]:
+    def inflate(leaf: Expression) -> Expression:
+        if (leaf.op, leaf.name) != ("variable", name):
+            return leaf
+        return leaf + shifted(deflator, leaf.shift) if additive else leaf * shifted(deflator, leaf.shift)
+
+    return substitute(residuals, inflate)

@@ -1,0 +1,172 @@
+"""Run through a file's statements in order, as Dynare does, and build the specification."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from dsgejax.errors import InputError, Place, warn
+from dsgejax.language.dynare import vocabulary
+from dsgejax.language.dynare.declarations import Declarations
+from dsgejax.language.dynare.estimated import Estimation
+from dsgejax.language.dynare.macro import expand
+from dsgejax.language.dynare.matlab import Matlab
+from dsgejax.language.dynare.model_block import ModelBlock
+from dsgejax.language.dynare.scanner import Scanner
+from dsgejax.language.dynare.shocks import Shocks
+from dsgejax.language.dynare.steady_block import PYTHON_REMEDY, read_steady_state_model
+from dsgejax.language.dynare.syntax import Statement
+from dsgejax.language.dynare.timeline import Timeline
+from dsgejax.language.dynare.workspace import Workspace
+from dsgejax.language.expression import symbols
+from dsgejax.language.source import Source, read_text, split_lines
+from dsgejax.language.specification import Assignment, Specification
+
+
+def read_mod(
+    path: Path, defines: Mapping[str, str] | None = None, external_steady_state: bool = False
+) -> Specification:
+    """Read a `.mod` file.
+
+    `defines` are macro variables, as Dynare's `-D` gives them. With `external_steady_state` the
+    caller supplies the steady state, and the file's own is not read.
+    """
+    return parse_mod(read_text(path), path.stem, defines, external_steady_state, path)
+
+
+def parse_mod(
+    text: str,
+    name: str = "model",
+    defines: Mapping[str, str] | None = None,
+    external_steady_state: bool = False,
+    path: Path | None = None,
+) -> Specification:
+    """Read the text of a `.mod` file. `path`, if it has one, is for messages and for the files beside it."""
+    file, folder = (str(path), path.absolute().parent) if path else (name, None)
+    source = Source(expand(split_lines(text, file), defines or {}, folder))
+    reader = _Reader(source, folder, external_steady_state)
+    reader.run()
+    program = folder / f"{name}_steadystate.m" if folder else None
+    if program and program.is_file() and not external_steady_state:
+        raise InputError(f"the steady state is MATLAB code, in {program.name}", Place(file), PYTHON_REMEDY)
+    return reader.specification(name, file)
+
+
+class _Reader:
+    def __init__(self, source: Source, folder: Path | None, external_steady_state: bool) -> None:
+        self._source, self._folder, self._external_steady_state = source, folder, external_steady_state
+        self._scanner = Scanner(source)
+        self._names = Declarations()
+        self._model = ModelBlock(self._names)
+        self._workspace = Workspace(self._names)
+        self._shocks = Shocks(self._workspace)
+        self._estimation = Estimation(self._workspace, self._shocks)
+        self._matlab = Matlab(self._workspace, folder)
+        self._timeline = Timeline(self._workspace, self._shocks, self._estimation)
+        self._closed_form: tuple[Assignment, ...] = ()
+
+    def run(self) -> None:
+        scanner = self._scanner
+        while not scanner.at_end():
+            word, following = scanner.peek()
+            is_assignment = following.startswith("=")
+            if word in self._names.kinds and (is_assignment or word.lower() not in vocabulary.KEYWORDS):
+                self._named_statement(following)
+            elif word.lower() == "sigma_e" and following[1:].lstrip().startswith("[") and is_assignment:
+                self._shocks.read_matrix(scanner.matrix())
+            elif word.lower() in vocabulary.KEYWORDS and not following.startswith(("=", ".")):
+                self._keyword_statement(scanner.statement())
+            else:
+                self._matlab.read(scanner.matlab_line())
+
+    def _named_statement(self, following: str) -> None:
+        if self._workspace.branch and not following.startswith("="):
+            self._matlab.read(self._scanner.matlab_line())
+            return
+        statement = self._scanner.statement()
+        if following.startswith("."):
+            self._timeline.refuse_estimation(
+                statement, "priors and options in the form 'name.prior(...)' are"
+            )
+        elif self._matlab.runs and statement.text != statement.word:
+            self._workspace.assign_parameter(statement)
+
+    def _keyword_statement(self, statement: Statement) -> None:
+        keyword = statement.keyword
+        if keyword in vocabulary.REFUSED:
+            reason, remedy = vocabulary.REFUSED[keyword]
+            raise statement.error(reason, hint=remedy)
+        if keyword in vocabulary.DECLARATIONS:
+            self._names.read(statement)
+        elif keyword == "varobs":
+            self._estimation.read_observables(statement)
+        elif keyword == "verbatim":
+            for line in self._scanner.verbatim(statement):
+                self._matlab.read(line)
+        elif keyword in vocabulary.READ_BLOCKS | vocabulary.SKIPPED_BLOCKS | vocabulary.ESTIMATION_BLOCKS:
+            self._block(statement, self._scanner.block(statement))
+        elif self._matlab.runs and keyword in vocabulary.COMMANDS:
+            self._timeline.record(statement)
+            if keyword in vocabulary.SOLVING_COMMANDS:
+                self._workspace.solve_steady_state(statement, self._closed_form)
+        elif self._matlab.runs and keyword in vocabulary.LOADING_COMMANDS:
+            hint = "Write them as assignments and in an initval block."
+            error = statement.error(f"{keyword} takes values from another file, which is not read", hint=hint)
+            self._workspace.refusal = self._workspace.refusal or error
+
+    def _block(self, head: Statement, body: list[Statement]) -> None:
+        if head.parse("command")[2:]:
+            raise head.error(f"a ';' is missing after '{head.keyword}'")
+        readers: dict[str, Callable[[Statement, list[Statement]], None]] = {
+            "initval": lambda _, body: self._workspace.assign_levels(body),
+            "endval": lambda _, body: self._workspace.assign_levels(body),
+            "shocks": self._shocks.read,
+            "estimated_params": self._estimation.read_parameters,
+            "estimated_params_init": self._estimation.read_initial_values,
+            "estimated_params_bounds": self._estimation.read_bounds,
+            "estimated_params_remove": self._estimation.read_removals,
+            "observation_trends": self._estimation.read_trends,
+        }
+        if head.keyword == "model":
+            self._model.read(head, body)
+        elif head.keyword == "steady_state_model":
+            if not self._external_steady_state:
+                self._closed_form = read_steady_state_model(body, self._names)
+        elif head.keyword in vocabulary.ESTIMATION_BLOCKS:
+            self._timeline.refuse_estimation(head, f"the {head.keyword} block is")
+        elif head.keyword in readers and self._matlab.runs:
+            readers[head.keyword](head, body)
+
+    def specification(self, name: str, file: str) -> Specification:
+        equations = self._model.equations(file)
+        formulas = [
+            *(equation.residual for equation in equations),
+            *(equation.static for equation in equations if equation.static),
+            *(line.value for line in self._closed_form),
+            *self._estimation.trends.values(),
+        ]
+        needed = {leaf.name for leaf in symbols(formulas)}
+        needed -= {line.target.name for line in self._closed_form} - {
+            leaf.name for leaf in symbols(line.value for line in self._closed_form)
+        }
+        commands, main = self._timeline.commands(needed)
+        specification = Specification(
+            name=name,
+            text=self._source.text,
+            folder=self._folder,
+            variables=self._names.of_kind("variable"),
+            auxiliaries=self._model.auxiliaries.levels,
+            shocks=self._names.of_kind("shock"),
+            equations=tuple(equations),
+            calibration=main.calibration,
+            linear=self._model.linear,
+            steady_state_model=self._closed_form,
+            observables=self._estimation.observables,
+            observables_place=self._estimation.observables_place,
+            trends=self._estimation.trends,
+            commands=commands,
+            labels=self._names.labels,
+        ).at(main)
+        start = (specification.command("estimation") or main).calibration.parameters
+        if lines := {(place.file, place.line) for place in self._matlab.skipped}:
+            warn(f"skipped {len(lines)} line(s) of MATLAB, starting here", self._matlab.skipped[0])
+        return replace(specification, estimated=self._estimation.entries(dict(start)))

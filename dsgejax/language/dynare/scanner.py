@@ -1,0 +1,105 @@
+"""Cut a file into statements.
+
+As in Dynare, a statement that starts with a keyword or a declared name runs to its semicolon,
+and anything else is MATLAB to the end of its line. So the cuts depend on the declarations so far.
+"""
+
+import re
+from collections.abc import Iterator
+
+from dsgejax.errors import InputError
+from dsgejax.language.dynare.syntax import Statement
+from dsgejax.language.source import Source
+
+_COMMENT = r"(?P<comment>%[^\n]*|//[^\n]*|/\*)"
+_SPACE = re.compile(rf"[\s;]+|{_COMMENT}")
+_WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+_DYNARE = re.compile(rf"""{_COMMENT}|'[^'\n]*'|"[^"\n]*"|\$[^$\n]*\$|(?P<dots>\.\.\.(?=\s))|(?P<stop>;)""")
+MATLAB_STRING = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*+'|"[^"\n]*\""""
+_MATLAB = re.compile(
+    rf"{_COMMENT}|{MATLAB_STRING}|(?P<dots>\.\.\.[^\n]*\n)|(?P<open>[\[{{])|(?P<close>[\]}}])|(?P<stop>\n)"
+)
+_BLOCK_END = re.compile(r"end\s*;", re.IGNORECASE)
+_VERBATIM_END = re.compile(r"^[ \t]*end[ \t]*;", re.IGNORECASE | re.MULTILINE)
+
+
+class Scanner:
+    def __init__(self, source: Source) -> None:
+        self._source, self._text, self._position = source, source.text, 0
+
+    def at_end(self) -> bool:
+        """Move past blanks and comments, and say whether anything is left."""
+        while match := _SPACE.match(self._text, self._position):
+            self._position = self._end_of(match)
+        return self._position >= len(self._text)
+
+    def peek(self) -> tuple[str, str]:
+        """The next word, and the few characters after it."""
+        match = _WORD.match(self._text, self._position)
+        return (match[0], self._text[match.end() : match.end() + 80].lstrip(" \t")) if match else ("", "")
+
+    def statement(self) -> Statement:
+        statement, is_closed = self._until(_DYNARE)
+        if not is_closed:
+            raise statement.error("this statement has no closing ';'")
+        return statement
+
+    def matlab_line(self) -> Statement:
+        return self._until(_MATLAB)[0]
+
+    def matrix(self) -> Statement:
+        """A statement whose square brackets hold semicolons."""
+        return self._until(re.compile(rf"{_COMMENT}|(?P<open>\[)|(?P<close>\])|(?P<stop>;)"))[0]
+
+    def block(self, head: Statement) -> list[Statement]:
+        """The statements up to `end;`."""
+        body = []
+        while not self.at_end():
+            if match := _BLOCK_END.match(self._text, self._position):
+                self._position = match.end()
+                return body
+            statement = self.statement()
+            if statement.text.lower() == "end":
+                return body
+            if last := re.search(r"\send\Z", statement.text[-4:]):
+                raise statement.part(len(statement.text) - len(last[0])).error(
+                    "a ';' is missing before 'end'"
+                )
+            body.append(statement)
+        raise head.error(f"this '{head.keyword}' block has no 'end;'")
+
+    def verbatim(self, head: Statement) -> Iterator[Statement]:
+        """The MATLAB lines of a `verbatim` block."""
+        end = _VERBATIM_END.search(self._text, self._position)
+        if not end:
+            raise head.error("this 'verbatim' block has no 'end;'")
+        while not self.at_end() and self._position < end.start():
+            yield self.matlab_line()
+        self._position = max(self._position, end.end())
+
+    def _until(self, pattern: re.Pattern[str]) -> tuple[Statement, bool]:
+        start = position = self._position
+        pieces, depth = [], 0
+        while match := pattern.search(self._text, position):
+            if match.lastgroup == "stop" and depth <= 0:
+                break
+            end = self._end_of(match)
+            depth += (match.lastgroup == "open") - (match.lastgroup == "close")
+            is_blank = match.lastgroup in ("comment", "dots")
+            kept = re.sub(r"[^\n]", " ", self._text[match.start() : end]) if is_blank else match[0]
+            pieces += [self._text[position : match.start()], kept]
+            position = end
+        pieces.append(self._text[position : match.start() if match else None])
+        self._position = match.end() if match else len(self._text)
+        statement = Statement(self._source, start, "".join(pieces).rstrip())
+        if depth > 0:
+            raise statement.error("a bracket that opens in this statement is never closed")
+        return statement, match is not None
+
+    def _end_of(self, match: re.Match[str]) -> int:
+        if match[0] != "/*":
+            return match.end()
+        end = self._text.find("*/", match.end())
+        if end < 0:
+            raise InputError("this comment has no closing '*/'", self._source.place(match.start()))
+        return end + 2

@@ -1,0 +1,184 @@
+"""The numbers in force as a file runs from top to bottom.
+
+A value that only MATLAB could compute is kept as the error that explains why. It spreads to
+whatever is computed from it, and is raised only if the model turns out to need it.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from lark import Token, Tree
+
+from dsgejax.errors import InputError, Place, suggestion
+from dsgejax.language.dynare.declarations import Declarations
+from dsgejax.language.dynare.formulas import Scope
+from dsgejax.language.dynare.syntax import Statement
+from dsgejax.language.expression import Expression, evaluate, number, symbols
+from dsgejax.language.specification import Assignment
+
+MATLAB_REMEDY = "dsgejax runs no MATLAB. Replace it with the numbers that it gives, or remove it."
+
+_CONSTANTS = {"pi": math.pi, "eps": 2.0**-52, "true": 1.0, "false": 0.0}
+_FUNCTIONS: dict[tuple[str, int], Callable[..., float]] = {
+    ("floor", 1): math.floor,
+    ("ceil", 1): math.ceil,
+    ("fix", 1): math.trunc,
+    ("round", 1): lambda x: math.copysign(math.floor(abs(x) + 0.5), x),
+    ("inv", 1): lambda x: 1 / x,
+    ("gamma", 1): math.gamma,
+    ("gammaln", 1): math.lgamma,
+    ("factorial", 1): lambda x: math.gamma(x + 1),
+    ("log2", 1): math.log2,
+    ("log1p", 1): math.log1p,
+    ("expm1", 1): math.expm1,
+    ("mod", 2): lambda x, y: x % y,
+    ("power", 2): math.pow,
+}
+
+
+@dataclass(frozen=True)
+class Value:
+    number: float
+    place: Place | None = None
+    inputs: frozenset[str] = frozenset()
+    """The parameters that it was computed from, directly or not."""
+    doubt: InputError | None = None
+    """Why the number cannot be known."""
+
+    def known(self) -> float:
+        if self.doubt:
+            raise self.doubt
+        return self.number
+
+
+UNSET = Value(math.nan)
+
+
+def unknowable(error: InputError) -> Value:
+    return Value(math.nan, error.place, doubt=error)
+
+
+class Workspace:
+    """Parameters and levels belong to the model, and `scalars` to MATLAB, where a parameter has a copy."""
+
+    def __init__(self, names: Declarations) -> None:
+        self.names = names
+        self.parameters: dict[str, Value] = {}
+        self.levels: dict[str, Value] = {}
+        self.scalars: dict[str, Value] = {}
+        self.unseen: InputError | None = None
+        """MATLAB, such as `load`, that may have defined any scalar not assigned since."""
+        self.refusal: InputError | None = None
+        """MATLAB that may have changed anything at all."""
+        self.branch: InputError | None = None
+        """The loop or undecided `if` that the current statement is inside."""
+        self.solved: InputError | None = None
+        """The command that replaced the levels by a numerical steady state."""
+        self._fresh_levels: set[str] = set()
+        self._fields: dict[str, set[str]] = {}
+
+    def value(self, statement: Statement, formula: Tree, *, in_matlab: bool = False) -> Value:
+        scope = _NumberScope(statement, self, in_matlab)
+        try:
+            result = scope.build(formula).value
+        except InputError as error:
+            return unknowable(self.branch or error)
+        return Value(result, statement.place(), frozenset(scope.inputs), self.branch)
+
+    def assign_parameter(self, statement: Statement) -> None:
+        token, formula = statement.parse("assignment")
+        name = self.names.require(statement, token, "parameter")
+        self.parameters[name] = self.scalars[name] = self.value(statement, formula)
+
+    def assign_levels(self, body: list[Statement]) -> None:
+        """An `initval` or `endval` block."""
+        for statement in body:
+            token, formula = statement.parse("assignment")
+            name = self.names.require(statement, token, "variable", "shock", "deterministic shock")
+            self.levels[name] = self.value(statement, formula)
+            self._fresh_levels.add(name)
+
+    def forget(self, name: str, reason: InputError) -> None:
+        """MATLAB has set this name, and so any fields of it, to something unknown."""
+        for field in self._fields.pop(name.partition(".")[0], ()):
+            if field.startswith(f"{name}."):
+                self.scalars[field] = unknowable(reason)
+            else:
+                self.remember(field, self.scalars.get(field, unknowable(reason)))
+        self.scalars[name] = unknowable(reason)
+
+    def remember(self, name: str, value: Value) -> None:
+        self.scalars[name] = value
+        if "." in name:
+            self._fields.setdefault(name.partition(".")[0], set()).add(name)
+
+    def level(self, name: str) -> Value:
+        if self.solved and self.names.kinds[name] == "variable" and name not in self._fresh_levels:
+            return unknowable(self.solved)
+        return self.levels.get(name, Value(0.0))
+
+    def solve_steady_state(self, command: Statement, closed_form: Sequence[Assignment]) -> None:
+        """What a command that finds the steady state leaves behind for the lines after it."""
+        message = "a later line uses the steady state that this command finds numerically"
+        self.solved = command.error(message, hint="Compute that value in a steady_state_model block.")
+        self._fresh_levels = {line.target.name for line in closed_form}
+        inputs = {
+            leaf: self.parameters.get(leaf.name, UNSET)
+            if self.names.kinds[leaf.name] == "parameter"
+            else self.level(leaf.name)
+            for leaf in symbols(line.value for line in closed_form)
+        }
+        doubt = next((value.doubt for value in inputs.values() if value.doubt), None)
+        numbers = {leaf: value.number for leaf, value in inputs.items()}
+        for line, result in zip(closed_form, evaluate([a.value for a in closed_form], numbers), strict=True):
+            target = self.parameters if line.target.op == "parameter" else self.levels
+            target[line.target.name] = Value(float(result), doubt=doubt)
+
+
+class _NumberScope(Scope):
+    def __init__(self, statement: Statement, workspace: Workspace, in_matlab: bool) -> None:
+        super().__init__(statement)
+        self._workspace, self._in_matlab = workspace, in_matlab
+        self.inputs: set[str] = set()
+
+    def name(self, token: Token) -> Expression:
+        workspace, name = self._workspace, str(token)
+        kind = workspace.names.kinds.get(name)
+        if kind and not self._in_matlab:
+            value = workspace.parameters.get(name, UNSET) if kind == "parameter" else workspace.level(name)
+        elif name in workspace.scalars:
+            value = workspace.scalars[name]
+        elif (owner := workspace.scalars.get(name.partition(".")[0])) and owner.doubt:
+            value = owner
+        elif name in _CONSTANTS and not workspace.unseen:
+            value = Value(_CONSTANTS[name])
+        else:
+            return super().name(token)
+        self.inputs |= value.inputs | ({name} if kind == "parameter" else set())
+        return number(value.known())
+
+    def unknown(self, token: Token) -> InputError:
+        if self._workspace.unseen:
+            return self._workspace.unseen
+        if token.startswith(("oo_.", "M_.", "options_.")):
+            return self.statement.error(f"'{token}' is a result that only MATLAB holds", token, MATLAB_REMEDY)
+        hint = suggestion(token, [*self._workspace.parameters, *self._workspace.scalars])
+        return self.statement.error(
+            f"'{token}' has no value here", token, hint or "Assign it on an earlier line."
+        )
+
+    def call(self, token: Token, arguments: list[Expression]) -> Expression:
+        if token in self._workspace.scalars:
+            self._workspace.scalars[token].known()
+            raise self.statement.error(f"'{token}' is a number, not a function", token, "Is a '*' missing?")
+        if function := _FUNCTIONS.get((token, len(arguments))):
+            try:
+                return number(function(*(argument.value for argument in arguments)))
+            except (ValueError, ArithmeticError):
+                raise self.statement.error(f"'{token}' is not defined for this argument", token) from None
+        return super().call(token, arguments)
+
+    def unknown_function(self, token: Token) -> InputError:
+        message = f"the model needs the result of '{token}', which only MATLAB can give"
+        return self.statement.error(message, token, MATLAB_REMEDY)

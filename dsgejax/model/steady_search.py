@@ -1,0 +1,135 @@
+"""The steady state at one parameter point, found on the host with no compilation."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from dsgejax.errors import SolutionError
+from dsgejax.language.expression import Expression, evaluate, number, substitute, symbol, symbols
+from dsgejax.language.shifts import undated
+from dsgejax.language.specification import Specification
+from dsgejax.model.steady_newton import magnitudes
+from dsgejax.model.steady_roots import search
+
+RESIDUAL_TOLERANCE = 1e-5
+"""Dynare's limit on a static residual. Here it grows with an equation whose terms exceed 1e6."""
+
+_LISTED = 6
+
+
+def static_residuals(spec: Specification) -> list[Expression]:
+    """The static equations, one for each of `spec.all_variables`, in unshifted variables and parameters."""
+    residuals = undated([equation.static or equation.residual for equation in spec.equations])
+    return substitute(residuals, lambda leaf: _level(spec, leaf) if leaf.op == "shock" else leaf)
+
+
+def is_checked(spec: Specification) -> bool:
+    """Whether a steady state that the user gives must satisfy the static equations.
+
+    It need not after `steady(nocheck)`, or under the diffuse filter, where a drift leaves none.
+    """
+    return not any(c.options.get("nocheck") or c.options.get("diffuse_filter") for c in spec.commands)
+
+
+def find_steady_state(
+    spec: Specification, parameters: Mapping[str, float]
+) -> tuple[np.ndarray, dict[str, float]]:
+    """The levels of `spec.all_variables`, and the parameters after `steady_state_model` has set any.
+
+    A variable that `steady_state_model` leaves out keeps its `initval`, or zero, as in Dynare. The
+    result has passed `check_steady_state`, so a closed form is verified only if `is_checked(spec)`.
+    """
+    parameters = dict(parameters)
+    unknowns = [symbol("variable", name) for name in spec.variables]
+    levels = np.array([_level(spec, unknown).value for unknown in unknowns])
+    if spec.steady_state_model:
+        results = _closed_form(spec, parameters)
+        levels = np.array(
+            [results.get(unknown, level) for unknown, level in zip(unknowns, levels, strict=True)]
+        )
+        parameters |= {target.name: value for target, value in results.items() if target.op == "parameter"}
+    else:
+        own = substitute(static_residuals(spec)[: len(unknowns)], lambda s: spec.auxiliaries.get(s.name, s))
+        residuals = substitute(own, lambda s: s if s.op == "variable" else _constant(spec, parameters, s))
+        levels = search(residuals, unknowns, np.where(np.isfinite(levels), levels, 0.0))
+    levels = _with_auxiliaries(spec, parameters, levels)
+    if spec.steady_state_model:
+        check_steady_state(spec, parameters, levels)
+    else:
+        hint = "Check these equations and the parameters, or give better guesses in initval."
+        if spec.linear:
+            hint = "A linear model has none if a unit root has a drift, or if its constants disagree."
+        _verify(spec, parameters, levels, "no steady state was found", hint)
+    return levels, parameters
+
+
+def check_steady_state(spec: Specification, parameters: Mapping[str, float], levels: np.ndarray) -> None:
+    """Raise a `SolutionError` unless the levels, of `spec.variables` or of all, are a steady state."""
+    levels = _with_auxiliaries(spec, parameters, np.asarray(levels, dtype=float)[: len(spec.variables)])
+    for name, level in zip(spec.variables, levels, strict=False):
+        if not np.isfinite(level):
+            raise SolutionError(f"the steady state of '{name}' is {level}")
+    if is_checked(spec):
+        assigned = {line.target.name for line in spec.steady_state_model}
+        missing = [name for name in spec.variables if name not in assigned] if assigned else []
+        hint = f"steady_state_model gives no value to {', '.join(missing[:10])}." if missing else ""
+        _verify(spec, parameters, levels, "the given steady state does not solve the model", hint)
+
+
+def _level(spec: Specification, leaf: Expression) -> Expression:
+    return number(spec.calibration.initval.get(leaf.name, 0.0))
+
+
+def _constant(spec: Specification, parameters: Mapping[str, float], leaf: Expression) -> Expression:
+    return number(parameters[leaf.name]) if leaf.op == "parameter" else _level(spec, leaf)
+
+
+def _values(
+    spec: Specification, parameters: Mapping[str, float], levels: np.ndarray, formulas: list[Expression]
+) -> np.ndarray:
+    known = {leaf: _constant(spec, parameters, leaf).value for leaf in symbols(formulas)}
+    known |= {symbol("variable", name): x for name, x in zip(spec.all_variables, levels, strict=False)}
+    return evaluate(formulas, known)
+
+
+def _with_auxiliaries(spec: Specification, parameters: Mapping[str, float], levels: np.ndarray) -> np.ndarray:
+    return np.concatenate([levels, _values(spec, parameters, levels, list(spec.auxiliaries.values()))])
+
+
+def _closed_form(spec: Specification, parameters: Mapping[str, float]) -> dict[Expression, float]:
+    results: dict[Expression, float] = {}
+    for line in spec.steady_state_model:
+        inputs = {s: results.get(s, _constant(spec, parameters, s).value) for s in symbols([line.value])}
+        results[line.target] = float(evaluate([line.value], inputs)[0])
+    needed = set(symbols(equation.residual for equation in spec.equations))
+    failed = [
+        line
+        for line in spec.steady_state_model
+        if not np.isfinite(results[line.target]) and (line.target.op == "variable" or line.target in needed)
+    ]
+    if failed:
+        line = min(failed, key=lambda line: line.place.line)
+        hint = "Look for a division by zero, or the log or power of a negative number, here or above."
+        raise SolutionError(
+            f"the steady state gives '{line.target.name}' the value {results[line.target]}", line.place, hint
+        )
+    return results
+
+
+def _verify(
+    spec: Specification, parameters: Mapping[str, float], levels: np.ndarray, failure: str, hint: str
+) -> None:
+    formulas = static_residuals(spec)
+    residuals, sizes = np.split(_values(spec, parameters, levels, formulas + magnitudes(formulas)), 2)
+    limits = RESIDUAL_TOLERANCE * np.maximum(1, 1e-6 * sizes)
+    wrong = np.flatnonzero(~(np.isfinite(residuals) & (np.abs(residuals) <= limits))[: len(spec.variables)])
+    if not wrong.size:
+        return
+    lines = [f"{failure}. The static equations with the largest residuals:"]
+    for index in sorted(wrong, key=lambda i: -np.nan_to_num(abs(residuals[i]), nan=np.inf))[:_LISTED]:
+        equation = spec.equations[index]
+        label = equation.name or " ".join(equation.place.text.split())[:70]
+        lines.append(f"  {residuals[index]:>10.3g}  equation {index + 1} ({equation.place}): {label}")
+    if wrong.size > _LISTED:
+        lines.append(f"  and {wrong.size - _LISTED} more")
+    raise SolutionError("\n".join(lines), hint=hint)
