@@ -6,6 +6,7 @@ from typing import Any
 
 import typer
 
+from dsgejax.cli.solve import solve
 from dsgejax.errors import DsgeError, DsgeWarning
 
 app = typer.Typer(
@@ -16,6 +17,10 @@ app = typer.Typer(
 @app.callback()
 def _root() -> None:
     """Solve and estimate DSGE models."""
+
+
+for command in (solve,):
+    app.command()(command)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

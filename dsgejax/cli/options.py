@@ -1,0 +1,71 @@
+"""Options that several commands share, and the model and the posterior that they describe."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from dsgejax.errors import InputError, Place
+
+if TYPE_CHECKING:
+    from dsgejax.model.model import Model
+
+ModelFile = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A model file, or a bundled name such as sw07.")
+]
+Defines = Annotated[
+    list[str] | None, typer.Option("-D", "--define", metavar="NAME=VALUE", help="Set a macro variable.")
+]
+Params = Annotated[Path | None, typer.Option(metavar="FILE.json", help="Parameter values, name to number.")]
+Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter.")]
+Data = Annotated[Path | None, typer.Option(metavar="FILE", help="The data; by default the model's datafile.")]
+Sample = Annotated[str | None, typer.Option(metavar="FROM:TO", help="The dates to use, as 1965Q1:2004Q4.")]
+FirstObs = Annotated[
+    str | None, typer.Option(metavar="ROW", help="The first row to use, from 1, or its date.")
+]
+Nobs = Annotated[int | None, typer.Option(help="The number of rows to use, the presample included.")]
+Presample = Annotated[int | None, typer.Option(help="Rows that are filtered but not counted.")]
+LikInit = Annotated[int | None, typer.Option(help="The filter's start: 1 stationary, 2 wide, 3 diffuse.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="The same seed gives the same result.")]
+
+
+def open_model(
+    source: str, defines: list[str] | None, params: Path | None, settings: list[str] | None
+) -> "Model":
+    values = _read_params(params) if params else {}
+    for setting in settings or []:
+        name, _, text = setting.rpartition("=")
+        try:
+            values[name.strip()] = float(text if name else "")
+        except ValueError:
+            raise InputError(
+                f"--set {setting}: expected NAME=NUMBER",
+                hint="Quote a name with a space: --set 'stderr e=0.5'.",
+            ) from None
+    macros = {name: value or "true" for name, _, value in (define.partition("=") for define in defines or [])}
+
+    from dsgejax.cli.runtime import start_jax
+
+    start_jax()
+    from dsgejax.model.loading import load_model
+
+    return load_model(source, defines=macros).with_parameters(values)
+
+
+def _read_params(path: Path) -> dict[str, Any]:
+    hint = 'The file holds one JSON object, such as {"crpi": 1.5, "stderr ea": 0.4}.'
+    try:
+        values = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except json.JSONDecodeError as error:
+        line = error.doc.split("\n")[error.lineno - 1]
+        raise InputError(
+            f"this is not JSON: {error.msg}", Place(str(path), error.lineno, error.colno, line), hint
+        ) from None
+    except (ValueError, RecursionError):
+        raise InputError("this is not JSON text in UTF-8 or UTF-16", Place(str(path)), hint) from None
+    if not isinstance(values, dict):
+        raise InputError("expected names with their values", Place(str(path)), hint)
+    return values

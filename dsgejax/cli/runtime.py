@@ -1,0 +1,22 @@
+"""Process-wide settings of JAX. Only the command line makes them: a host program keeps its own."""
+
+import os
+from pathlib import Path
+
+from dsgejax.errors import warn
+
+
+def start_jax() -> None:
+    """Keep compiled code on disk, so that a second run of a model starts sooner."""
+    import jax
+
+    if "JAX_COMPILATION_CACHE_DIR" in os.environ or not jax.config.jax_enable_compilation_cache:
+        return
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "dsgejax")
+    try:
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+    except OSError as error:
+        warn(f"compiled code will not be kept: cannot create {folder} ({error.strerror})")
+        return
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.5)

@@ -1,0 +1,82 @@
+"""`dsgejax solve`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from dsgejax.cli.options import Defines, ModelFile, Params, Settings, open_model
+from dsgejax.cli.output import Json, print_json, print_table
+
+
+def solve(
+    model: ModelFile,
+    horizon: Annotated[
+        int, typer.Option(min=1, max=10_000, help="Periods of each response, impact first.")
+    ] = 40,
+    params: Params = None,
+    settings: Settings = None,
+    defines: Defines = None,
+    as_json: Json = False,
+) -> None:
+    """Find the steady state and the first-order solution, with responses and variances."""
+    loaded = open_model(model, defines, params, settings)
+    import numpy as np
+
+    from dsgejax.model.verdict import Unsolvable, printable_roots
+
+    try:
+        solution = loaded.solve()
+    except Unsolvable as error:
+        if as_json:
+            print_json(
+                {"status": error.status.name.lower(), "eigenvalues": printable_roots(error.eigenvalues)}
+            )
+        raise
+
+    def named(values: Any) -> dict[str, Any]:
+        return dict(zip(loaded.variables, np.asarray(values).tolist(), strict=False))
+
+    answer = {
+        "status": "ok",
+        "parameters": loaded.calibrated[1],
+        "steady_state": named(solution.steady_state),
+        "eigenvalues": printable_roots(np.asarray(solution.eigenvalues)),
+        "irf": dict(zip(loaded.shocks, map(named, np.asarray(solution.responses(horizon))), strict=True)),
+        "variance": named(solution.variances()),
+    }
+    if as_json:
+        print_json(answer)
+    else:
+        _show(loaded.name, answer, loaded.spec.loglinear)
+
+
+def _show(name: str, answer: dict[str, Any], in_logs: bool) -> None:
+    moduli = [root["modulus"] for root in answer["eigenvalues"]]
+    inside, outside = [x for x in moduli if x < 1 + 1e-6], [x for x in moduli if x >= 1 + 1e-6]
+    print(f"{name} has a unique stable solution, to first order{' in logs' if in_logs else ''}.")
+    print(f"Stable roots: {len(inside)}" + (f", the largest of modulus {inside[-1]:.6g}" if inside else ""))
+    print(
+        f"Unstable roots: {len(outside)}" + (f", the smallest of modulus {outside[0]:.6g}" if outside else "")
+    )
+    print()
+    rows = [
+        [variable, _figure(level), _figure(variance**0.5) if variance == variance else "unit root"]
+        for (variable, level), variance in zip(
+            answer["steady_state"].items(), answer["variance"].values(), strict=True
+        )
+    ]
+    print_table("Steady state", ["variable", "level", "std. dev. of log" if in_logs else "std. dev."], rows)
+    if answer["irf"]:
+        rows = [
+            [variable, *(_figure(paths[variable][0]) for paths in answer["irf"].values())]
+            for variable in answer["steady_state"]
+        ]
+        print_table(
+            "Response on impact to one standard deviation (--json gives every period)",
+            ["variable", *answer["irf"]],
+            rows,
+        )
+
+
+def _figure(value: float) -> str:
+    return "0" if abs(value) < 1e-12 else f"{value:.5g}"

@@ -1,0 +1,229 @@
+"""The dynamics of a model that is given by its equations."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from dsgejax.errors import InputError, SolutionError
+from dsgejax.language.derivative import gradients
+from dsgejax.language.expression import ONE, ZERO, Expression, evaluate, number, substitute, symbol, symbols
+from dsgejax.language.specification import Specification
+from dsgejax.model import steady_search
+from dsgejax.model.first_order import Jacobians, Timing
+from dsgejax.model.linearization import Linearization, check_covariances, covariances_hold
+from dsgejax.model.status import Status, first_failure
+from dsgejax.model.steady_given import SteadyState, given_steady_state
+from dsgejax.model.steady_state import steady_state_function
+from dsgejax.model.tracing import Formulas, fill
+
+
+class Equations:
+    """Jacobians by symbolic differentiation, at a steady state from a closed form, a function or a search."""
+
+    def __init__(self, spec: Specification, steady_state: SteadyState | None = None) -> None:
+        self._spec, self._given = spec, steady_state
+        self._used = set(symbols(equation.residual for equation in spec.equations))
+        states, forward = (
+            tuple(
+                i
+                for i, name in enumerate(spec.all_variables)
+                if symbol("variable", name, shift) in self._used
+            )
+            for shift in (-1, 1)
+        )
+        self.timing = Timing(states, forward)
+
+    def at_calibration(self, spec: Specification) -> tuple[Linearization, Mapping[str, float]]:
+        levels, parameters = self._search(spec)
+        known = _steady_values(spec, levels, parameters)
+        arrays = fill(_replace(self._formulas(spec), lambda leaf: number(known[_undated(leaf)])), {})
+        jacobians = Jacobians(*arrays[:4])
+        _check_finite(spec, jacobians)
+        check_covariances(*arrays[4:6])
+        return Linearization(levels, jacobians, arrays[4], arrays[5], arrays[6], np.int32(0)), parameters
+
+    def as_function(self, spec: Specification, free: tuple[str, ...]) -> Callable[[Array], Linearization]:
+        levels, parameters = self._search(spec)
+        unknowns = [symbol("parameter", name) for name in free]
+        variables = [symbol("variable", name) for name in spec.all_variables]
+        # What each symbol stands for. Those that stand for themselves get their values when tracing.
+        meaning = {leaf: number(x) for leaf, x in _steady_values(spec, levels, parameters).items()}
+        meaning |= {leaf: leaf for leaf in unknowns}
+
+        def resolve(formulas: Sequence[Expression]) -> list[Expression]:
+            return substitute(formulas, lambda leaf: meaning[_undated(leaf)])
+
+        residuals = steady_search.static_residuals(spec)
+        steady_values = self._enter_steady_state(spec, levels, parameters, unknowns, meaning, resolve)
+        meaning |= dict(
+            zip(variables[len(spec.variables) :], resolve(list(spec.auxiliaries.values())), strict=True)
+        )
+        checked = residuals if steady_search.is_checked(spec) else []
+        formulas = [*self._formulas(spec), _vector(variables), _vector(checked)]
+        formulas = _replace(formulas, lambda leaf: meaning[_undated(leaf)])
+        logged = np.flatnonzero([spec.loglinear and name in spec.variables for name in spec.all_variables])
+        correlated = any(first != second for first, second in spec.calibration.covariance)
+
+        def linearize(theta: Array) -> Linearization:
+            values = dict(zip(unknowns, jnp.unstack(theta), strict=True)) | steady_values(theta)
+            *jacobians, shocks, noise, trends, steady, misses = fill(formulas, values)
+            limit = steady_search.RESIDUAL_TOLERANCE * max(1.0, 1e-6 * np.abs(levels).max())
+            found = (
+                jnp.all(jnp.abs(misses) <= limit) & jnp.isfinite(steady).all() & jnp.all(steady[logged] > 0)
+            )
+            status = first_failure(
+                (found, Status.NO_STEADY_STATE),
+                (
+                    covariances_hold(shocks, noise) if correlated else jnp.array(True),
+                    Status.INVALID_COVARIANCE,
+                ),
+            )
+            return Linearization(steady, Jacobians(*jacobians), shocks, noise, trends, status)
+
+        return linearize
+
+    def _enter_steady_state(
+        self,
+        spec: Specification,
+        levels: np.ndarray,
+        parameters: Mapping[str, float],
+        unknowns: list[Expression],
+        meaning: dict[Expression, Expression],
+        resolve: Callable[[Sequence[Expression]], list[Expression]],
+    ) -> Callable[[Array], dict[Expression, Any]]:
+        """Enter the steady state in `meaning`, and give the function for the symbols that this leaves open."""
+        names = [leaf.name for leaf in unknowns]
+        if given := self._given:
+            meaning |= {leaf: leaf for leaf in given_steady_state(given, spec, spec.calibration.parameters)}
+            return lambda theta: given_steady_state(
+                given, spec, {**spec.calibration.parameters, **dict(zip(names, theta, strict=True))}
+            )
+        if spec.steady_state_model:
+            # The block starts from the calibration, not from the values that it sets itself.
+            start = {symbol("parameter", name): x for name, x in spec.calibration.parameters.items()}
+            meaning |= {leaf: number(x) for leaf, x in start.items() if leaf not in unknowns}
+            for line in spec.steady_state_model:
+                (meaning[line.target],) = resolve([line.value])
+            return lambda theta: {}
+
+        variables = [symbol("variable", name) for name in spec.variables]
+        residuals = substitute(
+            steady_search.static_residuals(spec)[: len(variables)], lambda s: spec.auxiliaries.get(s.name, s)
+        )
+        if all(miss.op == "number" for miss in resolve(residuals)):
+            return lambda theta: {}  # the free parameters do not move the steady state
+        meaning |= {leaf: leaf for leaf in variables}
+        origin = np.array([parameters[name] for name in names])
+        solve = steady_state_function(
+            resolve(residuals), variables, unknowns, levels[: len(variables)], origin
+        )
+        return lambda theta: dict(zip(variables, jnp.unstack(solve(theta)), strict=True))
+
+    def _search(self, spec: Specification) -> tuple[np.ndarray, Mapping[str, float]]:
+        parameters = dict(spec.calibration.parameters)
+        if self._given:
+            given = given_steady_state(self._given, spec, parameters)
+            parameters |= {leaf.name: float(x) for leaf, x in given.items() if leaf.op == "parameter"}
+            _check_calibrated(spec, parameters)
+            levels = np.array([float(given[symbol("variable", name)]) for name in spec.variables])
+            steady_search.check_steady_state(spec, parameters, levels)
+            known = _steady_values(spec, levels, parameters)
+            levels = np.concatenate([levels, evaluate(spec.auxiliaries.values(), known)])
+        else:
+            _check_calibrated(spec, parameters)
+            levels, parameters = steady_search.find_steady_state(spec, parameters)
+        for name, level in zip(spec.variables, levels, strict=False):
+            if spec.loglinear and level <= 0:
+                raise SolutionError(
+                    f"'{name}' has the steady state {level:.6g}, which has no logarithm",
+                    hint="`loglinear` needs positive steady states: remove the option, or redefine the variable.",
+                )
+        return levels, parameters
+
+    @cached_property
+    def _slopes(self) -> list[dict[Expression, Expression]]:
+        wanted = {leaf for leaf in self._used if leaf.op in ("variable", "shock")}
+        return gradients([equation.residual for equation in self._spec.equations], wanted)
+
+    def _formulas(self, spec: Specification) -> list[Formulas]:
+        """The four Jacobians, the two covariance matrices and the trends."""
+        names = spec.all_variables
+        blocks = [
+            [symbol("variable", names[i], 1) for i in self.timing.forward],
+            [symbol("variable", name) for name in names],
+            [symbol("variable", names[i], -1) for i in self.timing.states],
+            [symbol("shock", name) for name in spec.shocks],
+        ]
+        formulas = [Formulas((len(names), len(block)), {}) for block in blocks]
+        home = {leaf: (formulas[k], j) for k, block in enumerate(blocks) for j, leaf in enumerate(block)}
+        for i, row in enumerate(self._slopes):
+            for leaf, slope in row.items():
+                matrix, j = home[leaf]
+                matrix.entries[i, j] = slope * _unit(spec, leaf)
+        for group in (spec.shocks, spec.observables):
+            position = {name: i for i, name in enumerate(group)}
+            formulas.append(Formulas((len(group), len(group)), {}))
+            for (first, second), entry in spec.calibration.covariance.items():
+                if first in position and second in position:
+                    i, j = position[first], position[second]
+                    formulas[-1].entries[i, j] = formulas[-1].entries[j, i] = entry
+        return [*formulas, _vector([spec.trends.get(name, ZERO) for name in spec.observables])]
+
+
+def _unit(spec: Specification, leaf: Expression) -> Expression:
+    """The change in a variable for a unit of its deviation: its level where deviations are in logs."""
+    level = spec.auxiliaries.get(leaf.name, leaf)
+    return level if spec.loglinear and level.op == "variable" else ONE
+
+
+def _undated(leaf: Expression) -> Expression:
+    return symbol("variable" if leaf.op == "steady" else leaf.op, leaf.name)
+
+
+def _vector(entries: Sequence[Expression]) -> Formulas:
+    return Formulas((len(entries),), {(i,): entry for i, entry in enumerate(entries)})
+
+
+def _replace(arrays: Sequence[Formulas], replace: Callable[[Expression], Expression]) -> list[Formulas]:
+    new = iter(substitute([entry for array in arrays for entry in array.entries.values()], replace))
+    return [Formulas(array.shape, {at: next(new) for at in array.entries}) for array in arrays]
+
+
+def _steady_values(
+    spec: Specification, levels: np.ndarray, parameters: Mapping[str, float]
+) -> dict[Expression, float]:
+    return (
+        {symbol("parameter", name): x for name, x in parameters.items()}
+        | {symbol("shock", name): spec.calibration.initval.get(name, 0.0) for name in spec.shocks}
+        | {symbol("variable", name): x for name, x in zip(spec.all_variables, levels, strict=False)}
+    )
+
+
+def _check_calibrated(spec: Specification, parameters: Mapping[str, float]) -> None:
+    unset = {symbol("parameter", name) for name, value in parameters.items() if np.isnan(value)}
+    unset -= {line.target for line in spec.steady_state_model}
+    uses = [(equation.residual, equation.place) for equation in spec.equations] if unset else []
+    missing = {
+        leaf.name: place for residual, place in uses[::-1] for leaf in unset & set(symbols([residual]))
+    }
+    if missing:
+        names = [name for name in parameters if name in missing]
+        raise InputError(
+            f"no value is set for the parameter{'s' * (len(names) > 1)} {', '.join(names)}",
+            missing[names[0]],
+            f"Assign one in the file, or pass --set {names[0]}=VALUE.",
+        )
+
+
+def _check_finite(spec: Specification, jacobians: Jacobians) -> None:
+    for equation, row in zip(spec.equations, np.hstack(jacobians), strict=True):
+        if not np.isfinite(row).all():
+            raise SolutionError(
+                "this equation has no finite derivative at the steady state",
+                equation.place,
+                "Look for a division by zero, or the log or root of zero or of a negative number.",
+            )

@@ -1,0 +1,30 @@
+"""Result codes. Under `jit` a failure is one of these; at the edge it becomes a message."""
+
+from enum import IntEnum
+
+import jax.numpy as jnp
+from jax import Array
+
+
+class Status(IntEnum):
+    OK = 0
+    NO_STEADY_STATE = 1
+    NOT_FINITE = 2
+    """A coefficient of the linearised model is infinite or undefined."""
+    SINGULAR = 3
+    """The equations do not determine the variables, whatever the expectations."""
+    NO_STABLE_SOLUTION = 4
+    INDETERMINATE = 5
+    RANK_FAILURE = 6
+    """As many unstable roots as forward-looking variables, but those variables cannot offset them."""
+    NO_UNIQUE_SOLUTION = 7
+    """The doubling solver's only verdict of failure. The QZ solver tells which of the four above it is."""
+    INVALID_COVARIANCE = 8
+
+
+def first_failure(*checks: tuple[Array, Array | Status]) -> Array:
+    """The code of the first (passed, code) that did not pass, or OK."""
+    status = jnp.zeros((), jnp.int32)
+    for passed, code in reversed(checks):
+        status = jnp.where(passed, status, jnp.asarray(code, jnp.int32))
+    return status

@@ -1,0 +1,76 @@
+"""The state-space model, its starting distribution, and one period of the Kalman recursion."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from dsgejax.linalg.inverse import invert_covariance, symmetric
+from dsgejax.linalg.stein import solve_lyapunov
+
+
+class StateSpace(NamedTuple):
+    """s = T s₋ + u and y = Z s₋ + v, where (u, v) is Gaussian white noise.
+
+    The observables load on the lagged state, so they need no place in it. If shocks ε of covariance Σ
+    give u = Rε and v = Gε plus a measurement error, use `from_shocks`.
+    """
+
+    transition: Array
+    observation: Array
+    state_covariance: Array
+    """Q = cov(u)."""
+    cross_covariance: Array
+    """S = cov(u, v)."""
+    observation_covariance: Array
+    """H = cov(v)."""
+
+
+class Start(NamedTuple):
+    """The state before the first row: N(mean, covariance) plus `diffuse` δ, with a flat prior on δ."""
+
+    mean: Array
+    covariance: Array
+    diffuse: Array
+
+
+class Gain(NamedTuple):
+    """What one period makes of the lagged state's covariance P. None of it depends on the data."""
+
+    precision: Array
+    """F⁻¹, where F = ZPZ' + H; zero in the rows and columns of missing series."""
+    log_det: Array
+    gain: Array
+    """K = (TPZ' + S) F⁻¹."""
+    covariance: Array
+    """TPT' + Q - KFK'."""
+
+
+def from_shocks(
+    transition: Array, impact: Array, observation: Array, feedthrough: Array, shocks: Array, noise: Array
+) -> StateSpace:
+    """The system with loadings R and G on shocks of covariance `shocks`, and measurement errors."""
+    loaded = impact @ shocks
+    observed = feedthrough @ shocks @ feedthrough.T + noise
+    return StateSpace(transition, observation, loaded @ impact.T, loaded @ feedthrough.T, observed)
+
+
+def stationary_start(system: StateSpace) -> Start:
+    size = len(system.transition)
+    covariance = solve_lyapunov(system.transition, system.state_covariance)
+    return Start(jnp.zeros(size), symmetric(covariance), jnp.zeros((size, 0)))
+
+
+def kalman_gain(system: StateSpace, covariance: Array, observed: Array | None = None) -> Gain:
+    """One period, in which the series marked in `observed` are seen (by default, all)."""
+    t, z, q, s, h = system
+    loaded = covariance @ z.T
+    forecast, cross = z @ loaded + h, t @ loaded + s
+    if observed is None:
+        precision, log_det = invert_covariance(forecast)
+    else:
+        both = observed[:, None] & observed
+        precision, log_det = invert_covariance(jnp.where(both, forecast, jnp.eye(len(z))))
+        precision = jnp.where(both, precision, 0.0)
+    gain = cross @ precision
+    return Gain(precision, log_det, gain, symmetric(t @ covariance @ t.T + q - gain @ cross.T))
