@@ -1,0 +1,84 @@
+"""Changing the frequency of data, and merging data by date."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from dsgejax.data.assemble import UNREADABLE
+from dsgejax.data.load import load_data
+from dsgejax.data.sample import select_series
+from dsgejax.data.table import check_size, shown
+from dsgejax.errors import InputError, warn
+
+_METHODS = ("mean", "sum", "first", "last")
+_FINEST_FIRST = "DBWMQY"
+
+
+def _dated(source: str | Path | pd.DataFrame, purpose: str) -> pd.DataFrame:
+    frame = load_data(source)
+    if not isinstance(frame.index, pd.PeriodIndex) or frame.index.freqstr[0] not in _FINEST_FIRST:
+        raise InputError(f"the data with the column {shown(frame.columns[0])} need dates to be {purpose}.")
+    return frame
+
+
+def to_quarterly(data: str | Path | pd.DataFrame, method: str = "mean") -> pd.DataFrame:
+    """Monthly, weekly or daily data as quarters, by their "mean", "sum", "first" or "last" value.
+
+    A quarter that is not wholly observed is missing. A column that never has more than one value in a
+    quarter is quarterly already, and keeps its values; a year's value goes to its last quarter.
+    """
+    if method not in _METHODS:
+        raise InputError(f"{shown(method)} is no way to make quarters.", hint=f"Use {', '.join(_METHODS)}.")
+    frame = _dated(data, "made quarterly")
+    if frame.index.freqstr[0] == "Q":
+        return frame
+    frame = select_series(frame, list(frame.columns))
+    quarters = frame.index.asfreq("Q", how="end")
+    groups = frame.groupby(quarters)
+    counts = groups.count()
+    if frame.index.freqstr == "M":
+        whole = counts == 3
+    else:  # Markets close at weekends and on holidays, so a week's slack is allowed at each edge.
+        days = frame.index.asfreq("D", how="end").asi8
+        seen = frame.notna().mul(days, axis=0).where(frame.notna()).groupby(quarters)
+        early = seen.min().le(counts.index.asfreq("D", how="start").asi8 + 7, axis=0)
+        whole = early & seen.max().ge(counts.index.asfreq("D", how="end").asi8 - 7, axis=0)
+    whole = whole | ((counts == 1) & (counts.max() == 1))
+    partly = (counts > 0) & ~whole
+    if partly.any(axis=None):
+        column = partly.any().idxmax()
+        warn(
+            f"{partly[column].idxmax()} of {shown(column)} is only partly observed, and is taken as missing "
+            f"({partly.sum().sum()} such in all)."
+        )
+    result = groups.agg(method).where(whole)
+    return result.reindex(pd.period_range(quarters[0], quarters[-1], name="date"))
+
+
+def merge_data(*sources: str | Path | pd.DataFrame) -> pd.DataFrame:
+    """All series on one calendar, from the earliest date to the latest, at the highest frequency.
+
+    A value of lower frequency stands in the last period that it covers, and the others are missing.
+    """
+    if not sources:
+        raise InputError("there are no data to merge.")
+    frames = [_dated(source, "merged") for source in sources]
+    frequency = min((frame.index.freqstr for frame in frames), key=lambda name: _FINEST_FIRST.index(name[0]))
+    series, unreadable = {}, {}
+    for frame in frames:
+        index = frame.index.asfreq(frequency, how="end")
+        labels = {"": ""} | dict(zip(map(str, frame.index), map(str, index), strict=True))
+        for name, cells in frame.attrs.get(UNREADABLE, {}).items():
+            unreadable[name] = {labels[row]: message for row, message in cells.items() if row in labels}
+        for name, column in frame.items():
+            if name in series:
+                raise InputError(f"two of the files have a column {shown(name)}.", hint="Rename one of them.")
+            series[name] = pd.Series(column.to_numpy(), index)
+    first = min(column.index[0] for column in series.values())
+    last = max(column.index[-1] for column in series.values())
+    check_size(last.ordinal - first.ordinal + 1, len(series), "the merged data")
+    calendar = pd.period_range(first, last, name="date")
+    merged = pd.DataFrame({name: column.reindex(calendar) for name, column in series.items()})
+    if unreadable:
+        merged.attrs[UNREADABLE] = unreadable
+    return merged

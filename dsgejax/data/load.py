@@ -1,0 +1,100 @@
+"""The one way in for data: any supported file, or a DataFrame."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+
+from dsgejax.data.assemble import UNREADABLE, assemble
+from dsgejax.data.delimited import read_delimited
+from dsgejax.data.encodings import decode
+from dsgejax.data.frames import frame_table, read_parquet, read_stata
+from dsgejax.data.layout import find_table
+from dsgejax.data.matlab import read_mat, variables_table
+from dsgejax.data.script import read_script
+from dsgejax.data.table import read_bytes
+from dsgejax.errors import InputError, Place, suggestion
+
+_EXAMPLES = Path(__file__).parents[1] / "examples"
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def load_data(
+    source: str | Path | pd.DataFrame,
+    *,
+    sheet: str | int | None = None,
+    cells: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+) -> pd.DataFrame:
+    """Read time series into float columns, oldest row first, with NaN for what is missing.
+
+    The index is a PeriodIndex if the data have dates, and a RangeIndex otherwise.
+
+    Args:
+        source: A CSV, TSV, Excel, .mat, .m, Stata or Parquet file, the name of a bundled example, or a
+            DataFrame, which is not changed.
+        sheet: A workbook's sheet, by name or by number from 1 (Dynare's `xls_sheet`).
+        cells: A range such as "B2:D200" that includes the names (Dynare's `xls_range`).
+        encoding: A text file's encoding, if the detected one is wrong.
+        decimal: "." or ",", for numbers such as 1,234 that can be read both ways.
+        day_first: Whether 1/4/1965 is 1 April, for dates that can be read both ways.
+    """
+    if decimal not in (None, ".", ","):
+        raise InputError(f"the decimal mark must be '.' or ',', not {decimal!r}.")
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return _from_frame(pd.DataFrame(source), source.attrs, "the data", decimal, day_first)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"data must be a file name or a DataFrame, not {type(source).__name__}.",
+            hint="Name the series with pandas.DataFrame(values, columns=names).",
+        )
+    path = _existing(Path(os.path.expanduser(source)))  # noqa: PTH111 (Path's own raises for an unknown user)
+    content, name, suffix = read_bytes(path), str(path), path.suffix.lower()
+    if not content.strip():
+        raise InputError("the file is empty.", Place(name))
+    if content.startswith(_WORKBOOKS):
+        from dsgejax.data.workbook import read_workbook
+
+        table = find_table(read_workbook(content, name, sheet, cells), name)
+    elif sheet is not None or cells is not None:
+        raise InputError("a sheet or a range of cells was given, but this is not a workbook.", Place(name))
+    elif content.startswith(b"PAR1") and b"\0" in content or suffix == ".parquet":
+        return _from_frame(read_parquet(content, name), {}, name, decimal, day_first)
+    elif content.startswith(b"<stata_dta>") or suffix == ".dta":
+        return _from_frame(read_stata(content, name), {}, name, decimal, day_first)
+    elif content.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or suffix == ".mat":
+        table = variables_table(read_mat(content, name), name)
+    elif suffix == ".m":
+        table = variables_table(read_script(content, path, encoding), name)
+    else:
+        table = find_table(read_delimited(decode(content, name, encoding), name), name)
+    return assemble(table, decimal, day_first)
+
+
+def _existing(path: Path) -> Path:
+    bundled = {file.stem: file for file in _EXAMPLES.glob("*.csv")}
+    try:
+        if str(path) in bundled and not path.is_file():
+            return bundled[str(path)]
+        if path.exists():
+            return path
+        nearby = [file.name for file in path.parent.glob("*")]
+    except (OSError, ValueError) as error:
+        raise InputError(f"this cannot be opened as a file ({error}).", Place(str(path)[:200])) from None
+    raise InputError(
+        "there is no such data file.", Place(str(path)), suggestion(path.name, [*nearby, *bundled])
+    )
+
+
+def _from_frame(
+    frame: pd.DataFrame, attrs: dict, source: str, decimal: str | None, day_first: bool | None
+) -> pd.DataFrame:
+    periods = frame.index if isinstance(frame.index, pd.PeriodIndex) else None
+    if periods is not None and periods.hasnans:
+        raise InputError("this row has no date.", Place(f"{source}, row {periods.isna().argmax() + 1}"))
+    result = assemble(frame_table(frame, source), decimal, day_first, periods)
+    if UNREADABLE in attrs:
+        result.attrs[UNREADABLE] = attrs[UNREADABLE] | result.attrs.get(UNREADABLE, {})
+    return result
