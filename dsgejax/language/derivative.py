@@ -50,7 +50,8 @@ _PARTIALS: dict[str, _Rule] = {
     "maximum": lambda f, x, y: _choice(apply("less", y, x)),
     "minimum": lambda f, x, y: _choice(apply("less", x, y)),
     "sign": lambda f, x: (ZERO,),
-} | dict.fromkeys(("less", "less_equal", "equal", "not_equal"), lambda f, x, y: (ZERO, ZERO))
+    **dict.fromkeys(("less", "less_equal", "equal", "not_equal"), lambda f, x, y: (ZERO, ZERO)),
+}
 
 
 def gradients(

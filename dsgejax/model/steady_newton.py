@@ -11,6 +11,7 @@ from dsgejax.language.expression import OPERATIONS, Expression, apply, ordered
 TOLERANCE = 1e-9
 """On each residual at a root, relative to its equation's terms where they exceed one."""
 
+DYNARE_TOLERANCE = np.finfo(float).eps ** (1 / 3)
 _RANK_CUTOFF = 1e-13
 
 
@@ -26,7 +27,7 @@ class Tape:
             depth[node] = 1 + max((depth[arg] for arg in node.args), default=-1)
             if node.args:
                 groups[depth[node], node.op].append([slot[each] for each in (node, *node.args)])
-        self._steps = [(OPERATIONS[op], *np.array(rows).T) for (_, op), rows in sorted(groups.items())]
+        self._steps = [(OPERATIONS[op], np.array(rows).T.copy()) for (_, op), rows in sorted(groups.items())]
         self._constants = np.array([node.value for node in nodes])
         self._outputs = np.array([slot[node] for node in outputs], dtype=int)
 
@@ -35,7 +36,7 @@ class Tape:
         values = self._constants.copy() if x.ndim == 1 else np.tile(self._constants[:, None], x.shape[1])
         values[: len(x)] = x
         with np.errstate(all="ignore"):
-            for operation, result, *operands in self._steps:
+            for operation, (result, *operands) in self._steps:
                 values[result] = operation(*[values[operand] for operand in operands])
         return values[self._outputs]
 
@@ -106,6 +107,17 @@ def newton(
                 return x, bool(np.all(np.abs(steps[:, 0]) <= 1e-5 * (1 + np.abs(x))))
             x, residuals = x + steps[:, best], trials[:, best]
     return x, False
+
+
+def dynare_newton(system: System, start: np.ndarray) -> np.ndarray:
+    """Full Newton steps until the residuals are small, which is all that Dynare asks."""
+    x = start
+    for _ in range(50):
+        residuals, jacobian = system.residuals(x), system.jacobian(x)
+        if not (np.isfinite(jacobian).all() and DYNARE_TOLERANCE < np.abs(residuals).max() < np.inf):
+            break
+        x = x + np.linalg.lstsq(jacobian, -residuals)[0]
+    return x
 
 
 def _steps(jacobian: np.ndarray, residuals: np.ndarray) -> np.ndarray:

@@ -1,56 +1,86 @@
 """The search for a root of a static system, from the cheapest method to the most stubborn."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from enum import Enum, auto
+from functools import partial
 
 import numpy as np
 
 from dsgejax.language.expression import Expression, number, substitute
 from dsgejax.model.steady_blocks import Tearing, blocks
-from dsgejax.model.steady_newton import System, Tape, homotopy, newton
+from dsgejax.model.steady_newton import DYNARE_TOLERANCE, System, Tape, dynare_newton, homotopy, newton
 
 _TEARINGS = 12
 _SAMPLES = 400
-_ROUNDS = 3
+_ROUNDS = 4
+_BlockSolver = Callable[[list[Expression], list[Expression], np.ndarray], tuple[np.ndarray, bool]]
 
 
-def search(residuals: Sequence[Expression], unknowns: Sequence[Expression], guess: np.ndarray) -> np.ndarray:
+class Outcome(Enum):
+    FROM_GUESS = auto()
+    FROM_RESTART = auto()
+    NO_ROOT = auto()
+
+
+def search(
+    residuals: Sequence[Expression], unknowns: Sequence[Expression], guess: np.ndarray
+) -> tuple[np.ndarray, Outcome]:
     """A root, or else the nearest miss. The same input always gives the same result.
 
     Block by block from the guess comes first, as in Dynare. Blocks can fail where a unit root
     leaves free in one block what a later one pins down, so the whole system is tried as well.
     """
     whole = System(residuals, unknowns)
-    if whole.is_linear or whole.is_root(guess) or np.abs(whole.residuals(guess)).max() < 1e-5:
+    if whole.is_linear or np.abs(whole.residuals(guess)).max() < DYNARE_TOLERANCE:
         x, converged = newton(whole, guess)
-        if whole.is_linear or (converged and whole.is_root(x)):
-            return x
-        if whole.is_root(guess):
-            return guess
+        if not (whole.is_linear or (converged and whole.is_root(x))):
+            x = guess
+        return x, Outcome.FROM_GUESS if whole.is_root(x) else Outcome.NO_ROOT
     structure, misses = blocks(residuals, unknowns), [guess]
-    for attempt in range(_ROUNDS + 1):
-        random = np.random.default_rng(attempt) if attempt else None
+
+    def by_blocks(solve: _BlockSolver, guess: np.ndarray) -> tuple[np.ndarray, bool]:
         x = guess.copy()
         solved: dict[Expression, Expression] = {}
         for rows, columns in structure:
-            block = substitute([residuals[row] for row in rows], lambda s, solved=solved: solved.get(s, s))
-            x[columns], found = _solve_block(block, [unknowns[c] for c in columns], guess[columns], random)
-            solved |= {unknowns[column]: number(x[column]) for column in columns}
+            block = substitute([residuals[row] for row in rows], lambda leaf: solved.get(leaf, leaf))
+            x[columns], found = solve(block, [unknowns[column] for column in columns], guess[columns])
             if not found:
-                break
-        misses.append(x)
-        for start in (x,) if attempt else (x, guess):
-            point, converged = newton(whole, start)
-            if converged and whole.is_root(point):
-                return point
+                return x, False
+            solved.update({unknowns[column]: number(x[column]) for column in columns})
+        return x, True
+
+    for attempt in range(_ROUNDS + 1):
+        random = np.random.default_rng(attempt)
+        outcome = Outcome.FROM_RESTART if attempt else Outcome.FROM_GUESS
+        # A level that a unit root leaves free stays at its guess, where zero is often impossible.
+        filled = np.where(guess == 0, float(attempt % 2 == 0 and attempt > 0), guess)
+        x, found = by_blocks(partial(_solve_block, random=random if attempt else None), filled)
         if found and whole.is_root(x):
-            return x
-    return min(misses, key=lambda x: _badness(whole, x))
+            return x, outcome
+        misses.append(x)
+        for start in (x,) if attempt else (guess, x):
+            point, converged = newton(whole, start)
+            if converged and whole.is_root(point) and not _is_degenerate(whole, point):
+                return point, outcome
+    misses.append(by_blocks(_solve_loosely, guess)[0])
+    return min(misses, key=lambda x: _badness(whole, x)), Outcome.NO_ROOT
+
+
+def _solve_loosely(
+    residuals: list[Expression], unknowns: list[Expression], guess: np.ndarray
+) -> tuple[np.ndarray, bool]:
+    """Go on past a block that has no root, so that only its own equations are left unmet."""
+    x, found = _solve_block(residuals, unknowns, guess, None)
+    if not found:
+        system = System(residuals, unknowns)
+        x = min(dynare_newton(system, guess), x, key=lambda x: _badness(system, x)[:2])
+    return x, True
 
 
 def _badness(system: System, x: np.ndarray) -> tuple[int, int, float]:
     """Fewer undefined equations, then fewer unmet ones, tell the user more about what is wrong."""
     size = np.abs(system.residuals(x))
-    return int(np.sum(~np.isfinite(size))), int(np.sum(size > 1e-6)), float(np.nansum(size))
+    return int(np.sum(~np.isfinite(size))), int(np.sum(size > DYNARE_TOLERANCE)), float(np.nansum(size))
 
 
 def _solve_block(
@@ -63,21 +93,39 @@ def _solve_block(
     system = System(residuals, unknowns)
     first, converged = newton(system, guess)
     found = converged and system.is_root(first)
-    if system.is_linear or (found and not _is_degenerate(system, first)) or random is None:
-        return first, found and (system.is_linear or not _is_degenerate(system, first))
+    if found and (system.is_linear or not _is_degenerate(system, first)):
+        return _without_rounding_noise(system, first), True
+    if system.is_linear or random is None:
+        return first, False
     fallback = (first, True) if found else None
     for start in _starts(system, residuals, unknowns, guess, random):
         x, converged = newton(system, start)
         if converged and system.is_root(x):
             if not _is_degenerate(system, x):
-                return x, True
+                return _without_rounding_noise(system, x), True
             fallback = fallback or (x, True)
     return fallback or (first, False)
 
 
+def _without_rounding_noise(system: System, x: np.ndarray) -> np.ndarray:
+    """Zero for 1e-17, whose sign would otherwise decide whether later blocks can be solved."""
+    clean = np.where(np.abs(x) < 1e-12, 0.0, x)
+    return clean if system.is_root(clean) and not _is_degenerate(system, clean) else x
+
+
 def _is_degenerate(system: System, x: np.ndarray) -> bool:
-    """Whether the root is one where an economy has vanished or blown up, and cannot be linearised."""
-    return not (np.abs(system.jacobian(x)).max() < 1e12 and np.abs(x).max() < 1e12)
+    """Whether the residuals are small only because the economy has blown up or dwindled away.
+
+    In logs, every term of an equation fades as a variable falls, or the variable ceases to matter.
+    """
+    slopes = np.abs(system.jacobian(x))
+    if not (slopes.max() < 1e12 and np.abs(x).max() < 1e12):
+        return True
+    slopes *= np.maximum(np.abs(x), 1)
+    rows = slopes.max(axis=1)
+    has_faded = (rows > 0) & (np.abs(system.residuals(x)) > 1e-6 * np.maximum(rows, system.magnitudes(x)))
+    influence = (slopes / np.where(rows > 0, rows, 1)[:, None]).max(axis=0)
+    return bool(has_faded.any() or np.any((influence > 1e-14) & (influence < 1e-7)))
 
 
 def _starts(

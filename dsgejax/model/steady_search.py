@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from dsgejax.errors import SolutionError
+from dsgejax.errors import SolutionError, warn
 from dsgejax.language.expression import Expression, evaluate, number, substitute, symbol, symbols
 from dsgejax.language.shifts import undated
 from dsgejax.language.specification import Specification
-from dsgejax.model.steady_newton import magnitudes
-from dsgejax.model.steady_roots import search
+from dsgejax.model.steady_newton import TOLERANCE, magnitudes
+from dsgejax.model.steady_roots import Outcome, search
 
 RESIDUAL_TOLERANCE = 1e-5
 """Dynare's limit on a static residual. Here it grows with an equation whose terms exceed 1e6."""
@@ -51,7 +51,7 @@ def find_steady_state(
     else:
         own = substitute(static_residuals(spec)[: len(unknowns)], lambda s: spec.auxiliaries.get(s.name, s))
         residuals = substitute(own, lambda s: s if s.op == "variable" else _constant(spec, parameters, s))
-        levels = search(residuals, unknowns, np.where(np.isfinite(levels), levels, 0.0))
+        levels, outcome = search(residuals, unknowns, np.where(np.isfinite(levels), levels, 0.0))
     levels = _with_auxiliaries(spec, parameters, levels)
     if spec.steady_state_model:
         check_steady_state(spec, parameters, levels)
@@ -60,6 +60,13 @@ def find_steady_state(
         if spec.linear:
             hint = "A linear model has none if a unit root has a drift, or if its constants disagree."
         _verify(spec, parameters, levels, "no steady state was found", hint)
+        if outcome is Outcome.FROM_RESTART:
+            warn(
+                "the steady state was not found from initval but from other starts: check that it is the one meant"
+            )
+        elif outcome is Outcome.NO_ROOT:
+            unmet = _largest_residuals(spec, parameters, levels, TOLERANCE)
+            warn(f"the steady state is only within Dynare's tolerance, and no exact one was found:\n{unmet}")
     return levels, parameters
 
 
@@ -119,17 +126,28 @@ def _closed_form(spec: Specification, parameters: Mapping[str, float]) -> dict[E
 def _verify(
     spec: Specification, parameters: Mapping[str, float], levels: np.ndarray, failure: str, hint: str
 ) -> None:
-    formulas = static_residuals(spec)
+    stated = [c.options["tolf"] for c in spec.commands if c.name == "steady" and "tolf" in c.options]
+    tolerance = max([RESIDUAL_TOLERANCE, *(each for each in stated if isinstance(each, float))])
+    if unmet := _largest_residuals(spec, parameters, levels, tolerance):
+        raise SolutionError(
+            f"{failure}. The static equations with the largest residuals:\n{unmet}", hint=hint
+        )
+
+
+def _largest_residuals(
+    spec: Specification, parameters: Mapping[str, float], levels: np.ndarray, tolerance: float
+) -> str:
+    """A table of the equations that are not met, or an empty string."""
+    formulas = static_residuals(spec)[: len(spec.variables)]
     residuals, sizes = np.split(_values(spec, parameters, levels, formulas + magnitudes(formulas)), 2)
-    limits = RESIDUAL_TOLERANCE * np.maximum(1, 1e-6 * sizes)
-    wrong = np.flatnonzero(~(np.isfinite(residuals) & (np.abs(residuals) <= limits))[: len(spec.variables)])
-    if not wrong.size:
-        return
-    lines = [f"{failure}. The static equations with the largest residuals:"]
+    wrong = np.flatnonzero(
+        ~(np.isfinite(residuals) & (np.abs(residuals) <= tolerance * np.maximum(1, 1e-6 * sizes)))
+    )
+    lines = []
     for index in sorted(wrong, key=lambda i: -np.nan_to_num(abs(residuals[i]), nan=np.inf))[:_LISTED]:
         equation = spec.equations[index]
         label = equation.name or " ".join(equation.place.text.split())[:70]
         lines.append(f"  {residuals[index]:>10.3g}  equation {index + 1} ({equation.place}): {label}")
     if wrong.size > _LISTED:
         lines.append(f"  and {wrong.size - _LISTED} more")
-    raise SolutionError("\n".join(lines), hint=hint)
+    return "\n".join(lines)

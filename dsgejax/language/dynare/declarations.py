@@ -8,6 +8,7 @@ from dsgejax.errors import InputError, Place, suggestion
 from dsgejax.language.dynare.syntax import Statement, options_of
 from dsgejax.language.specification import Label
 
+MAX_NAMES = 20_000
 KINDS = {
     "var": "variable",
     "varexo": "shock",
@@ -70,15 +71,16 @@ class Declarations:
         name, kind = str(token), KINDS[statement.keyword]
         if self.kinds.setdefault(name, kind) != kind:
             raise statement.error(
-                f"'{name}' is already declared as a {self.kinds[name]}, on line {self.places[name].line}",
+                f"'{name}' is already declared as a {self.kinds[name]}",
                 token,
             )
+        if len(self.kinds) > MAX_NAMES:
+            raise statement.error(f"a model may declare at most {MAX_NAMES:,} names", token)
         self.places.setdefault(name, statement.place(token))
         allowed = {"variable": ("deflator", "log_deflator"), "trend": ("growth_factor", "log_growth_factor")}
         for key, formula in settings:
             if key.lower() == "log" and kind == "variable" and formula is None:
-                hint = f"Remove the option, or declare the logarithm of {name} as a variable."
-                raise statement.error("var(log) is not supported", key, hint)
+                continue  # it adds a variable for the logarithm, and changes no first-order result
             if key.lower() not in allowed.get(kind, ()) or formula is None:
                 raise statement.error(f"'{key}' is not an option of {statement.keyword}", key)
             self.growth[name] = (statement, formula, key.lower().startswith("log_"))

@@ -8,6 +8,7 @@ from lark import Token
 
 from dsgejax.errors import InputError, Place, suggestion
 from dsgejax.language.dynare.formulas import Scope
+from dsgejax.language.dynare.scalars import UNSET
 from dsgejax.language.dynare.shocks import Shocks
 from dsgejax.language.dynare.syntax import Statement, options_of
 from dsgejax.language.dynare.workspace import Workspace
@@ -30,8 +31,8 @@ class _SlopeScope(Scope):
         self._workspace = workspace
 
     def name(self, token: Token) -> Expression:
-        if token not in self._workspace.names.kinds and token in self._workspace.scalars:
-            return number(self._workspace.scalars[token].known())
+        if token not in self._workspace.names.kinds and (value := self._workspace.scalars.get(token)):
+            return number(value.known())
         return symbol("parameter", self._workspace.names.require(self.statement, token, "parameter"))
 
 
@@ -45,6 +46,11 @@ class Estimation:
         self.observables_place: Place | None = None
         self.trends: dict[str, Expression] = {}
         self.use_calibration = False
+        self.refusal: InputError | None = None
+        """Why the model cannot be estimated as the file asks, though it can be solved."""
+
+    def refuse(self, error: InputError | None) -> None:
+        self.refusal = self.refusal or error
 
     def read_observables(self, statement: Statement) -> None:
         if self.observables_place:
@@ -127,7 +133,7 @@ class Estimation:
         return name, fields
 
     def _shape(self, statement: Statement, field: Any) -> str:
-        token = field.children[0] if field and field.data == "name" else ""
+        token: Any = field.children[0] if field and field.data == "name" else ""
         if not token.lower().endswith("_pdf") or token in self._names.kinds:
             return ""
         if token.lower() not in _SHAPES:
@@ -135,8 +141,10 @@ class Estimation:
         return _SHAPES[token.lower()]
 
     def _numbers(self, statement: Statement, fields: list[Any], count: int) -> list[float | None]:
-        values = [self._workspace.value(statement, field).known() if field else math.nan for field in fields]
-        return [None if math.isnan(value) else value for value in values + [math.nan] * (count - len(values))]
+        values = [self._workspace.value(statement, field) if field else UNSET for field in fields]
+        self.refuse(next((value.doubt for value in values if value.doubt), None))
+        numbers = [value.number for value in values] + [math.nan] * (count - len(values))
+        return [None if math.isnan(each) else each for each in numbers]
 
     def entries(self, calibrated: dict[str, float]) -> tuple[Estimated, ...]:
         """In Dynare's order. Without a prior, or under `use_calibration`, the calibration is the start."""

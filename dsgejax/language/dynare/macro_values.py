@@ -106,8 +106,12 @@ def _select(x: list[Any], y: list[Any], shared: bool) -> list[Any]:
     return [item for item in x if (repr(item) in others) == shared]
 
 
+def _divide(x: float, y: float) -> float:
+    return x / y if y else x * math.inf
+
+
 _ORDER = {"<": operator.lt, ">": operator.gt, "<=": operator.le, ">=": operator.ge}
-_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "^": math.pow}
+_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": _divide, "^": math.pow}
 _BINARY: dict[tuple[type, type], dict[str, Callable[[Any, Any], Any]]] = {
     (float, float): {**_ORDER, **_ARITHMETIC},
     (str, str): {**_ORDER, "+": operator.add},

@@ -1,27 +1,29 @@
 """The MATLAB around a model: follow what is scalar, skip what is harmless, and doubt the rest."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from dsgejax.errors import InputError, Place, suggestion
+from dsgejax.errors import InputError, Place, suggestion, warn
+from dsgejax.language.dynare.companions import SIDE_EFFECTS, Companions
+from dsgejax.language.dynare.scalars import MATLAB_REMEDY, UNSET, Value, unknowable
 from dsgejax.language.dynare.scanner import MATLAB_STRING
 from dsgejax.language.dynare.syntax import MAX_NESTING, Statement
 from dsgejax.language.dynare.vocabulary import HARMLESS_MATLAB, KEYWORDS
-from dsgejax.language.dynare.workspace import MATLAB_REMEDY, UNSET, Value, Workspace, unknowable
-from dsgejax.language.source import read_text
+from dsgejax.language.dynare.workspace import Workspace
 
 _PUNCTUATION = re.compile(rf"{MATLAB_STRING}|[(\[{{]|[)\]}}]|[;,]|[=~!<>]=|=")
 _NAME = re.compile(r"[A-Za-z_]\w*+(?:\.[A-Za-z]\w*+)*+")
 _OPENERS = ("if", "for", "parfor", "while", "switch", "try", "function")
 _CLOSERS = ("end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch", "endfunction")
-_SIDE_EFFECTS = re.compile(r"\b(?:eval|evalc|evalin|assignin|set_param_value|set_all_parameters)\s*\(")
-_GLOBAL_WRITE = re.compile(r"\bM_\.(?:params|Sigma_e|H)\b[^=;\n]{0,200}=(?!=)")
+_GLOBALS = ("M_", "oo_", "options_", "estim_params_")
 _MODEL_STATE = re.compile(
-    r"(?:M_|oo_|options_|estim_params_)(?![\w.])|estim_params_\."
+    rf"(?:{'|'.join(_GLOBALS)})(?![\w.])|estim_params_\."
     r"|M_\.(?:params|Sigma_e|H|Correlation_matrix\w*)\b|oo_\.(?:exo_)?steady_state\b"
 )
+_LOAD = re.compile(r"""load(?:\s*\(\s*['"]([^'"]+)['"]\s*(?:,[^()]*)?\)|\s+['"]?([^\s'"(-][^\s'"]*)[^(]*)""")
 
 
 @dataclass
@@ -34,117 +36,117 @@ class _Branch:
 
 class Matlab:
     def __init__(self, workspace: Workspace, folder: Path | None) -> None:
-        self._workspace, self._folder = workspace, folder
+        self._workspace, self._companions = workspace, Companions(folder)
         self._branches: list[_Branch] = []
         self._has_returned = False
-        self._writes_model: dict[str, bool] = {}
         self.skipped: list[Place] = []
+        self.rewrites: list[tuple[Statement, str]] = []
+        """Statements that were judged by a file beside the model, each with text that says the same."""
 
     @property
     def runs(self) -> bool:
         return not self._has_returned and all(branch.runs for branch in self._branches)
 
     def read(self, line: Statement) -> None:
-        for statement, equals in _split(line):
+        for statement, equals in () if line.text.startswith("#") else _split(line):  # Octave's comment
             if statement.word in (*_OPENERS, *_CLOSERS, "else", "elseif"):
                 self._control(statement, equals)
-            elif self.runs:
-                self._run(statement, equals)
+            elif self.runs and not self._follow(statement, equals):
+                self.skipped.append(statement.place())
 
-    def _run(self, statement: Statement, equals: int | None) -> None:
-        if statement.word == "set_param_value":
-            self._set_parameter(statement)
-        elif self._has_side_effects(statement):
+    def _follow(self, statement: Statement, equals: int | None) -> bool:
+        """Do what the statement does and return True, or note what it might have done."""
+        word = statement.word
+        if word == "set_param_value":
+            return self._set_parameter(statement)
+        if self._has_side_effects(statement):
             self._refuse(statement)
         elif equals is not None:
-            self._assign(statement, equals)
-        elif statement.word == "load":
-            self._forget_scalars(statement)
-        elif statement.word == "return" and not self._workspace.branch:
-            self._has_returned = True
-        elif self._is_harmless(statement):
-            self.skipped.append(statement.place())
-        else:
+            return self._assign(statement, equals)
+        elif word == "load":
+            self._load(statement)
+        elif word == "return":
+            self._has_returned = not self._workspace.branch
+            return self._has_returned
+        elif self._companions.is_function(word):
+            self.rewrites.append((statement, ""))
+        elif not self._only_shows(word):
             self._refuse(statement)
+        return False
 
-    def _is_harmless(self, statement: Statement) -> bool:
-        """Whether it only shows something: a known function, or a value. Any other name may be a script."""
-        word = statement.word
-        known = (
-            HARMLESS_MATLAB,
-            self._workspace.scalars,
-            self._workspace.names.kinds,
-            ("M_", "oo_", "options_"),
-        )
+    def _only_shows(self, word: str) -> bool:
+        """Whether it is a harmless function, or a value to print. Any other name may be a script."""
+        known = (HARMLESS_MATLAB, _GLOBALS, self._workspace.scalars.assigned, self._workspace.names.kinds)
         return not word or any(word in names for names in known)
 
     def _has_side_effects(self, statement: Statement) -> bool:
         code = re.sub(MATLAB_STRING, "", statement.text)
-        return bool(_SIDE_EFFECTS.search(code)) or any(map(self._is_writer, _NAME.findall(code)))
-
-    def _is_writer(self, name: str) -> bool:
-        """Whether the user's own function of that name can reach the model through globals."""
-        if name not in self._writes_model:
-            path = self._folder / f"{name}.m" if self._folder and len(name) < 64 else None
-            code = read_text(path) if path and name not in self._workspace.scalars and path.is_file() else ""
-            self._writes_model[name] = bool(_SIDE_EFFECTS.search(code) or _GLOBAL_WRITE.search(code))
-        return self._writes_model[name]
+        called = (name for name in _NAME.findall(code) if name not in self._workspace.scalars.assigned)
+        return bool(SIDE_EFFECTS.search(code)) or any(map(self._companions.can_change_model, called))
 
     def _refuse(self, statement: Statement) -> None:
-        hint = MATLAB_REMEDY
-        if typo := suggestion(statement.word, KEYWORDS):
-            hint = f"{typo} If not: {hint}"
-        error = statement.error("this MATLAB could change the model", hint=hint)
-        self._workspace.refusal = self._workspace.refusal or error
-        self.skipped.append(statement.place())
+        if not self._workspace.refusal:
+            typo = suggestion(statement.word, [*KEYWORDS, *self._workspace.names.kinds])
+            hint = f"{typo} If not: {MATLAB_REMEDY}" if typo else MATLAB_REMEDY
+            self._workspace.refuse(statement.error("this MATLAB could change the model", hint=hint))
 
-    def _forget_scalars(self, statement: Statement) -> None:
+    def _load(self, statement: Statement) -> None:
         error = statement.error("the model needs a value that this MATLAB may load", hint=MATLAB_REMEDY)
-        self._workspace.unseen = error
-        self._workspace.scalars.clear()
-        self.skipped.append(statement.place())
+        match = _LOAD.fullmatch(statement.text)
+        try:
+            names = self._companions.stored_names(match[1] or match[2]) if match else None
+        except InputError as unreadable:
+            self._workspace.refuse(statement.error(unreadable.message, hint=MATLAB_REMEDY))
+            return
+        if names is None:
+            self._workspace.scalars.forget_all(error)
+            return
+        self.rewrites.append((statement, f"[{', '.join(filter(_NAME.fullmatch, names))}] = load('')"))
+        if set(names) & set(_GLOBALS):
+            self._refuse(statement)
+        for name in names:
+            self._workspace.scalars.set(name, unknowable(error))
 
     def _value(self, formula: Statement) -> Value:
         try:
-            return self._workspace.value(formula, formula.parse("value")[0], in_matlab=True)
+            tree = formula.parse("value")[0]
         except InputError:
             message = "the model needs this value, which is MATLAB beyond scalar arithmetic"
             return unknowable(formula.error(message, hint=MATLAB_REMEDY))
+        return self._workspace.value(formula, tree, in_matlab=True)
 
-    def _assign(self, statement: Statement, equals: int) -> None:
+    def _assign(self, statement: Statement, equals: int) -> bool:
+        workspace = self._workspace
         target, value = statement.text[:equals].strip(), self._value(statement.part(equals + 1))
-        if self._assign_element(target, value):
-            return
-        if any(_MODEL_STATE.match(name) for name in _targets(target)):
+        element = re.fullmatch(r"M_\.params\(\s*([0-9]{1,6})\s*\)", target)
+        parameters = workspace.names.of_kind("parameter") if element else ()
+        changed = _NAME.findall(target)[: None if target.startswith("[") else 1]
+        if element and 1 <= int(element[1]) <= len(parameters):
+            workspace.parameters[parameters[int(element[1]) - 1]] = value
+        elif any(map(_MODEL_STATE.match, changed)):
             self._refuse(statement)
-        elif _NAME.fullmatch(target) and not value.doubt:
-            self._workspace.remember(target, value)
-        else:
-            message = "the model needs a value that this MATLAB sets"
-            doubt = value.doubt if _NAME.fullmatch(target) else None
-            for name in _targets(target):
-                self._workspace.forget(name, doubt or statement.error(message, hint=MATLAB_REMEDY))
-            self.skipped.append(statement.place())
-
-    def _assign_element(self, target: str, value: Value) -> bool:
-        """`M_.params(3) = ...`, with a literal index."""
-        match = re.fullmatch(r"M_\.params\(\s*([0-9]{1,6})\s*\)", target)
-        names = self._workspace.names.of_kind("parameter") if match else ()
-        if not match or not 1 <= int(match[1]) <= len(names):
             return False
-        self._workspace.parameters[names[int(match[1]) - 1]] = value
-        return True
-
-    def _set_parameter(self, statement: Statement) -> None:
-        match = re.fullmatch(r"""set_param_value\s*\(\s*['"](\w+)['"]\s*,(.*)\)""", statement.text, re.DOTALL)
-        if not match:
-            self._refuse(statement)
-        elif self._workspace.names.kinds.get(match[1]) == "parameter":
-            self._workspace.parameters[match[1]] = self._value(statement.part(*match.span(2)))
+        elif changed == [target]:
+            (workspace.options if target.startswith("options_.") else workspace.scalars).set(target, value)
+            if workspace.names.kinds.get(target) == "parameter":
+                message = (
+                    f"as in Dynare, this does not set the parameter '{target}': the line starts as MATLAB"
+                )
+                warn(message, statement.place())
         else:
-            hint = suggestion(match[1], self._workspace.names.of_kind("parameter"))
-            error = statement.part(match.start(1)).error(f"'{match[1]}' is not a parameter", hint=hint)
-            self._workspace.refusal = self._workspace.refusal or error
+            value = unknowable(statement.error("the model needs a value that this sets", hint=MATLAB_REMEDY))
+            for name in changed:
+                workspace.scalars.set(name, value)
+        return not value.doubt
+
+    def _set_parameter(self, statement: Statement) -> bool:
+        match = re.fullmatch(r"""set_param_value\s*\(\s*['"](\w+)['"]\s*,(.*)\)""", statement.text, re.DOTALL)
+        if not match or self._workspace.names.kinds.get(match[1]) != "parameter":
+            message = f"'{match[1]}' is not a parameter" if match else "only MATLAB can tell what this sets"
+            self._workspace.refuse(statement.error(message, hint="Write set_param_value('name', number)."))
+            return False
+        value = self._workspace.parameters[match[1]] = self._value(statement.part(*match.span(2)))
+        return not value.doubt
 
     def _control(self, statement: Statement, equals: int | None) -> None:
         word, rest = statement.word, statement.part(len(statement.word))
@@ -154,38 +156,32 @@ class Matlab:
             if len(self._branches) == MAX_NESTING:
                 raise statement.error(f"MATLAB blocks are nested more than {MAX_NESTING} deep")
             self._branches.append(self._branch(statement, rest if word == "if" else None))
-            if equals is not None and word != "if":
-                for name in _NAME.findall(statement.text[len(word) : equals]):
-                    self._workspace.forget(name, _inside(statement))
         elif self._branches and not self._branches[-1].doubt:
-            previous = self._branches.pop()
-            if previous.taken:
+            if self._branches.pop().taken:
                 self._branches.append(_Branch(runs=False, taken=True))
             else:
                 self._branches.append(self._branch(statement, rest) if word == "elseif" else _Branch(True))
         self._workspace.branch = next((branch.doubt for branch in self._branches if branch.doubt), None)
-        if word == "else" and rest.text:
+        if not self.runs:
+            return
+        if word in ("for", "parfor") and (counter := _NAME.search(rest.text)):
+            self._workspace.scalars.set(counter[0], unknowable(_inside(statement)))
+        elif word in ("else", "try") and rest.text and rest.word not in ("else", "try"):
             self.read(rest)
-        elif word in ("if", "elseif") and equals is not None:  # `if x y = 1`, with no comma between
-            self._refuse(statement)
+        elif word != "function" and (equals is not None or SIDE_EFFECTS.search(rest.text)):
+            self._refuse(statement)  # `if x y = 1`, with no comma between
 
     def _branch(self, statement: Statement, condition: Statement | None) -> _Branch:
         value = self._value(condition) if condition else UNSET
-        if value.doubt or value.number != value.number:
+        if value.doubt or math.isnan(value.number):
             self.skipped.append(statement.place())
             return _Branch(runs=True, doubt=_inside(statement))
         return _Branch(runs=bool(value.number), taken=bool(value.number))
 
 
 def _inside(statement: Statement) -> InputError:
-    return statement.error(
-        f"the model needs a value that is set inside this '{statement.word}'", hint=MATLAB_REMEDY
-    )
-
-
-def _targets(target: str) -> list[str]:
-    """The names that the left side of an assignment changes."""
-    return _NAME.findall(target) if target.startswith("[") else _NAME.findall(target)[:1]
+    message = f"the model needs a value that is set inside this '{statement.word}'"
+    return statement.error(message, hint=MATLAB_REMEDY)
 
 
 def _split(line: Statement) -> Iterator[tuple[Statement, int | None]]:

@@ -1,10 +1,11 @@
 """The `model` block."""
 
+import re
 from dataclasses import replace
 
 from lark import Token
 
-from dsgejax.errors import InputError, Place
+from dsgejax.errors import InputError, Place, warn
 from dsgejax.language.dynare.declarations import Declarations
 from dsgejax.language.dynare.formulas import FUNCTIONS, Scope
 from dsgejax.language.dynare.syntax import Statement, options_of
@@ -12,10 +13,8 @@ from dsgejax.language.expression import ONE, ZERO, Expression, substitute, symbo
 from dsgejax.language.shifts import MAX_SHIFT, Auxiliaries, shifted, undated
 from dsgejax.language.specification import Equation
 
-_UNSUPPORTED_TAGS = {
-    "bind": "occasionally binding constraints (OccBin)",
-    "relax": "occasionally binding constraints (OccBin)",
-}
+_UNSUPPORTED = re.compile(r"\b(?:adl|var_expectation|pac_expectation)(?=\s*\()|⟂|_\|_")
+_CONSTANT_PASSES = 20
 
 
 class ModelScope(Scope):
@@ -40,8 +39,6 @@ class ModelScope(Scope):
         return self._names.undeclared(self.statement, token, self._model.locals)
 
     def unknown_function(self, token: Token) -> InputError:
-        if token.lower() in ("var_expectation", "pac_expectation"):
-            return self.statement.error(f"'{token}' is not supported: expectations must be rational", token)
         hint = self.unknown(token).hint
         return self.statement.error(f"'{token}' is neither declared nor a known function", token, hint)
 
@@ -110,10 +107,15 @@ class ModelBlock:
         self.locals[str(token)] = ModelScope(statement, self).build(formula)
 
     def _equation(self, statement: Statement) -> None:
+        if (match := _UNSUPPORTED.search(statement.text)) and match[0] not in self.names.kinds:
+            hint = "Write the equation out, with its leads and lags."
+            raise statement.part(match.start()).error(
+                f"the operator '{match[0]}' is not supported", hint=hint
+            )
         *tag_lists, left, right = statement.parse("equation")
         tags = {key: value for each in tag_lists for key, value in options_of(each).items()}
-        for tag in tags.keys() & _UNSUPPORTED_TAGS:
-            raise statement.error(f"{_UNSUPPORTED_TAGS[tag]} are not supported")
+        if tags.keys() & {"bind", "relax"}:
+            raise statement.error("occasionally binding constraints (OccBin) are not supported")
         scope = ModelScope(statement, self)
         residual = scope.build(left) - (scope.build(right) if right else ZERO)
         place = statement.part(statement.text.rfind("]") + 1).place()
@@ -136,18 +138,19 @@ class ModelBlock:
             equations[index] = replace(equations[index], static=undated([static.residual])[0])
         self.auxiliaries.equations = self._detrended(self.auxiliaries.equations)
         self._check_square(equations)
-        return self.auxiliaries.shorten(equations)
+        return self.auxiliaries.shorten(_with_constants(equations))
 
     def _check_square(self, equations: list[Equation]) -> None:
         variables = self.names.of_kind("variable")
         used = {leaf.name for leaf in symbols(e.residual for e in equations + self.auxiliaries.equations)}
         unused = [name for name in variables if name not in used]
-        if len(equations) != len(variables) or not variables:
+        if len(equations) != len(variables) - len(unused) or not equations:
             hint = f"No equation uses {', '.join(unused[:10])}." if unused else ""
-            counts = f"{len(equations)} equation(s) for {len(variables)} variable(s)"
+            counts = f"{len(equations)} equation(s) for {len(variables) - len(unused)} variable(s) in use"
             raise InputError(f"the model has {counts}", self.place, hint)
         if unused:
-            raise InputError(f"no equation uses the variable '{unused[0]}'", self.names.places[unused[0]])
+            warn(f"no equation uses {', '.join(unused)}: left out", self.names.places[unused[0]])
+            self.names.kinds |= dict.fromkeys(unused, "variable that no equation uses")
 
     def _detrended(self, equations: list[Equation]) -> list[Equation]:
         """Multiply each variable by its deflator, then measure each trend from its current level."""
@@ -174,6 +177,32 @@ class ModelBlock:
             return total
 
         return [replace(e, residual=r) for e, r in zip(equations, substitute(residuals, level), strict=True)]
+
+
+def _with_constants(equations: list[Equation]) -> list[Equation]:
+    """After `x = 0`, write the number for `x` elsewhere, as Dynare does, so that `x(-1)` is no state."""
+    values: dict[str, Expression] = {}
+    definitions: set[int] = set()
+    for _ in range(_CONSTANT_PASSES):
+        count = len(values)
+        for index, equation in enumerate(equations):
+            left, right = (
+                equation.residual.args if equation.residual.op == "subtract" else (equation.residual, ZERO)
+            )
+            is_constant = (left.op, left.shift, right.op) == ("variable", 0, "number") and not equation.static
+            if is_constant and left.name not in values:
+                values[left.name] = right
+                definitions.add(index)
+        if len(values) == count:
+            break
+        residuals = substitute(
+            (e.residual for e in equations), lambda s: values.get(s.name, s) if s.op == "variable" else s
+        )
+        equations = [
+            equation if index in definitions else replace(equation, residual=residual)
+            for index, (equation, residual) in enumerate(zip(equations, residuals, strict=True))
+        ]
+    return equations
 
 
 def _inflated(

@@ -1,5 +1,7 @@
 """Run through a file's statements in order, as Dynare does, and build the specification."""
 
+import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -20,6 +22,9 @@ from dsgejax.language.dynare.workspace import Workspace
 from dsgejax.language.expression import symbols
 from dsgejax.language.source import Source, read_text, split_lines
 from dsgejax.language.specification import Assignment, Specification
+
+_DATA_COMMAND = re.compile(r"\(\s*\w+\s*=[^=]")
+_PRIOR_STATEMENT = re.compile(r"\([\w\s,]*\)\s*\.")
 
 
 def read_mod(
@@ -42,11 +47,16 @@ def parse_mod(
 ) -> Specification:
     """Read the text of a `.mod` file. `path`, if it has one, is for messages and for the files beside it."""
     file, folder = (str(path), path.absolute().parent) if path else (name, None)
-    source = Source(expand(split_lines(text, file), defines or {}, folder))
+    lines = split_lines(text, file)
+    header = re.search(r"--\+\s*options:(.*)\+--", lines[0].text[:1000])
+    own_defines = re.findall(
+        r"""-D(\w+)(?:=((?:"[^"]*"|\[[^\]]*\]|[^\s,])+))?""", header[1] if header else ""
+    )
+    source = Source(expand(lines, {**dict(own_defines), **(defines or {})}, folder))
     reader = _Reader(source, folder, external_steady_state)
     reader.run()
     program = folder / f"{name}_steadystate.m" if folder else None
-    if program and program.is_file() and not external_steady_state:
+    if program and os.path.isfile(program) and not external_steady_state:  # noqa: PTH113
         raise InputError(f"the steady state is MATLAB code, in {program.name}", Place(file), PYTHON_REMEDY)
     return reader.specification(name, file)
 
@@ -63,6 +73,8 @@ class _Reader:
         self._matlab = Matlab(self._workspace, folder)
         self._timeline = Timeline(self._workspace, self._shocks, self._estimation)
         self._closed_form: tuple[Assignment, ...] = ()
+        self._closed_form_fault: InputError | None = None
+        self._model_blocks: list[tuple[Statement, list[Statement]]] = []
 
     def run(self) -> None:
         scanner = self._scanner
@@ -72,11 +84,25 @@ class _Reader:
             if word in self._names.kinds and (is_assignment or word.lower() not in vocabulary.KEYWORDS):
                 self._named_statement(following)
             elif word.lower() == "sigma_e" and following[1:].lstrip().startswith("[") and is_assignment:
-                self._shocks.read_matrix(scanner.matrix())
-            elif word.lower() in vocabulary.KEYWORDS and not following.startswith(("=", ".")):
+                self._read_sigma_e(scanner.matrix())
+            elif (
+                word.lower() in vocabulary.KEYWORDS
+                and not following.startswith(("=", "."))
+                and not (word == "data" and not _DATA_COMMAND.match(following))
+            ):
                 self._keyword_statement(scanner.statement())
+            elif word in ("std", "corr") and _PRIOR_STATEMENT.match(following):
+                self._refuse_estimation(scanner.statement(), "this form of prior")
             else:
                 self._matlab.read(scanner.matlab_line())
+
+    def _read_sigma_e(self, statement: Statement) -> None:
+        if self._matlab.runs:
+            self._shocks.read_matrix(statement)
+
+    def _refuse_estimation(self, statement: Statement, subject: str) -> None:
+        hint = "State priors in estimated_params, and the data and sample as options of estimation."
+        self._estimation.refuse(statement.error(f"{subject} is not supported", hint=hint))
 
     def _named_statement(self, following: str) -> None:
         if self._workspace.branch and not following.startswith("="):
@@ -84,9 +110,7 @@ class _Reader:
             return
         statement = self._scanner.statement()
         if following.startswith("."):
-            self._timeline.refuse_estimation(
-                statement, "priors and options in the form 'name.prior(...)' are"
-            )
+            self._refuse_estimation(statement, "this form of prior")
         elif self._matlab.runs and statement.text != statement.word:
             self._workspace.assign_parameter(statement)
 
@@ -99,6 +123,8 @@ class _Reader:
             self._names.read(statement)
         elif keyword == "varobs":
             self._estimation.read_observables(statement)
+        elif keyword == "data":
+            self._refuse_estimation(statement, "the data command")
         elif keyword == "verbatim":
             for line in self._scanner.verbatim(statement):
                 self._matlab.read(line)
@@ -106,12 +132,12 @@ class _Reader:
             self._block(statement, self._scanner.block(statement))
         elif self._matlab.runs and keyword in vocabulary.COMMANDS:
             self._timeline.record(statement)
-            if keyword in vocabulary.SOLVING_COMMANDS:
+            if keyword in vocabulary.SOLVING_COMMANDS and (self._closed_form or keyword != "resid"):
                 self._workspace.solve_steady_state(statement, self._closed_form)
         elif self._matlab.runs and keyword in vocabulary.LOADING_COMMANDS:
             hint = "Write them as assignments and in an initval block."
             error = statement.error(f"{keyword} takes values from another file, which is not read", hint=hint)
-            self._workspace.refusal = self._workspace.refusal or error
+            self._workspace.refuse(error)
 
     def _block(self, head: Statement, body: list[Statement]) -> None:
         if head.parse("command")[2:]:
@@ -127,33 +153,38 @@ class _Reader:
             "observation_trends": self._estimation.read_trends,
         }
         if head.keyword == "model":
-            self._model.read(head, body)
+            self._model_blocks.append((head, body))  # read last, as later declarations bear on it
         elif head.keyword == "steady_state_model":
-            if not self._external_steady_state:
-                self._closed_form = read_steady_state_model(body, self._names)
+            try:
+                self._closed_form = (
+                    () if self._external_steady_state else read_steady_state_model(body, self._names)
+                )
+            except InputError as error:  # a later line, such as ramsey_model, may be the real reason
+                self._closed_form_fault = error
         elif head.keyword in vocabulary.ESTIMATION_BLOCKS:
-            self._timeline.refuse_estimation(head, f"the {head.keyword} block is")
+            self._refuse_estimation(head, f"the {head.keyword} block")
         elif head.keyword in readers and self._matlab.runs:
             readers[head.keyword](head, body)
 
     def specification(self, name: str, file: str) -> Specification:
+        for head, body in self._model_blocks:
+            self._model.read(head, body)
         equations = self._model.equations(file)
-        formulas = [
-            *(equation.residual for equation in equations),
-            *(equation.static for equation in equations if equation.static),
-            *(line.value for line in self._closed_form),
-            *self._estimation.trends.values(),
-        ]
-        needed = {leaf.name for leaf in symbols(formulas)}
-        needed -= {line.target.name for line in self._closed_form} - {
-            leaf.name for leaf in symbols(line.value for line in self._closed_form)
-        }
+        if self._closed_form_fault:
+            raise self._closed_form_fault
+        variables = self._names.of_kind("variable")
+        for observed in set(self._estimation.observables).difference(variables):
+            raise InputError(f"no equation uses '{observed}'", self._estimation.observables_place)
+        formulas = [*(e.residual for e in equations), *(e.static for e in equations if e.static)]
+        needed = {leaf.name for leaf in symbols([*formulas, *self._estimation.trends.values()])}
+        needed -= {line.target.name for line in self._closed_form}
+        needed |= {leaf.name for leaf in symbols(line.value for line in self._closed_form)}
         commands, main = self._timeline.commands(needed)
         specification = Specification(
             name=name,
-            text=self._source.text,
+            text=self._text(),
             folder=self._folder,
-            variables=self._names.of_kind("variable"),
+            variables=variables,
             auxiliaries=self._model.auxiliaries.levels,
             shocks=self._names.of_kind("shock"),
             equations=tuple(equations),
@@ -170,3 +201,10 @@ class _Reader:
         if lines := {(place.file, place.line) for place in self._matlab.skipped}:
             warn(f"skipped {len(lines)} line(s) of MATLAB, starting here", self._matlab.skipped[0])
         return replace(specification, estimated=self._estimation.entries(dict(start)))
+
+    def _text(self) -> str:
+        text, pieces, position = self._source.text, [], 0
+        for statement, replacement in self._matlab.rewrites:
+            pieces += [text[position : statement.start], replacement]
+            position = statement.start + len(statement.text)
+        return "".join([*pieces, text[position:]])

@@ -7,8 +7,9 @@ and anything else is MATLAB to the end of its line. So the cuts depend on the de
 import re
 from collections.abc import Iterator
 
-from dsgejax.errors import InputError
+from dsgejax.errors import warn
 from dsgejax.language.dynare.syntax import Statement
+from dsgejax.language.dynare.vocabulary import READ_BLOCKS
 from dsgejax.language.source import Source
 
 _COMMENT = r"(?P<comment>%[^\n]*|//[^\n]*|/\*)"
@@ -17,7 +18,7 @@ _WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _DYNARE = re.compile(rf"""{_COMMENT}|'[^'\n]*'|"[^"\n]*"|\$[^$\n]*\$|(?P<dots>\.\.\.(?=\s))|(?P<stop>;)""")
 MATLAB_STRING = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*+'|"[^"\n]*\""""
 _MATLAB = re.compile(
-    rf"{_COMMENT}|{MATLAB_STRING}|(?P<dots>\.\.\.[^\n]*\n)|(?P<open>[\[{{])|(?P<close>[\]}}])|(?P<stop>\n)"
+    rf"{_COMMENT}|{MATLAB_STRING}|(?P<dots>\.\.\.[^\n]*\n?)|(?P<open>[\[{{])|(?P<close>[\]}}])|(?P<stop>\n)"
 )
 _BLOCK_END = re.compile(r"end\s*;", re.IGNORECASE)
 _VERBATIM_END = re.compile(r"^[ \t]*end[ \t]*;", re.IGNORECASE | re.MULTILINE)
@@ -26,6 +27,7 @@ _VERBATIM_END = re.compile(r"^[ \t]*end[ \t]*;", re.IGNORECASE | re.MULTILINE)
 class Scanner:
     def __init__(self, source: Source) -> None:
         self._source, self._text, self._position = source, source.text, 0
+        self._brackets_pair_up = True
 
     def at_end(self) -> bool:
         """Move past blanks and comments, and say whether anything is left."""
@@ -45,15 +47,21 @@ class Scanner:
         return statement
 
     def matlab_line(self) -> Statement:
-        return self._until(_MATLAB)[0]
+        """A line, or more while a matrix is open. Once one never closes, brackets are no longer heeded."""
+        start = self._position
+        line, is_closed = self._until(_MATLAB, nests=self._brackets_pair_up)
+        if not is_closed and self._brackets_pair_up:
+            self._position, self._brackets_pair_up = start, False
+            return self.matlab_line()
+        return line
 
     def matrix(self) -> Statement:
         """A statement whose square brackets hold semicolons."""
-        return self._until(re.compile(rf"{_COMMENT}|(?P<open>\[)|(?P<close>\])|(?P<stop>;)"))[0]
+        return self._until(re.compile(rf"{_COMMENT}|(?P<open>\[)|(?P<close>\])|(?P<stop>;)"), nests=True)[0]
 
     def block(self, head: Statement) -> list[Statement]:
         """The statements up to `end;`."""
-        body = []
+        body: list[Statement] = []
         while not self.at_end():
             if match := _BLOCK_END.match(self._text, self._position):
                 self._position = match.end()
@@ -61,6 +69,8 @@ class Scanner:
             statement = self.statement()
             if statement.text.lower() == "end":
                 return body
+            if statement.text in READ_BLOCKS:
+                break
             if last := re.search(r"\send\Z", statement.text[-4:]):
                 raise statement.part(len(statement.text) - len(last[0])).error(
                     "a ';' is missing before 'end'"
@@ -77,11 +87,11 @@ class Scanner:
             yield self.matlab_line()
         self._position = max(self._position, end.end())
 
-    def _until(self, pattern: re.Pattern[str]) -> tuple[Statement, bool]:
+    def _until(self, pattern: re.Pattern[str], nests: bool = False) -> tuple[Statement, bool]:
         start = position = self._position
         pieces, depth = [], 0
         while match := pattern.search(self._text, position):
-            if match.lastgroup == "stop" and depth <= 0:
+            if match.lastgroup == "stop" and (depth <= 0 or not nests):
                 break
             end = self._end_of(match)
             depth += (match.lastgroup == "open") - (match.lastgroup == "close")
@@ -91,15 +101,16 @@ class Scanner:
             position = end
         pieces.append(self._text[position : match.start() if match else None])
         self._position = match.end() if match else len(self._text)
-        statement = Statement(self._source, start, "".join(pieces).rstrip())
-        if depth > 0:
-            raise statement.error("a bracket that opens in this statement is never closed")
-        return statement, match is not None
+        return Statement(self._source, start, "".join(pieces).rstrip()), match is not None
 
     def _end_of(self, match: re.Match[str]) -> int:
         if match[0] != "/*":
             return match.end()
         end = self._text.find("*/", match.end())
         if end < 0:
-            raise InputError("this comment has no closing '*/'", self._source.place(match.start()))
+            warn(
+                "this comment has no '*/', so it runs to the end of the file",
+                self._source.place(match.start()),
+            )
+            return len(self._text)
         return end + 2

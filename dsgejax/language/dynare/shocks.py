@@ -8,8 +8,9 @@ from dataclasses import replace
 from lark import Token
 
 from dsgejax.errors import InputError
+from dsgejax.language.dynare.scalars import Value
 from dsgejax.language.dynare.syntax import Statement, options_of
-from dsgejax.language.dynare.workspace import Value, Workspace
+from dsgejax.language.dynare.workspace import Workspace
 from dsgejax.language.expression import Expression, number, symbol
 
 Pair = tuple[str, str]
@@ -39,7 +40,8 @@ class Shocks:
 
     def read(self, head: Statement, body: list[Statement]) -> None:
         if "overwrite" in options_of(head.parse("command")[1]):
-            self._workspace.refusal = self._workspace.refusal or self._workspace.branch
+            if self._workspace.branch:
+                self._workspace.refuse(self._workspace.branch)
             self.deviations, self._covariances, self._correlations = {}, {}, {}
         correlations: dict[Pair, Value] = {}
         statements = iter(body)
@@ -53,7 +55,9 @@ class Shocks:
             elif formula is None or (second is None and statement.keyword == "corr"):
                 raise statement.error("a correlation or covariance is written 'corr e, u = 0.5;'")
             elif second is None:
-                self.set_variance(*self.subject(statement, first), self._workspace.value(statement, formula))
+                self.set_variance(
+                    self.subject(statement, first)[0], self._workspace.value(statement, formula)
+                )
             elif statement.keyword == "var":
                 pair = _pair(*self.subject(statement, first, second))
                 self._set_covariance(pair, self._workspace.value(statement, formula))
@@ -114,6 +118,9 @@ class Shocks:
 
     def _scale(self, pair: Pair) -> float:
         return math.prod(self.deviations.get(name, Value(0.0)).number for name in pair)
+
+    def __len__(self) -> int:
+        return len(self.deviations) + len(self._covariances) + len(self._correlations)
 
     def copy(self) -> "Shocks":
         other = Shocks(self._workspace)

@@ -5,16 +5,18 @@ from collections.abc import Container
 from dataclasses import dataclass, replace
 from typing import Any
 
-from dsgejax.errors import InputError, Place
+from dsgejax.errors import InputError, Place, warn
 from dsgejax.language.dynare.estimated import Estimation
+from dsgejax.language.dynare.scalars import UNSET, Value
 from dsgejax.language.dynare.shocks import Shocks
 from dsgejax.language.dynare.syntax import Statement, options_of
-from dsgejax.language.dynare.workspace import UNSET, Value, Workspace
+from dsgejax.language.dynare.workspace import Workspace
 from dsgejax.language.specification import Calibration, Command
 
-MAX_COMMANDS = 2000
+_SOLVERS = ("steady", "stoch_simul", "estimation", "end")
 _LASTING_OPTIONS = {
-    "loglinear": ("stoch_simul", "estimation", "end"),
+    "loglinear": _SOLVERS[1:],
+    "steadystate.nocheck": _SOLVERS,
     **dict.fromkeys(
         (
             "first_obs",
@@ -51,18 +53,13 @@ class Timeline:
     def __init__(self, workspace: Workspace, shocks: Shocks, estimation: Estimation) -> None:
         self._workspace, self._shocks, self._estimation = workspace, shocks, estimation
         self._moments: list[_Moment] = []
-        self._estimation_refusal: InputError | None = None
-
-    def refuse_estimation(self, statement: Statement, subject: str) -> None:
-        self._estimation_refusal = self._estimation_refusal or statement.error(f"{subject} not supported")
 
     def record(self, statement: Statement) -> None:
-        if len(self._moments) == MAX_COMMANDS:
-            raise statement.error(f"a file may hold at most {MAX_COMMANDS:,} commands")
         _, tree, *arguments = statement.parse("command")
         name, options, workspace = statement.keyword, options_of(tree), self._workspace
+        workspace.spend(statement, 100 + 10 * (len(workspace.names.kinds) + len(self._shocks)))
         for option in options.keys() & _REFUSED_OPTIONS:
-            workspace.refusal = workspace.refusal or statement.error(_REFUSED_OPTIONS[option])
+            workspace.refuse(statement.error(_REFUSED_OPTIONS[option]))
         if "dsge_var" in options:
             workspace.names.kinds.setdefault("dsge_prior_weight", "parameter")
             if type(options["dsge_var"]) in (int, float):
@@ -70,24 +67,23 @@ class Timeline:
         self._moments.append(self._moment(name, statement.place(), options, tuple(map(str, arguments))))
         for option in options.keys() & _LASTING_OPTIONS:
             if isinstance(options[option], int):
-                workspace.remember(f"options_.{option}", Value(options[option]))
+                workspace.options.set(f"options_.{option}", Value(options[option]))
         if name == "unit_root_vars":
-            workspace.remember("options_.diffuse_filter", Value(1))
+            workspace.options.set("options_.diffuse_filter", Value(1))
         if name in ("osr", "method_of_moments"):
             hint = "dsgejax does not run it. Remove it, or write its result into the file."
-            error = statement.error(f"{name} changes the parameters that later commands use", hint=hint)
-            workspace.refusal = workspace.refusal or error
+            workspace.refuse(statement.error(f"{name} changes the parameters for what follows", hint=hint))
 
     def _moment(
         self, name: str, place: Place, options: dict[str, Any], arguments: tuple[str, ...]
     ) -> _Moment:
         workspace, refusal = self._workspace, self._workspace.refusal
         for option, commands in _LASTING_OPTIONS.items():
-            value = workspace.scalars.get(f"options_.{option}")
+            value = workspace.options.get(f"options_.{option}")
             if value and name in commands and option not in options:
                 refusal = refusal or value.doubt
                 if math.isfinite(value.number):
-                    options = options | {option: int(value.number)}
+                    options = options | {option.rpartition(".")[2]: int(value.number)}
         parameters, levels = dict(workspace.parameters), dict(workspace.levels)
         return _Moment(name, place, options, arguments, parameters, levels, self._shocks.copy(), refusal)
 
@@ -95,21 +91,24 @@ class Timeline:
         """Every command, and the one that gives the model's calibration.
 
         That is the first `stoch_simul`, else the end of the file, unless MATLAB after the last
-        command hides the end. `needed` are the parameters that the model uses.
+        command hides the end. `needed` are the parameters and levels that the model uses.
         """
-        commands = tuple(self._command(moment, needed) for moment in self._moments)
+        commands = [self._command(moment, needed) for moment in self._moments]
         main = next((command for command in commands if command.name == "stoch_simul"), None)
-        if main is None:
-            main = self._command(self._moment("end", Place(""), {}, ()), needed)
-            final = [command for command in commands if command.name not in ("steady", "check", "resid")]
-            if main.refusal and final:
-                main = next((command for command in reversed(final) if not command.refusal), main)
-        return tuple(
-            replace(command, refusal=command.refusal or self._estimation_refusal)
-            if command.name == "estimation"
-            else command
-            for command in commands
-        ), main
+        end = self._command(self._moment("end", Place(""), {}, ()), needed)
+        if main is None and end.refusal:
+            final = [c for c in commands if c.name not in ("steady", "check", "resid") and not c.refusal]
+            if main := next(reversed(final), None):
+                warn(
+                    f"the calibration is that at this {main.name}: later lines cannot be followed", main.place
+                )
+        if refusal := self._estimation.refusal:
+            if all(command.name != "estimation" for command in commands):
+                commands.append(replace(end, name="estimation"))
+            commands = [
+                replace(c, refusal=c.refusal or refusal) if c.name == "estimation" else c for c in commands
+            ]
+        return tuple(commands), main or end
 
     def _command(self, moment: _Moment, needed: Container[str]) -> Command:
         names = self._workspace.names
@@ -119,12 +118,8 @@ class Timeline:
         scalars, covariance, fixed = moment.shocks.calibration(
             self._estimation.subjects.values(), for_estimation=moment.name == "estimation"
         )
-        used = [
-            *(v for n, v in parameters.items() if n in needed),
-            *scalars.values(),
-            *fixed,
-            *levels.values(),
-        ]
+        used = [value for name, value in (parameters | levels).items() if name in needed]
+        used += [*scalars.values(), *fixed]
         parameters |= scalars
         calibration = Calibration(
             parameters={

@@ -25,15 +25,16 @@ SKIPPED_BLOCKS = _words("""
 ESTIMATION_BLOCKS = _words("filter_initial_state heteroskedastic_shocks deterministic_trends")
 """They change the likelihood in ways that dsgejax does not implement."""
 
-SOLVING_COMMANDS = _words("steady check stoch_simul")
+SOLVING_COMMANDS = _words("steady resid stoch_simul")
 """They leave the steady state behind for later lines."""
 
 COMMANDS = SOLVING_COMMANDS | _words("""
-    estimation identification shock_decomposition realtime_shock_decomposition plot_shock_decomposition
+    check estimation identification shock_decomposition realtime_shock_decomposition plot_shock_decomposition
     initial_condition_decomposition squeeze_shock_decomposition forecast conditional_forecast
-    plot_conditional_forecast calib_smoother dynare_sensitivity sensitivity simul resid
+    plot_conditional_forecast calib_smoother dynare_sensitivity sensitivity simul
     perfect_foresight_setup perfect_foresight_solver extended_path model_diagnostics model_info
-    bvar_density bvar_forecast osr method_of_moments unit_root_vars dsample
+    bvar_density bvar_forecast osr method_of_moments perfect_foresight_with_expectation_errors_setup
+    perfect_foresight_with_expectation_errors_solver unit_root_vars dsample
 """)
 
 SKIPPED_COMMANDS = _words("""
@@ -78,7 +79,7 @@ KEYWORDS = (
     | COMMANDS
     | SKIPPED_COMMANDS
     | LOADING_COMMANDS
-    | {*REFUSED, "varobs", "verbatim"}
+    | {*REFUSED, "varobs", "verbatim", "data"}
 )
 
 HARMLESS_MATLAB = _words("""
@@ -94,6 +95,6 @@ HARMLESS_MATLAB = _words("""
     disp_th_moments disp_steady_state generate_trace_plots trace_plot mh_autocorrelation_function
     send_endogenous_variables_to_workspace send_irfs_to_workspace datatomfile break continue return case
     otherwise catch mean std var cov corr corrcoef sum max min abs sqrt exp log size length eig table
-    num2str clock date datestr cputime etime profile
+    num2str clock date datestr cputime etime profile dprintf steady check resid
 """)
 """Calls that show, save or tidy up, and never change a model."""

@@ -1,23 +1,22 @@
-"""The numbers in force as a file runs from top to bottom.
-
-A value that only MATLAB could compute is kept as the error that explains why. It spreads to
-whatever is computed from it, and is raised only if the model turns out to need it.
-"""
+"""The numbers in force as a file runs from top to bottom."""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 from lark import Token, Tree
 
-from dsgejax.errors import InputError, Place, suggestion
+from dsgejax.errors import InputError, suggestion, warn
 from dsgejax.language.dynare.declarations import Declarations
 from dsgejax.language.dynare.formulas import Scope
+from dsgejax.language.dynare.scalars import MATLAB_REMEDY, UNSET, Scalars, Value, unknowable
 from dsgejax.language.dynare.syntax import Statement
 from dsgejax.language.expression import Expression, evaluate, number, symbols
 from dsgejax.language.specification import Assignment
 
-MATLAB_REMEDY = "dsgejax runs no MATLAB. Replace it with the numbers that it gives, or remove it."
+MAX_WORK = 5_000_000
+"""On the values that are copied for commands, or recorded as inputs of others."""
+
+_MAX_SUGGESTIONS = 20
 
 _CONSTANTS = {"pi": math.pi, "eps": 2.0**-52, "true": 1.0, "false": 0.0}
 _FUNCTIONS: dict[tuple[str, int], Callable[..., float]] = {
@@ -37,28 +36,6 @@ _FUNCTIONS: dict[tuple[str, int], Callable[..., float]] = {
 }
 
 
-@dataclass(frozen=True)
-class Value:
-    number: float
-    place: Place | None = None
-    inputs: frozenset[str] = frozenset()
-    """The parameters that it was computed from, directly or not."""
-    doubt: InputError | None = None
-    """Why the number cannot be known."""
-
-    def known(self) -> float:
-        if self.doubt:
-            raise self.doubt
-        return self.number
-
-
-UNSET = Value(math.nan)
-
-
-def unknowable(error: InputError) -> Value:
-    return Value(math.nan, error.place, doubt=error)
-
-
 class Workspace:
     """Parameters and levels belong to the model, and `scalars` to MATLAB, where a parameter has a copy."""
 
@@ -66,9 +43,7 @@ class Workspace:
         self.names = names
         self.parameters: dict[str, Value] = {}
         self.levels: dict[str, Value] = {}
-        self.scalars: dict[str, Value] = {}
-        self.unseen: InputError | None = None
-        """MATLAB, such as `load`, that may have defined any scalar not assigned since."""
+        self.scalars, self.options = Scalars(), Scalars()
         self.refusal: InputError | None = None
         """MATLAB that may have changed anything at all."""
         self.branch: InputError | None = None
@@ -76,42 +51,43 @@ class Workspace:
         self.solved: InputError | None = None
         """The command that replaced the levels by a numerical steady state."""
         self._fresh_levels: set[str] = set()
-        self._fields: dict[str, set[str]] = {}
+        self._work = self.failures = 0
+
+    def refuse(self, error: InputError) -> None:
+        """No command from here on can be answered."""
+        self.refusal = self.refusal or error
+
+    def spend(self, statement: Statement, work: int) -> None:
+        self._work += work
+        if self._work > MAX_WORK:
+            raise statement.error(f"following the file's assignments takes more than {MAX_WORK:,} steps")
 
     def value(self, statement: Statement, formula: Tree, *, in_matlab: bool = False) -> Value:
         scope = _NumberScope(statement, self, in_matlab)
         try:
             result = scope.build(formula).value
         except InputError as error:
+            self.failures += 1
             return unknowable(self.branch or error)
+        self.spend(statement, len(scope.inputs))
         return Value(result, statement.place(), frozenset(scope.inputs), self.branch)
 
     def assign_parameter(self, statement: Statement) -> None:
         token, formula = statement.parse("assignment")
         name = self.names.require(statement, token, "parameter")
-        self.parameters[name] = self.scalars[name] = self.value(statement, formula)
+        self.parameters[name] = self.value(statement, formula)
+        self.scalars.set(name, self.parameters[name])
 
     def assign_levels(self, body: list[Statement]) -> None:
         """An `initval` or `endval` block."""
         for statement in body:
             token, formula = statement.parse("assignment")
+            if token not in self.names.kinds:
+                warn(f"'{token}' is not declared, so its value here is ignored", statement.place(token))
+                continue
             name = self.names.require(statement, token, "variable", "shock", "deterministic shock")
             self.levels[name] = self.value(statement, formula)
             self._fresh_levels.add(name)
-
-    def forget(self, name: str, reason: InputError) -> None:
-        """MATLAB has set this name, and so any fields of it, to something unknown."""
-        for field in self._fields.pop(name.partition(".")[0], ()):
-            if field.startswith(f"{name}."):
-                self.scalars[field] = unknowable(reason)
-            else:
-                self.remember(field, self.scalars.get(field, unknowable(reason)))
-        self.scalars[name] = unknowable(reason)
-
-    def remember(self, name: str, value: Value) -> None:
-        self.scalars[name] = value
-        if "." in name:
-            self._fields.setdefault(name.partition(".")[0], set()).add(name)
 
     def level(self, name: str) -> Value:
         if self.solved and self.names.kinds[name] == "variable" and name not in self._fresh_levels:
@@ -129,6 +105,7 @@ class Workspace:
             else self.level(leaf.name)
             for leaf in symbols(line.value for line in closed_form)
         }
+        self.spend(command, 10 * len(closed_form))
         doubt = next((value.doubt for value in inputs.values() if value.doubt), None)
         numbers = {leaf: value.number for leaf, value in inputs.items()}
         for line, result in zip(closed_form, evaluate([a.value for a in closed_form], numbers), strict=True):
@@ -147,30 +124,29 @@ class _NumberScope(Scope):
         kind = workspace.names.kinds.get(name)
         if kind and not self._in_matlab:
             value = workspace.parameters.get(name, UNSET) if kind == "parameter" else workspace.level(name)
-        elif name in workspace.scalars:
-            value = workspace.scalars[name]
-        elif (owner := workspace.scalars.get(name.partition(".")[0])) and owner.doubt:
-            value = owner
-        elif name in _CONSTANTS and not workspace.unseen:
+        elif name.lower() in ("inf", "nan") and name not in workspace.scalars.assigned:
+            return super().name(token)
+        elif found := (workspace.options if name.startswith("options_.") else workspace.scalars).get(name):
+            value = found
+        elif name in _CONSTANTS:
             value = Value(_CONSTANTS[name])
         else:
-            return super().name(token)
+            raise self.unknown(token)
         self.inputs |= value.inputs | ({name} if kind == "parameter" else set())
         return number(value.known())
 
     def unknown(self, token: Token) -> InputError:
-        if self._workspace.unseen:
-            return self._workspace.unseen
         if token.startswith(("oo_.", "M_.", "options_.")):
             return self.statement.error(f"'{token}' is a result that only MATLAB holds", token, MATLAB_REMEDY)
-        hint = suggestion(token, [*self._workspace.parameters, *self._workspace.scalars])
+        is_early = self._workspace.failures < _MAX_SUGGESTIONS  # most are never shown, and each is a search
+        hint = suggestion(token, self._workspace.scalars.assigned) if is_early else ""
         return self.statement.error(
             f"'{token}' has no value here", token, hint or "Assign it on an earlier line."
         )
 
     def call(self, token: Token, arguments: list[Expression]) -> Expression:
-        if token in self._workspace.scalars:
-            self._workspace.scalars[token].known()
+        if token in self._workspace.scalars.assigned and (value := self._workspace.scalars.get(token)):
+            value.known()
             raise self.statement.error(f"'{token}' is a number, not a function", token, "Is a '*' missing?")
         if function := _FUNCTIONS.get((token, len(arguments))):
             try:
