@@ -12,6 +12,12 @@ _HOMES = {
     "DsgeWarning": "errors",
     "InputError": "errors",
     "SolutionError": "errors",
+    "load_data": "data",
+    "load_model": "model.loading",
+    "Model": "model.model",
+    "Solution": "model.solution",
+    "Status": "model.status",
+    "Posterior": "posterior.posterior",
 }
 
 __all__ = sorted(_HOMES)

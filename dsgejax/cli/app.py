@@ -6,6 +6,7 @@ from typing import Any
 
 import typer
 
+from dsgejax.cli.data import data
 from dsgejax.cli.solve import solve
 from dsgejax.errors import DsgeError, DsgeWarning
 
@@ -19,7 +20,7 @@ def _root() -> None:
     """Solve and estimate DSGE models."""
 
 
-for command in (solve,):
+for command in (solve, data):
     app.command()(command)
 
 

@@ -1,15 +1,18 @@
-"""The ordered generalised Schur (QZ) decomposition, from JAX's ordinary one. CPU only, no derivative."""
+"""The ordered generalised Schur (QZ) decomposition. CPU only, no derivative."""
 
 import cmath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import jax.scipy.linalg
+import numpy as np
 from jax import Array, lax
 
 _SHIFT = cmath.exp(2j)
 """On the unit circle, so that neither long lags nor long leads make the shifted pencil ill-conditioned,
 and at an angle that is no seasonal frequency."""
+_SINGULAR = 1e15
+"""The condition number at which the shifted pencil counts as singular."""
 
 
 class QZ(NamedTuple):
@@ -27,14 +30,33 @@ class QZ(NamedTuple):
     """False if det(F - λE) is zero for every λ; the rest then means nothing."""
 
 
-def ordered_qz(e: Array, f: Array, radius: float) -> QZ:
+def ordered_qz(e: Any, f: Any, radius: float) -> QZ:
     """Decompose the pencil F - λE, with the eigenvalues inside the circle of that radius first.
 
-    If (F - σE)⁻¹E = Z M Zᴴ is a Schur form and (F - σE) Z = Q R, then S = R M and T = R (I + σM).
+    JAX has no QZ, so for JAX arrays it is built here. NumPy arrays go to LAPACK's, which saves the
+    seconds that compiling takes when a model is solved only once.
     """
+    return _lapack_qz(e, f, radius) if isinstance(e, np.ndarray) else _schur_qz(e, f, radius)
+
+
+def _lapack_qz(e: np.ndarray, f: np.ndarray, radius: float) -> Any:
+    import scipy.linalg
+
+    regular = np.linalg.cond(f - _SHIFT * e, 1) < _SINGULAR
+    if not regular:
+        e, f = np.eye(len(e)), np.zeros_like(f)
+    t, s, alpha, beta, q, z = scipy.linalg.ordqz(
+        f, e, lambda a, b: abs(a) < radius * abs(b), output="complex"
+    )
+    eigenvalues = np.divide(alpha, beta, out=np.full_like(alpha, np.inf), where=beta != 0)
+    return QZ(s, t, q, z, eigenvalues, abs(alpha) < radius * abs(beta), regular)
+
+
+def _schur_qz(e: Array, f: Array, radius: float) -> QZ:
+    """If (F - σE)⁻¹E = Z M Zᴴ is a Schur form and (F - σE) Z = Q R, then S = R M and T = R (I + σM)."""
     shifted = f - _SHIFT * e
     inverse = jnp.linalg.inv(shifted)
-    regular = jnp.linalg.norm(inverse, 1) * jnp.linalg.norm(shifted, 1) < 1e15
+    regular = jnp.linalg.norm(inverse, 1) * jnp.linalg.norm(shifted, 1) < _SINGULAR
     m, z = jax.scipy.linalg.schur(jnp.where(regular, inverse @ e, 0), output="complex")
     diagonal = jnp.diagonal(m)
     m, z, stable = _stable_first(m, z, jnp.abs(1 + _SHIFT * diagonal) < radius * jnp.abs(diagonal))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -68,7 +69,10 @@ def solve_doubling(jacobians: Jacobians, timing: Timing, guess: Array, radius: f
 
 def solve_qz(jacobians: Jacobians, timing: Timing, radius: float = STABLE) -> Rule:
     """The solver that explains itself: Sims's verdict and the eigenvalues. It runs on a CPU only."""
-    forward_rows, status, eigenvalues = _sims_verdict(lax.stop_gradient(jacobians), timing, radius)
+    policy, _, status, eigenvalues = solve_sims_form(
+        lax.stop_gradient(jax.device_put(jacobians)), timing, radius
+    )
+    forward_rows = take_rows(policy, timing.forward)
     equation, reduced = _reduce(jacobians, timing, forward_rows)
     correction = implicit_solution(equation, jnp.zeros_like(forward_rows))
     w, _, _ = closed_loop(equation, correction)
@@ -105,28 +109,31 @@ def _rule(reduced: Array, timing: Timing, feedback: Array, status: Array) -> Rul
     return Rule(policy, impact, status)
 
 
-def _sims_verdict(jacobians: Jacobians, timing: Timing, radius: float) -> tuple[Array, Array, Array]:
-    """Put the model in Sims's form, in y and the expectations of the forward variables.
+def solve_sims_form(jacobians: Jacobians, timing: Timing, radius: float = STABLE) -> Rule:
+    """The QZ solver without a derivative, in NumPy or JAX as the Jacobians are.
 
-    The lagged states enter as shocks too, so that a solution must exist from every starting state.
+    Sims's variables are y and the expectations of the forward variables. The lagged states enter as
+    shocks too, so that a solution must exist from every starting state.
     """
     lead, current, lag, shock = jacobians
+    xp = current.__array_namespace__()
     size, forward = lead.shape
     identity = np.eye(size + forward)
-    gamma0 = jnp.vstack([jnp.hstack([current, lead]), take_rows(identity, timing.forward)])
-    gamma1 = jnp.vstack([-lag @ take_rows(identity, timing.states), identity[size:]])
-    psi = jnp.pad(-jnp.hstack([lag, shock]), ((0, forward), (0, 0)))
-    solved = gensys(gamma0, gamma1, psi, jnp.asarray(identity[:, size:]), radius)
+    gamma0 = xp.vstack([xp.hstack([current, lead]), take_rows(identity, timing.forward)])
+    gamma1 = xp.vstack([-lag @ take_rows(identity, timing.states), identity[size:]])
+    psi = xp.pad(-xp.hstack([lag, shock]), ((0, forward), (0, 0)))
+    solved = gensys(gamma0, gamma1, psi, xp.asarray(identity[:, size:]), radius)
 
     # Each variable that is no state adds a zero root, which says nothing about the model.
-    eigenvalues = solved.eigenvalues[jnp.argsort(jnp.abs(solved.eigenvalues))[size - len(timing.states) :]]
-    unstable = jnp.sum(jnp.abs(eigenvalues) >= radius)
+    eigenvalues = solved.eigenvalues[xp.argsort(xp.abs(solved.eigenvalues))[size - len(timing.states) :]]
+    unstable = xp.sum(xp.abs(eigenvalues) >= radius)
     determinate = solved.exists & solved.unique
     status = first_failure(
-        (jnp.isfinite(gamma0).all() & jnp.isfinite(psi).all(), Status.NOT_FINITE),
+        (xp.isfinite(gamma0).all() & xp.isfinite(psi).all(), Status.NOT_FINITE),
         (solved.regular, Status.SINGULAR),
         (unstable <= forward, Status.NO_STABLE_SOLUTION),
         (unstable >= forward, Status.INDETERMINATE),
         (determinate, Status.RANK_FAILURE),
     )
-    return take_rows(solved.impact[:, : len(timing.states)], timing.forward), status, eigenvalues
+    solution = xp.where(status == Status.OK, solved.impact[:size], xp.nan)
+    return Rule(solution[:, : len(timing.states)], solution[:, len(timing.states) :], status, eigenvalues)

@@ -14,7 +14,7 @@ from jax import Array
 from dsgejax.errors import InputError, SolutionError, suggestion, warn
 from dsgejax.language.expression import symbols
 from dsgejax.language.specification import Specification
-from dsgejax.model.first_order import Rule, solve_doubling, solve_qz
+from dsgejax.model.first_order import Rule, solve_doubling, solve_qz, solve_sims_form
 from dsgejax.model.linearization import Dynamics, Linearization
 from dsgejax.model.solution import Solution
 from dsgejax.model.status import Status, first_failure
@@ -81,9 +81,12 @@ class Model:
         model = self.with_parameters(parameters) if parameters else self
         with jax.core.eval_context():
             point = model.calibrated[0]
-            rule = model._rule(point, solver)
+            rule = model.verdict if solver == "qz" else model._rule(point, solver)
             if rule.status != Status.OK:
-                raise model._failure()
+                model.require_solution()
+                raise SolutionError(
+                    "the doubling solver did not converge", hint="Use solver='qz', which solves this model."
+                )
         return self._solution(point, rule)
 
     @cached_property
@@ -94,16 +97,21 @@ class Model:
     @cached_property
     def verdict(self) -> Rule:
         """The QZ solver's result at the calibration, failed or not."""
-        return jax.device_get(_qz(self.calibrated[0].jacobians, self.dynamics.timing))
+        return solve_sims_form(self.calibrated[0].jacobians, self.dynamics.timing)
 
     @cached_property
     def guess(self) -> np.ndarray:
         """Where the doubling solver starts: at the calibration's solution, or else at an arbitrary matrix."""
         timing = self.dynamics.timing
         arbitrary = np.random.default_rng(0).uniform(-0.5, 0.5, (len(timing.forward), len(timing.states)))
-        with jax.core.eval_context():
-            solved = self.verdict.status == Status.OK
+        solved = self.verdict.status == Status.OK
         return np.asarray(self.verdict.policy)[list(timing.forward)] if solved else arbitrary
+
+    def require_solution(self) -> None:
+        """Raise the error that says why the calibration has no unique stable solution, if it has none."""
+        status, eigenvalues = Status(int(self.verdict.status)), np.asarray(self.verdict.eigenvalues)
+        if status != Status.OK:
+            raise explain(self.spec, self.calibrated[0].jacobians, self.dynamics.timing, status, eigenvalues)
 
     def at(self, command: str) -> "Model":
         """The model as it stands at the file's first command of that name, if it has one."""
@@ -140,15 +148,6 @@ class Model:
         if solver == "doubling":
             return _doubling(point.jacobians, self.dynamics.timing, self.guess)
         return _qz(point.jacobians, self.dynamics.timing)
-
-    def _failure(self) -> SolutionError:
-        status = Status(int(self.verdict.status))
-        if status == Status.OK:
-            return SolutionError(
-                "the doubling solver did not converge", hint="Use solver='qz', which solves this model."
-            )
-        eigenvalues = np.asarray(self.verdict.eigenvalues)
-        return explain(self.spec, self.calibrated[0].jacobians, self.dynamics.timing, status, eigenvalues)
 
     def _solution(self, point: Linearization, rule: Rule) -> Solution:
         names = self.spec.all_variables

@@ -1,9 +1,7 @@
 """Result codes. Under `jit` a failure is one of these; at the edge it becomes a message."""
 
 from enum import IntEnum
-
-import jax.numpy as jnp
-from jax import Array
+from typing import Any
 
 
 class Status(IntEnum):
@@ -22,9 +20,9 @@ class Status(IntEnum):
     INVALID_COVARIANCE = 8
 
 
-def first_failure(*checks: tuple[Array, Array | Status]) -> Array:
-    """The code of the first (passed, code) that did not pass, or OK."""
-    status = jnp.zeros((), jnp.int32)
+def first_failure(*checks: tuple[Any, Any]) -> Any:
+    """The code of the first (passed, code) that did not pass, or OK; for NumPy and JAX values alike."""
+    status = 0
     for passed, code in reversed(checks):
-        status = jnp.where(passed, status, jnp.asarray(code, jnp.int32))
+        status = passed * status + (1 - passed) * (code + 0)
     return status

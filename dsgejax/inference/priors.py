@@ -1,0 +1,103 @@
+"""The joint prior of the estimated parameters, with their bounds."""
+
+import math
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from dsgejax.errors import InputError, warn
+from dsgejax.inference.bijection import Bounds
+from dsgejax.inference.distributions import FAMILIES, Distribution, fit
+from dsgejax.language.specification import Estimated
+
+TRUNCATION = 1e-10
+"""Bounds are cut to this quantile of the prior at each end, as in Dynare."""
+
+
+class Priors:
+    """Independent priors inside bounds. As in Dynare, the density is not renormalised for the bounds.
+
+    A parameter without a prior, as under maximum likelihood, adds nothing inside its bounds.
+    """
+
+    def __init__(self, estimated: Sequence[Estimated], truncation: float = TRUNCATION) -> None:
+        self.estimated = tuple(estimated)
+        self.names = tuple(each.name for each in estimated)
+        self.distributions = tuple(map(_distribution, estimated))
+        ends = [_bounds(*pair, truncation) for pair in zip(estimated, self.distributions, strict=True)]
+        self.bounds = Bounds(*np.reshape(ends, (-1, 2)).T)
+
+    @property
+    def missing(self) -> list[Estimated]:
+        """The parameters that have no prior."""
+        return [each for each in self.estimated if each.prior is None]
+
+    def log_density(self, theta: Array) -> Array:
+        total = jnp.zeros(())
+        for shape, family in FAMILIES.items():
+            members = {i: d for i, d in enumerate(self.distributions) if d and d.shape == shape}
+            if members:
+                location, scale, a, b = np.array([d[1:] for d in members.values()]).T
+                z = (np.eye(len(self.names))[list(members)] @ theta - location) / scale
+                total += family.log_kernel(z, a, b).sum() - np.sum(family.log_constant(a, b) + np.log(scale))
+        inside = jnp.all((theta >= self.bounds.lower) & (theta <= self.bounds.upper))
+        return jnp.where(inside & ~jnp.isnan(total), total, -jnp.inf)
+
+    def means(self) -> np.ndarray:
+        """The stated means; NaN where there is no prior."""
+        stated = (each.prior.mean if each.prior else None for each in self.estimated)
+        middle = (d.quantile(0.5) if d else math.nan for d in self.distributions)
+        return np.array([b if a is None else a for a, b in zip(stated, middle, strict=True)], dtype=float)
+
+    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+        """Quantiles of the unbounded priors, for probabilities with the parameters on the last axis."""
+        columns = zip(self.distributions, np.moveaxis(probabilities, -1, 0), strict=True)
+        return np.stack([d.quantile(p) if d else p * math.nan for d, p in columns], axis=-1)
+
+    def scatter(self, rng: np.random.Generator, centre: np.ndarray, count: int) -> np.ndarray:
+        """Dispersed starting points: from the middle 80% of each prior, or else around `centre`."""
+        drawn = self.quantiles(rng.uniform(0.1, 0.9, (count, len(centre))))
+        unit = self.bounds.unit(centre)
+        around = self.bounds.constrain(self.bounds.unconstrain(centre) + unit * rng.normal(size=drawn.shape))
+        return np.where((drawn > self.bounds.lower) & (drawn < self.bounds.upper), drawn, around)
+
+
+def _distribution(parameter: Estimated) -> Distribution | None:
+    if parameter.prior is None:
+        return None
+    try:
+        fitted = fit(parameter.prior)
+    except InputError as error:
+        raise InputError(
+            f"the prior of '{parameter.name}': {error.message}", parameter.place, error.hint
+        ) from None
+    if fitted.shape == "beta" and max(fitted.a, fitted.b) < 1 - 1e-9:
+        warn(
+            f"the beta prior of '{parameter.name}' is U-shaped: it is infinite at both ends and lowest between "
+            "them. Give it a smaller standard deviation unless that is meant.",
+            parameter.place,
+        )
+    return fitted
+
+
+def _bounds(
+    parameter: Estimated, distribution: Distribution | None, truncation: float
+) -> tuple[float, float]:
+    lower, upper = -math.inf, math.inf
+    if distribution:
+        lower, upper = distribution.quantile([truncation, 1 - truncation])
+    elif parameter.name.startswith("stderr "):
+        lower = 0.0
+    if parameter.name.startswith("corr "):
+        lower, upper = max(lower, -1.0), min(upper, 1.0)
+    lower = lower if parameter.lower is None else max(lower, parameter.lower)
+    upper = upper if parameter.upper is None else min(upper, parameter.upper)
+    if not lower < upper:
+        raise InputError(
+            f"the bounds and the prior of '{parameter.name}' leave it no value: they run from {lower:g} to {upper:g}",
+            parameter.place,
+            "To fix a parameter, calibrate it and remove it from the estimated ones.",
+        )
+    return lower, upper

@@ -1,0 +1,119 @@
+"""From parameters to the state-space form of the observables, and to its exact likelihood."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from dsgejax.model.first_order import STABLE, STATIONARY, Rule, solve_doubling, take_rows
+from dsgejax.model.linearization import Linearization
+from dsgejax.model.model import Model
+from dsgejax.model.status import Status
+from dsgejax.posterior.observations import Observations
+from dsgejax.statespace.filtering import Method, run_filter, run_filter_from_first_row
+from dsgejax.statespace.system import Start, StateSpace, from_shocks, stationary_start
+from dsgejax.statespace.terms import Terms, log_likelihood
+from dsgejax.statespace.unit_roots import UnitRoots, diffuse_start
+
+WIDE_VARIANCE = 10.0
+"""Under `lik_init=2`, the variance of each state and each observable in the first period."""
+
+
+class Solved(NamedTuple):
+    point: Linearization
+    rule: Rule
+    system: StateSpace
+
+
+class KalmanLikelihood:
+    """The pure functions of one model, one set of free parameters and one shape of sample.
+
+    `model` must be solvable at its calibration, which is where the solvers start.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        names: tuple[str, ...],
+        sample: Observations,
+        wide: bool,
+        unit_roots: UnitRoots | None,
+        method: Method,
+    ) -> None:
+        self.model, self.sample, self.wide, self.unit_roots, self.method = (
+            model,
+            sample,
+            wide,
+            unit_roots,
+            method,
+        )
+        self.linearize = model.dynamics.as_function(model.spec, names)
+        self.states = model.dynamics.timing.states
+        self.observables = observable_rows(model)
+        self.ranks = (0, 0)
+        """How many diffuse directions the presample and the whole sample reveal."""
+
+    def solve(self, theta: Array) -> Solved:
+        point = self.linearize(theta)
+        radius = STABLE if self.wide or self.unit_roots else STATIONARY
+        rule = solve_doubling(point.jacobians, self.model.dynamics.timing, self.model.guess, radius)
+        return Solved(point, rule, state_space(self.model, point, rule))
+
+    def means(self, point: Linearization) -> Array:
+        """The observables' means in each row of the sample."""
+        level = take_rows(point.steady_state, self.observables)
+        constant = jnp.log(level) if self.model.spec.loglinear else level
+        return (0.0 if self.sample.demeaned else constant) + self.sample.time[:, None] * point.trends
+
+    def start(self, solved: Solved) -> Start:
+        """The state before the first row, unless the start is `wide`."""
+        if not self.unit_roots:
+            return stationary_start(solved.system)
+        # Dynare's flat prior is orthonormal over the states and the observables of the first period.
+        measure = take_rows(solved.rule.policy, sorted({*self.states, *self.observables}))
+        return diffuse_start(solved.system, self.unit_roots, measure)
+
+    def wide_first_row(self, solved: Solved) -> StateSpace:
+        """The system of the first period under `lik_init=2`."""
+        system, everything = solved.system, np.eye(len(solved.rule.policy))
+        states, observables = take_rows(everything, self.states), take_rows(everything, self.observables)
+        no_past = jnp.zeros_like(system.transition), jnp.zeros_like(system.observation)
+        noise = solved.point.noise_covariance
+        return from_shocks(no_past[0], states, no_past[1], observables, WIDE_VARIANCE * everything, noise)
+
+    def terms(self, solved: Solved, values: Array) -> Terms:
+        arguments = (
+            values - self.means(solved.point),
+            self.sample.observed,
+            self.sample.presample,
+            self.method,
+        )
+        if self.wide:
+            return run_filter_from_first_row(solved.system, self.wide_first_row(solved), *arguments)
+        return run_filter(solved.system, self.start(solved), *arguments)
+
+    def __call__(self, theta: Array, values: Array) -> Array:
+        """Minus infinity where there is no unique stable solution, or no density."""
+        solved = self.solve(theta)
+        total = log_likelihood(
+            self.terms(solved, values), self.sample.observed, self.sample.presample, self.ranks
+        )
+        valid = (solved.point.status == Status.OK) & (solved.rule.status == Status.OK) & jnp.isfinite(total)
+        return jnp.where(valid, total, -jnp.inf)
+
+
+def observable_rows(model: Model) -> list[int]:
+    return [model.variables.index(name) for name in model.observables]
+
+
+def state_space(model: Model, point: Linearization, rule: Rule) -> StateSpace:
+    states, observables = model.dynamics.timing.states, observable_rows(model)
+    return from_shocks(
+        take_rows(rule.policy, states),
+        take_rows(rule.impact, states),
+        take_rows(rule.policy, observables),
+        take_rows(rule.impact, observables),
+        point.shock_covariance,
+        point.noise_covariance,
+    )

@@ -1,0 +1,87 @@
+"""The rows and series that a likelihood sees."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from dsgejax.data import load_data
+from dsgejax.data.sample import find_datafile, row_name, sample_rows, select_series
+from dsgejax.errors import InputError, warn
+from dsgejax.language.specification import Specification
+from dsgejax.posterior.settings import Settings
+
+Data = pd.DataFrame | str | Path | None
+
+
+@dataclass(frozen=True)
+class Observations:
+    frame: pd.DataFrame
+    """The sample as it was read, before logs or demeaning."""
+    values: np.ndarray
+    """What the filter takes: after logs and demeaning, with zero where a value is missing."""
+    observed: np.ndarray
+    first_obs: int
+    presample: int
+    demeaned: bool
+
+    @property
+    def time(self) -> np.ndarray:
+        """What a trend's slope multiplies in each row: its row number in the data, as in Dynare."""
+        rows = self.first_obs + np.arange(len(self.values), dtype=float)
+        return rows - rows.mean() if self.demeaned else rows
+
+
+def observations(spec: Specification, data: Data, settings: Settings) -> Observations:
+    if not spec.observables:
+        raise InputError(
+            f"{spec.name} names no observed variables", hint="Add a line such as: varobs y pi r;"
+        )
+    table = _read(spec, data, settings)
+    try:
+        rows = sample_rows(table, settings.get("sample"), settings.get("first_obs", 1), settings.get("nobs"))
+    except InputError as error:
+        place = (
+            None if "sample" in settings.chosen else settings.source("nobs") or settings.source("first_obs")
+        )
+        raise InputError(error.message, place, error.hint) from None
+    frame = select_series(table.iloc[rows], spec.observables, spec.observables_place)
+    presample = settings.count("presample", 0, range(len(frame)))
+    if len(frame) <= presample:
+        raise InputError("the sample has no rows")
+
+    values = frame.to_numpy(copy=True)
+    observed = ~np.isnan(values)
+    if not observed[presample:].any():
+        raise InputError("every value in the sample is missing")
+    for name in frame.columns[~observed.any(axis=0)]:
+        warn(f"the series '{name}' has no value in the sample")
+    if spec.loglinear and not settings.get("logdata"):
+        for row, column in np.argwhere(values <= 0)[:1]:
+            raise InputError(
+                f"`loglinear` takes logs of the data, but '{frame.columns[column]}' is {values[row, column]:g} "
+                f"in {row_name(table.index, rows.start + row)}",
+                settings.source("loglinear"),
+                "If the data are in logs already, add the option logdata to the estimation command.",
+            )
+        values = np.log(values)
+    demeaned = bool(settings.count("prefilter", 0, range(2)))
+    if demeaned:
+        values -= np.nansum(values, axis=0) / np.maximum(observed.sum(axis=0), 1)
+    return Observations(
+        frame, np.where(observed, values, 0.0), observed, rows.start + 1, int(presample), demeaned
+    )
+
+
+def _read(spec: Specification, data: Data, settings: Settings) -> pd.DataFrame:
+    if data is not None:
+        return load_data(data)
+    if not settings.get("datafile"):
+        raise InputError(
+            f"{spec.name} names no data file", settings.place, "Give one with --data, or as `data` in Python."
+        )
+    path = find_datafile(str(settings.get("datafile")), spec.folder or Path())
+    if path.suffix.lower() in (".xls", ".xlsx"):
+        return load_data(path, sheet=settings.get("xls_sheet"), cells=settings.get("xls_range"))
+    return load_data(path)

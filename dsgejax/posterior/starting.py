@@ -1,0 +1,96 @@
+"""Where estimation starts, and a point nearby at which the model can be solved."""
+
+from pathlib import Path
+
+import numpy as np
+
+from dsgejax.errors import InputError, SolutionError, warn
+from dsgejax.inference.priors import Priors
+from dsgejax.model.model import Model
+from dsgejax.model.status import Status
+from dsgejax.posterior.settings import Settings
+
+_ATTEMPTS = 60
+
+
+def starting_values(model: Model, priors: Priors, settings: Settings) -> np.ndarray:
+    """In order of precedence: the user's own values, the mode file, the stated start, the prior mean."""
+    values = dict(zip(priors.names, priors.means(), strict=True))
+    values |= {each.name: each.initial for each in priors.estimated if each.initial is not None}
+    if settings.get("mode_file") and not values.keys() <= model.overrides.keys():
+        values |= _mode_file(model, priors.names, settings)
+    values |= model.overrides
+    assigned = {line.target.name for line in model.spec.steady_state_model}
+    for each in priors.estimated:
+        if each.name in assigned:
+            raise InputError(f"'{each.name}' is estimated, but steady_state_model overwrites it", each.place)
+        if np.isnan(values[each.name]):
+            values[each.name] = model.parameters[each.name]
+        if not np.isfinite(values[each.name]):
+            raise InputError(f"'{each.name}' has neither a starting value nor a prior", each.place)
+    return np.array([values[name] for name in priors.names], dtype=float)
+
+
+def at_point(model: Model, names: tuple[str, ...], theta: np.ndarray) -> Model:
+    return Model(
+        model.spec, model.dynamics, model.overrides | dict(zip(names, map(float, theta), strict=True))
+    )
+
+
+def solvable_point(model: Model, priors: Priors, initial: np.ndarray) -> tuple[np.ndarray, Model]:
+    """The starting values if the model can be solved there, or else a dispersed point where it can."""
+    first = at_point(model, priors.names, initial)
+    try:
+        first.require_solution()
+    except SolutionError as failure:
+        for theta in priors.scatter(np.random.default_rng(0), initial, _ATTEMPTS if priors.names else 0):
+            candidate = at_point(model, priors.names, theta)
+            if _is_solvable(candidate):
+                return theta, candidate
+        raise failure
+    return initial, first
+
+
+def _is_solvable(model: Model) -> bool:
+    try:
+        return bool(model.verdict.status == Status.OK)
+    except (SolutionError, InputError):
+        return False
+
+
+def _mode_file(model: Model, names: tuple[str, ...], settings: Settings) -> dict[str, float]:
+    """Dynare's `xparam1`: in the order of the estimated parameters, or else as `parameter_names` says."""
+    import scipy.io
+
+    stem = str(settings.get("mode_file")).replace("\\", "/").removesuffix(".mat")
+    path = (model.spec.folder or Path()) / f"{stem}.mat"
+    if not path.is_file():
+        warn(
+            f"the mode file {path.name} is missing, so the starting values are those of estimated_params",
+            settings.place,
+        )
+        return {}
+    try:
+        content = scipy.io.loadmat(path, variable_names=["xparam1", "parameter_names"], simplify_cells=True)
+        values = np.asarray(content["xparam1"], dtype=float).ravel()
+    except Exception as error:  # SciPy raises a dozen kinds for a damaged file
+        hint = "It must be a MATLAB file, saved with -v7 or earlier, that holds the vector xparam1."
+        raise InputError(f"cannot read the mode file {path}: {error!r}", settings.place, hint) from error
+    if "parameter_names" in content:
+        stored = [str(name).strip() for name in np.atleast_1d(content["parameter_names"])]
+        by_name = dict(zip(stored, values, strict=False))
+        found = {name: by_name[label] for name in names for label in _dynare_labels(name) if label in by_name}
+        if absent := [name for name in names if name not in found]:
+            warn(f"the mode file {path.name} has no value for {', '.join(absent)}", settings.place)
+        return found
+    if len(values) != len(names):
+        raise InputError(
+            f"the mode file {path.name} holds {len(values)} values, but {len(names)} parameters are estimated",
+            settings.place,
+            "Remove the option mode_file to start from estimated_params.",
+        )
+    return dict(zip(names, values, strict=True))
+
+
+def _dynare_labels(name: str) -> tuple[str, ...]:
+    return name, name.removeprefix("stderr ")
