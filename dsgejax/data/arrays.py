@@ -146,15 +146,9 @@ class Expression:
         if any(m != n and min(m, n) > 1 for m, n in zip(left.shape, right.shape, strict=True)):
             raise self.error(f"the sizes {left.shape} and {right.shape} do not agree.")
         self.workspace.spend(np.broadcast(left, right).size, self.place)
-        return self.defined(function(left, right), left + right)
-
-    def defined(self, result: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-        """The log of a negative number is no missing value: it becomes infinite, and is refused as such."""
-        if result.dtype.kind == "b" or result.shape != inputs.shape:
-            return result
-        return np.where(
-            np.isnan(result) & ~np.isnan(inputs).any(axis=_axis(inputs), keepdims=True), np.inf, result
-        )
+        if "^" in operator and ((left < 0) & (right % 1 > 0)).any():
+            raise self.error("a negative number has no real root.")
+        return function(left, right)
 
     def range(self, bounds: list[float]) -> np.ndarray:
         first, step, last = bounds if len(bounds) == 3 else (bounds[0], 1.0, bounds[1])
@@ -198,7 +192,9 @@ class Expression:
             return self.nested(lambda: self.indexed(value), ")") if called else value
         if token in _FUNCTIONS and called:
             argument = self.numeric(self.nested(self.binary, ")"))
-            return self.defined(_FUNCTIONS[token](argument), argument)
+            if token in ("log", "sqrt") and (argument < 0).any():
+                raise self.error(f"{token} is given a negative number.")
+            return _FUNCTIONS[token](argument)
         if not called and (token in _CONSTANTS or (token == "end" and self.ends)):
             return np.array([[float(self.ends[-1]) if token == "end" else _CONSTANTS[token]]])
         raise self.error(

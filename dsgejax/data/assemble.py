@@ -17,6 +17,7 @@ UNREADABLE = "dsgejax.unreadable"
 """The key in `DataFrame.attrs` of {name: {row label: message}}; the label is empty for a whole column."""
 
 _MOST_BAD_CELLS = 20
+_SUMMARY = re.compile(r"(?:total|sum|mean|average|合計|平均):?", re.IGNORECASE)
 _FRED_CODES = re.compile(r"factors|transform:?", re.IGNORECASE)
 
 
@@ -38,6 +39,17 @@ def assemble(
         return in_order(_numbers(table, decimal, periods), lambda row: table.place(row, 0))
     _warn_of_undated(table)
     return _numbers(table, decimal, pd.RangeIndex(len(table.columns[0])))
+
+
+def relabelled(frame: pd.DataFrame, index: pd.Index) -> dict[str, dict[str, str]]:
+    """The frame's record of unreadable cells, for the same rows under a new index."""
+    if UNREADABLE not in frame.attrs:
+        return {}
+    labels = {"": ""} | dict(zip(map(str, frame.index), map(str, index), strict=True))
+    return {
+        name: {labels[row]: message for row, message in cells.items() if row in labels}
+        for name, cells in frame.attrs[UNREADABLE].items()
+    }
 
 
 def _part(table: Table, rows: list[int], positions: list[int]) -> Table:
@@ -103,6 +115,11 @@ def _warn_of_undated(table: Table) -> None:
                 "order, oldest first.",
                 table.place(words[0], position),
             )
+    for place in table.passed_over[:1]:
+        warn("this row has no numbers, and is not counted as a period. If it is one, write NA in it.", place)
+    if any(_SUMMARY.fullmatch(str(column[-1])) for column in table.columns):
+        message = "the last row looks like a summary, but is taken as a period. Delete it if it is none."
+        warn(message, table.place(len(table.columns[0]) - 1, 0))
     empty = [row for row, cells in enumerate(zip(*table.columns, strict=True)) if all(c == "" for c in cells)]
     if empty:
         warn(

@@ -1,5 +1,6 @@
 """Which column of a table holds the dates, and which rows have one."""
 
+import math
 import re
 from typing import NamedTuple
 
@@ -69,10 +70,8 @@ def _year_and_part(table: Table) -> DateColumn | None:
     if not any(years) or not all(1500 <= value < 2200 for value in years if value is not None):
         return None
     named = [n for pattern in (_MONTH, _QUARTER) for n, key in enumerate(keys) if pattern.fullmatch(key)]
-    several = (
-        len(set(years) - {None})
-        < sum(any(map(is_number, row)) for row in zip(*table.columns, strict=True)) / 2
-    )
+    rows = sum(any(map(is_number, row)) for row in zip(*table.columns, strict=True))
+    several = 2 * len(set(years) - {None}) <= rows
     for part in named or ([year + 1] if several and year + 1 < len(keys) else []):
         labels = {}
         for row, cell in enumerate(table.columns[part]):
@@ -84,7 +83,7 @@ def _year_and_part(table: Table) -> DateColumn | None:
                 label = label._replace(form="month" if _MONTH.fullmatch(keys[part]) else "quarter")
             if label:
                 labels[row] = label._replace(year=years[row])
-        if 2 * len(labels) > len(years):
+        if 2 * len(labels) > len(years) and (part in named or next(iter(labels.values())).year):
             return DateColumn([year, part], labels)
     return None
 
@@ -95,8 +94,8 @@ def _numeric_dates(table: Table) -> DateColumn | None:
     named = [n for n in numeric if names_dates(table.names[n])]
     for position in named + numeric[:1]:
         column = table.columns[position]
-        rows = [row for row, cell in enumerate(column) if is_number(cell)]
-        labels = read_numeric([column[row] for row in rows])
+        rows = [row for row, cell in enumerate(column) if is_number(cell) and math.inf not in readings(cell)]
+        labels = read_numeric([column[row] for row in rows]) if rows else None
         mostly = 2 * len(rows) > sum(not is_missing(cell) for cell in column)
         if labels and mostly and (position in named or _steps_evenly(labels, table)):
             return DateColumn([position], dict(zip(rows, labels, strict=True)))

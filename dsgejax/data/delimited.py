@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from itertools import takewhile
 
 from dsgejax.data.labels import read_label
 from dsgejax.data.numerals import is_missing, is_number
@@ -87,13 +88,9 @@ def _delimiter(lines: list[str]) -> str:
             shares[delimiter] = sorted(sum(row) / len(row) for row in good)[len(good) // 2]
     best = max(shares, key=lambda delimiter: shares[delimiter] == 1, default=",")
     # A single column of 1,5 or 1 500 has no delimiter, and only one name.
-    names = [line for line in lines[:200] if line.strip() and not is_number(clean(line))]
-    if (
-        best in ", "
-        and names
-        and best not in names[-1].strip()
-        and all(is_number(clean(x)) for x in sample[1:])
-    ):
+    above = [line for line in takewhile(lambda line: not is_number(clean(line)), lines) if line.strip()]
+    one_name = bool(above) and best not in above[-1].strip()
+    if best in ", " and one_name and all(is_number(clean(line)) for line in sample[1:]):
         return "\t"
     return best
 

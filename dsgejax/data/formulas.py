@@ -41,7 +41,7 @@ def transform_data(
     frame = load_data(data)
     rows = sample_rows(frame, sample)
     if not formulas:
-        return _cut(frame, rows)
+        return load_data(frame.iloc[rows])
     defined = []
     for formula in formulas:
         name, expression = _split(formula)
@@ -49,13 +49,9 @@ def transform_data(
         frame[name] = values
         frame.attrs.get(UNREADABLE, {}).pop(name, None)
         defined.append(name)
-    return _cut(select_series(frame, list(dict.fromkeys(defined))), rows)
-
-
-def _cut(frame: pd.DataFrame, rows: slice) -> pd.DataFrame:
-    if isinstance(frame.index, pd.PeriodIndex):
-        return frame.iloc[rows]
-    return select_series(frame.iloc[rows], list(frame.columns)).reset_index(drop=True)
+    result = frame[list(dict.fromkeys(defined))].iloc[rows]
+    result.attrs = {}
+    return result if isinstance(result.index, pd.PeriodIndex) else result.reset_index(drop=True)
 
 
 def _split(formula: str) -> tuple[str, str]:
@@ -116,6 +112,9 @@ class _Formula:
                 left, right = self.series(node.left, depth + 1), self.series(node.right, depth + 1)
                 return self.checked(node, _OPERATORS[type(node.op)](left, right), left, right)
             case ast.Call(func=ast.Name(id=name), keywords=[]):
+                if name not in _FUNCTIONS:
+                    hint = f"The functions are {', '.join(_FUNCTIONS)}. {suggestion(name, _FUNCTIONS)}"
+                    raise InputError(f"there is no function {shown(name)}.", self.place, hint.strip())
                 return self.call(node, name, [self.series(argument, depth + 1) for argument in node.args])
         raise InputError(
             f"{shown(self.text)} holds more than names, arithmetic and functions.", self.place, _SYNTAX
@@ -130,9 +129,6 @@ class _Formula:
         return np.where(new | inherited, np.inf, np.where(missing, np.nan, result))
 
     def call(self, node: ast.expr, name: str, arguments: list[np.ndarray]) -> np.ndarray:
-        if name not in _FUNCTIONS:
-            hint = f"The functions are {', '.join(_FUNCTIONS)}. {suggestion(name, _FUNCTIONS)}"
-            raise InputError(f"there is no function {shown(name)}.", self.place, hint.strip())
         values, *options = arguments or [np.array([])]
         if not arguments or len(options) > (name in _WITH_OPTION) or any(np.ptp(x) != 0 for x in options):
             number = " and perhaps a number" if name in _WITH_OPTION else ""

@@ -64,7 +64,7 @@ def to_cell(value: Any) -> Cell:
     if isinstance(value, numbers.Real | Decimal):
         return float(value)
     if isinstance(value, datetime.datetime):
-        return datetime.date(value.year, value.month, value.day)
+        return datetime.date(value.year, value.month, value.day) if 0 < value.year < 10000 else "no date"
     if isinstance(value, pd.Period) and value.freqstr[0] in "WD":
         return value.end_time.date()
     return value if isinstance(value, datetime.date) else clean(str(value))

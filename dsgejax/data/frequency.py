@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from dsgejax.data.assemble import UNREADABLE
+from dsgejax.data.assemble import UNREADABLE, relabelled
 from dsgejax.data.load import load_data
 from dsgejax.data.sample import select_series
 from dsgejax.data.table import check_size, shown
@@ -64,12 +64,11 @@ def merge_data(*sources: str | Path | pd.DataFrame) -> pd.DataFrame:
         raise InputError("there are no data to merge.")
     frames = [_dated(source, "merged") for source in sources]
     frequency = min((frame.index.freqstr for frame in frames), key=lambda name: _FINEST_FIRST.index(name[0]))
-    series, unreadable = {}, {}
+    series: dict[str, pd.Series] = {}
+    unreadable: dict[str, dict[str, str]] = {}
     for frame in frames:
         index = frame.index.asfreq(frequency, how="end")
-        labels = {"": ""} | dict(zip(map(str, frame.index), map(str, index), strict=True))
-        for name, cells in frame.attrs.get(UNREADABLE, {}).items():
-            unreadable[name] = {labels[row]: message for row, message in cells.items() if row in labels}
+        unreadable |= relabelled(frame, index)
         for name, column in frame.items():
             if name in series:
                 raise InputError(f"two of the files have a column {shown(name)}.", hint="Rename one of them.")

@@ -1,7 +1,7 @@
 """Find the table in a grid: its names and its rows, among titles, units, notes and empty rows."""
 
 import re
-from dataclasses import replace
+import unicodedata
 
 from dsgejax.data.date_column import names_dates
 from dsgejax.data.labels import read_label
@@ -22,7 +22,7 @@ def _kind(cell: Cell) -> str:
     if cell == "":
         return "e"
     if is_number(cell):
-        return "n"
+        return "t" if cell in ("inf", "Inf", "INF") else "n"  # More often inflation than infinity.
     if is_missing(cell):
         return "m"
     label = read_label(cell)
@@ -34,9 +34,10 @@ def find_table(grid: Grid, source: str) -> Table:
     check_size(len(grid.rows), width, source)
     kinds = ["".join(map(_kind, row)).ljust(width, "e") for row in grid.rows]
     if _runs_across(grid, kinds):
-        grid = _transposed(grid, width)
-        width, kinds = len(kinds), ["".join(column) for column in zip(*kinds, strict=True)]
-        check_size(len(kinds), width, source)
+        across = [row for row, kind in enumerate(kinds) if "n" in kind or kind.count("d") > 2]
+        check_size(width, len(across), source)
+        grid = _transposed(grid, across, width)
+        width, kinds = len(across), ["".join(kinds[row][n] for row in across) for n in range(width)]
     numeric = _numeric_columns(kinds)
     if not numeric:
         raise InputError(
@@ -50,8 +51,12 @@ def find_table(grid: Grid, source: str) -> Table:
     names = _names(grid, header, first, width) if header is not None else [""] * width
     if grid.delimiter:
         names = _aligned(grid, kinds, header, rows, names)
-    columns = [[grid.rows[row][n] if n < len(grid.rows[row]) else "" for row in rows] for n in range(width)]
-    return Table(source, names, columns, lambda row, n: grid.place(rows[row], n), grid.delimiter)
+    columns = _columns(grid, rows, width)
+    edges = [*range(first if header is None else header + 1, first), last + 1]
+    doubtful = [grid.place(row, 0) for row in edges if _may_be_period(grid, kinds, row, row < first)]
+    return Table(
+        source, names, columns, lambda row, n: grid.place(rows[row], n), grid.delimiter, {}, doubtful
+    )
 
 
 def _runs_across(grid: Grid, kinds: list[str]) -> bool:
@@ -67,9 +72,12 @@ def _runs_across(grid: Grid, kinds: list[str]) -> bool:
     return False
 
 
-def _transposed(grid: Grid, width: int) -> Grid:
-    rows = [[row[n] if n < len(row) else "" for row in grid.rows] for n in range(width)]
-    return replace(grid, rows=rows, place=lambda row, column: grid.place(column, row), delimiter="")
+def _transposed(grid: Grid, rows: list[int], width: int) -> Grid:
+    return Grid(_columns(grid, rows, width), lambda column, n: grid.place(rows[n], column))
+
+
+def _columns(grid: Grid, rows: list[int], width: int) -> list[list[Cell]]:
+    return [[grid.rows[row][n] if n < len(grid.rows[row]) else "" for row in rows] for n in range(width)]
 
 
 def _numeric_columns(kinds: list[str]) -> list[int]:
@@ -91,10 +99,13 @@ def _body(grid: Grid, kinds: list[str], numeric: list[int]) -> tuple[int, int]:
 
     numbered = [row for row, value in enumerate(values) if "n" in value]
     clean = [row for row in numbered if "t" not in values[row] and is_data(row)] or numbered
+    clean = [row for row in clean if "d" in kinds[row]] or clean
     first, last = clean[0], clean[-1]
     top = next(row for row, kind in enumerate(kinds) if kind.strip("e"))
     for row in range(first - 1, top - 1, -1):
-        if is_data(row) and (row > top or "n" in values[row]):
+        rule = all(not str(cell).strip("-") for cell in grid.rows[row])
+        heading = kinds[row][0] == "t" and names_dates(str(grid.rows[row][0]))
+        if is_data(row) and not (rule or heading) and (row > top or "n" in values[row]):
             first = row
         elif kinds[row].strip("e"):
             break
@@ -112,8 +123,15 @@ def _is_period(grid: Grid, kinds: list[str], row: int, width: int) -> bool:
     return not (kinds[row][0] == "t" and "n" not in kinds[row] and _REMARK.match(str(grid.rows[row][0])))
 
 
+def _may_be_period(grid: Grid, kinds: list[str], row: int, above: bool) -> bool:
+    if row >= len(kinds) or not _is_period(grid, kinds, row, len(kinds[row])):
+        return False
+    return above or (len(kinds[row]) == 1 and kinds[row] != "e")
+
+
 def _name(cell: Cell) -> str:
-    return " ".join((f"{cell:.12g}" if isinstance(cell, float) else str(cell)).split())
+    text = f"{cell:.12g}" if isinstance(cell, float) else unicodedata.normalize("NFC", str(cell))
+    return " ".join(text.split())
 
 
 def _header(grid: Grid, kinds: list[str], numeric: list[int], first: int) -> int | None:
@@ -165,10 +183,10 @@ def _aligned(
             raise InputError(
                 f"this row has {count} cells, but the table has {expected} columns.",
                 grid.place(row, 0),
-                "Name every column, mark missing values with NA, and quote any cell that holds the delimiter.",
+                "Name every column, write NA for missing values, and quote cells that hold the delimiter.",
             )
     named = max((n + 1 for n, name in enumerate(names) if name), default=expected)
     if short := [row for row in rows if len(grid.rows[row]) < named]:
-        message = f"this row ends before the column {shown(names[named - 1])}; the rest is taken as missing"
+        message = f"this row ends before the column {shown(names[named - 1])}, and the rest is missing"
         warn(f"{message} ({len(short)} such in all).", grid.place(short[0], 0))
     return names

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from dsgejax.data.assemble import UNREADABLE, assemble
+from dsgejax.data.assemble import UNREADABLE, assemble, relabelled
 from dsgejax.data.delimited import read_delimited
 from dsgejax.data.encodings import decode
 from dsgejax.data.frames import frame_table, read_parquet, read_stata
@@ -44,7 +44,8 @@ def load_data(
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark must be '.' or ',', not {decimal!r}.")
     if isinstance(source, pd.DataFrame | pd.Series):
-        return _from_frame(pd.DataFrame(source), source.attrs, "the data", decimal, day_first)
+        frame = source.to_frame() if isinstance(source, pd.Series) else source
+        return _from_frame(frame, "the data", decimal, day_first)
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"data must be a file name or a DataFrame, not {type(source).__name__}.",
@@ -61,10 +62,10 @@ def load_data(
     elif sheet is not None or cells is not None:
         raise InputError("a sheet or a range of cells was given, but this is not a workbook.", Place(name))
     elif content.startswith(b"PAR1") and b"\0" in content or suffix == ".parquet":
-        return _from_frame(read_parquet(content, name), {}, name, decimal, day_first)
+        return _from_frame(read_parquet(content, name), name, decimal, day_first)
     elif content.startswith(b"<stata_dta>") or suffix == ".dta":
-        return _from_frame(read_stata(content, name), {}, name, decimal, day_first)
-    elif content.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or suffix == ".mat":
+        return _from_frame(read_stata(content, name), name, decimal, day_first)
+    elif content.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.0 MAT", b"MATLAB 7.3 MAT")) or suffix == ".mat":
         table = variables_table(read_mat(content, name), name)
     elif suffix == ".m":
         table = variables_table(read_script(content, path, encoding), name)
@@ -89,12 +90,13 @@ def _existing(path: Path) -> Path:
 
 
 def _from_frame(
-    frame: pd.DataFrame, attrs: dict, source: str, decimal: str | None, day_first: bool | None
+    frame: pd.DataFrame, source: str, decimal: str | None, day_first: bool | None
 ) -> pd.DataFrame:
     periods = frame.index if isinstance(frame.index, pd.PeriodIndex) else None
     if periods is not None and periods.hasnans:
         raise InputError("this row has no date.", Place(f"{source}, row {periods.isna().argmax() + 1}"))
     result = assemble(frame_table(frame, source), decimal, day_first, periods)
-    if UNREADABLE in attrs:
-        result.attrs[UNREADABLE] = attrs[UNREADABLE] | result.attrs.get(UNREADABLE, {})
+    renumbered = isinstance(result.index, pd.RangeIndex)
+    if earlier := relabelled(frame, result.index if renumbered else frame.index):
+        result.attrs[UNREADABLE] = earlier | result.attrs.get(UNREADABLE, {})
     return result

@@ -24,7 +24,7 @@ def read_mat(content: bytes, source: str) -> Variables:
     if content.startswith(b"# Created by Octave"):
         raise InputError("this is Octave's text format.", Place(source), "Save it again with `save -v7`.")
     with reading("a MATLAB file", source):
-        if content.startswith(b"MATLAB 7.3"):
+        if content[512:516] == b"\x89HDF":
             return _read_hdf5(content, source)
         from scipy.io import loadmat
 

@@ -20,7 +20,7 @@ _MISSING = re.compile(
     r"[-.…:*?_]*|#?n[./]?[ad]\.?|-?nan|null|none|missing|<na>|nat|#nv|\(n/?a\)|\\n|\.[a-z]", re.IGNORECASE
 )
 _SIGNED = re.compile(r"([-+△▲]?) ?[$€£¥]? ?(-?)([0-9., ']*?)(?:[ed]([-+]?[0-9]+))? ?[%$€£¥]?", re.IGNORECASE)
-_PLAIN = re.compile(r"-?(?:0|[0-9]{4,})\.[0-9]+|-?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")
+_PLAIN = re.compile(r"-?(?:([0-9]++)|([1-9][0-9]{0,2}\.[0-9]{3})|[0-9]++\.[0-9]++)")
 _DIGITS = {
     mark: re.compile(
         rf"(?:[0-9]*|[1-9][0-9]{{0,2}}([{other} '])(?:[0-9]{{2,3}}\1)*[0-9]{{3}})(?:[{mark}][0-9]*)?"
@@ -45,15 +45,17 @@ def is_missing(cell: Cell) -> bool:
 
 
 def is_number(cell: Cell) -> bool:
-    return readings(cell) != (None, None)
+    return (isinstance(cell, str) and bool(_PLAIN.fullmatch(cell))) or readings(cell) != (None, None)
 
 
 def readings(cell: Cell) -> Readings:
     if isinstance(cell, float) and not math.isnan(cell):
         return Readings(cell, cell)
-    if isinstance(cell, str) and 0 < len(cell) < 400:
-        return Readings(float(cell), None) if _PLAIN.fullmatch(cell) else _read_text(cell)
-    return Readings(None, None)
+    if not isinstance(cell, str) or not cell:
+        return Readings(None, None)
+    if plain := _PLAIN.fullmatch(cell):  # The common case, which is worth a short cut.
+        return Readings(float(cell), float(cell.replace(".", "")) if plain.lastindex else None)
+    return _read_text(cell) if len(cell) < 100 else Readings(None, None)
 
 
 @lru_cache(maxsize=4096)
@@ -63,6 +65,8 @@ def _read_text(text: str) -> Readings:
         return Readings(math.inf, math.inf)
     if text[0] == "(" and text[-1] == ")":
         text = "-" + text[1:-1].strip()
+    elif text[-1] == "-":
+        text = "-" + text[:-1]
     match = _SIGNED.fullmatch(text)
     if not match or not match[3].strip("., '") or (match[1] and match[2]):
         return Readings(None, None)

@@ -40,6 +40,8 @@ class Table:
     delimiter: str = ""
     left_out: dict[str, str] = field(default_factory=dict)
     """Names in the file that are no column of the table, each with the reason."""
+    passed_over: list[Place] = field(default_factory=list)
+    """Rows at either end that were not taken as data, though without dates they might be periods."""
 
 
 def shown(cell: Cell) -> str:
