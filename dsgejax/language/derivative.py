@@ -13,6 +13,11 @@ def _bell(x: Expression, width: float) -> Expression:
     return apply("exp", -(x * x) / width) / math.sqrt(math.pi * width)
 
 
+def _power_slope(x: Expression, y: Expression) -> Expression:
+    """y x^(y-1), which is zero and not NaN where a parameter switches off a term: x = y = 0."""
+    return y * (x + apply("equal", x, 0) * apply("equal", y, 0)) ** (y - 1)
+
+
 def _choice(first_is_taken: Expression) -> tuple[Expression, Expression]:
     return first_is_taken, ONE - first_is_taken
 
@@ -23,7 +28,7 @@ _PARTIALS: dict[str, _Rule] = {
     "subtract": lambda f, x, y: (ONE, _MINUS_ONE),
     "multiply": lambda f, x, y: (y, x),
     "divide": lambda f, x, y: (ONE / y, -(f / y)),
-    "power": lambda f, x, y: (y * x ** (y - 1), f * apply("log", x)),
+    "power": lambda f, x, y: (_power_slope(x, y), f * apply("log", x)),
     "negative": lambda f, x: (_MINUS_ONE,),
     "exp": lambda f, x: (f,),
     "log": lambda f, x: (ONE / x,),

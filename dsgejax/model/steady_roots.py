@@ -36,16 +36,17 @@ def search(
         if not (whole.is_linear or (converged and whole.is_root(x))):
             x = guess
         return x, Outcome.FROM_GUESS if whole.is_root(x) else Outcome.NO_ROOT
-    structure, misses = blocks(residuals, unknowns), [guess]
+    structure = blocks(residuals, unknowns)
 
     def by_blocks(solve: _BlockSolver, guess: np.ndarray) -> tuple[np.ndarray, bool]:
         x = guess.copy()
         solved: dict[Expression, Expression] = {}
         for rows, columns in structure:
             block = substitute([residuals[row] for row in rows], lambda leaf: solved.get(leaf, leaf))
-            x[columns], found = solve(block, [unknowns[column] for column in columns], guess[columns])
+            root, found = solve(block, [unknowns[column] for column in columns], guess[columns])
             if not found:
                 return x, False
+            x[columns] = root
             solved.update({unknowns[column]: number(x[column]) for column in columns})
         return x, True
 
@@ -57,13 +58,11 @@ def search(
         x, found = by_blocks(partial(_solve_block, random=random if attempt else None), filled)
         if found and whole.is_root(x):
             return x, outcome
-        misses.append(x)
         for start in (x,) if attempt else (guess, x):
             point, converged = newton(whole, start)
             if converged and whole.is_root(point) and not _is_degenerate(whole, point):
                 return point, outcome
-    misses.append(by_blocks(_solve_loosely, guess)[0])
-    return min(misses, key=lambda x: _badness(whole, x)), Outcome.NO_ROOT
+    return min(by_blocks(_solve_loosely, guess)[0], x, guess, key=partial(_badness, whole)), Outcome.NO_ROOT
 
 
 def _solve_loosely(
@@ -73,14 +72,14 @@ def _solve_loosely(
     x, found = _solve_block(residuals, unknowns, guess, None)
     if not found:
         system = System(residuals, unknowns)
-        x = min(dynare_newton(system, guess), x, key=lambda x: _badness(system, x)[:2])
+        x = min(dynare_newton(system, guess), x, key=partial(_badness, system))
     return x, True
 
 
-def _badness(system: System, x: np.ndarray) -> tuple[int, int, float]:
+def _badness(system: System, x: np.ndarray) -> tuple[int, int]:
     """Fewer undefined equations, then fewer unmet ones, tell the user more about what is wrong."""
     size = np.abs(system.residuals(x))
-    return int(np.sum(~np.isfinite(size))), int(np.sum(size > DYNARE_TOLERANCE)), float(np.nansum(size))
+    return int(np.sum(~np.isfinite(size))), int(np.sum(size > DYNARE_TOLERANCE))
 
 
 def _solve_block(
@@ -125,7 +124,7 @@ def _is_degenerate(system: System, x: np.ndarray) -> bool:
     rows = slopes.max(axis=1)
     has_faded = (rows > 0) & (np.abs(system.residuals(x)) > 1e-6 * np.maximum(rows, system.magnitudes(x)))
     influence = (slopes / np.where(rows > 0, rows, 1)[:, None]).max(axis=0)
-    return bool(has_faded.any() or np.any((influence > 1e-14) & (influence < 1e-7)))
+    return bool(has_faded.any() or np.any((influence > 1e-15) & (influence < 1e-7)))
 
 
 def _starts(

@@ -61,9 +61,7 @@ def find_steady_state(
             hint = "A linear model has none if a unit root has a drift, or if its constants disagree."
         _verify(spec, parameters, levels, "no steady state was found", hint)
         if outcome is Outcome.FROM_RESTART:
-            warn(
-                "the steady state was not found from initval but from other starts: check that it is the one meant"
-            )
+            warn("initval led to no steady state, but other starts did: check that it is the one you mean")
         elif outcome is Outcome.NO_ROOT:
             unmet = _largest_residuals(spec, parameters, levels, TOLERANCE)
             warn(f"the steady state is only within Dynare's tolerance, and no exact one was found:\n{unmet}")

@@ -9,11 +9,11 @@ from typing import Any
 from lark import Lark, UnexpectedInput
 
 from dsgejax.language.dynare import macro_values as values
-from dsgejax.language.dynare.macro_values import MacroError
+from dsgejax.language.dynare.macro_values import MAX_DEPTH, MacroError
 from dsgejax.language.dynare.syntax import to_float
 
 MAX_STEPS = 1_000_000
-MAX_DEPTH = 100
+
 Names = MutableMapping[str, Any]
 _LITERALS = {"true": True, "false": False, "inf": float("inf"), "nan": float("nan")}
 

@@ -10,6 +10,7 @@ from statistics import NormalDist
 from typing import Any
 
 MAX_LENGTH = 100_000
+MAX_DEPTH = 100
 _TYPES = {bool: "boolean", float: "real", str: "string", tuple: "tuple", list: "array"}
 
 
@@ -31,14 +32,14 @@ def show(value: Any) -> str:
 
 def size(value: Any) -> int:
     """How many items a value holds at all depths, so the cost of any operation on it."""
-    total, waiting = 0, [value]
-    while waiting:
-        item = waiting.pop()
-        total += len(item) if isinstance(item, str | tuple | list) else 0
+    total, level = 0, [value]
+    for _ in range(MAX_DEPTH):
+        total += sum(len(item) for item in level if isinstance(item, str | tuple | list))
         _check_length(total)
-        if isinstance(item, tuple | list):
-            waiting += [each for each in item if isinstance(each, str | tuple | list)]
-    return total
+        level = [each for item in level if isinstance(item, tuple | list) for each in item]
+        if not level:
+            return total
+    raise MacroError(f"a macro array is nested more than {MAX_DEPTH} deep")
 
 
 def _check_length(length: float) -> None:

@@ -22,8 +22,9 @@ _GLOBALS = ("M_", "oo_", "options_", "estim_params_")
 _MODEL_STATE = re.compile(
     rf"(?:{'|'.join(_GLOBALS)})(?![\w.])|estim_params_\."
     r"|M_\.(?:params|Sigma_e|H|Correlation_matrix\w*)\b|oo_\.(?:exo_)?steady_state\b"
+    r"|options_\.(?:risky_steadystate|partial_information|ramsey_policy|discretionary_policy)\b"
 )
-_LOAD = re.compile(r"""load(?:\s*\(\s*['"]([^'"]+)['"]\s*(?:,[^()]*)?\)|\s+['"]?([^\s'"(-][^\s'"]*)[^(]*)""")
+_LOAD = re.compile(r"""load(?:\s*\(\s*['"]([^'"]+)['"]\s*(?:,[^()]*)?\)|\s+['"]?([^\s'"(-][^\s'"]*+)[^(]*)""")
 
 
 @dataclass

@@ -94,6 +94,9 @@ class ModelBlock:
         self.place = self.place or head.place()
         self.linear |= "linear" in options_of(head.parse("command")[1])
         for statement in body:
+            if (match := _UNSUPPORTED.search(statement.text)) and match[0] not in self.names.kinds:
+                message = f"the operator '{match[0]}' is not supported"
+                raise statement.part(match.start()).error(message, hint="Write the equation out without it.")
             if statement.text.startswith("#"):
                 self._local(statement)
             else:
@@ -107,11 +110,6 @@ class ModelBlock:
         self.locals[str(token)] = ModelScope(statement, self).build(formula)
 
     def _equation(self, statement: Statement) -> None:
-        if (match := _UNSUPPORTED.search(statement.text)) and match[0] not in self.names.kinds:
-            hint = "Write the equation out, with its leads and lags."
-            raise statement.part(match.start()).error(
-                f"the operator '{match[0]}' is not supported", hint=hint
-            )
         *tag_lists, left, right = statement.parse("equation")
         tags = {key: value for each in tag_lists for key, value in options_of(each).items()}
         if tags.keys() & {"bind", "relax"}:

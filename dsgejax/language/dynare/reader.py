@@ -61,6 +61,15 @@ def parse_mod(
     return reader.specification(name, file)
 
 
+def _is_keyword(word: str, following: str) -> bool:
+    """`resid` needs no semicolon, as it is a MATLAB function too, and `data` is a common name."""
+    if word.lower() == "data":
+        return bool(_DATA_COMMAND.match(following))
+    if word == "resid":
+        return ";" in re.split(r"[\n%/]", following)[0] and not following.startswith("=")
+    return word.lower() in vocabulary.KEYWORDS and not following.startswith(("=", "."))
+
+
 class _Reader:
     def __init__(self, source: Source, folder: Path | None, external_steady_state: bool) -> None:
         self._source, self._folder, self._external_steady_state = source, folder, external_steady_state
@@ -85,11 +94,7 @@ class _Reader:
                 self._named_statement(following)
             elif word.lower() == "sigma_e" and following[1:].lstrip().startswith("[") and is_assignment:
                 self._read_sigma_e(scanner.matrix())
-            elif (
-                word.lower() in vocabulary.KEYWORDS
-                and not following.startswith(("=", "."))
-                and not (word == "data" and not _DATA_COMMAND.match(following))
-            ):
+            elif _is_keyword(word, following):
                 self._keyword_statement(scanner.statement())
             elif word in ("std", "corr") and _PRIOR_STATEMENT.match(following):
                 self._refuse_estimation(scanner.statement(), "this form of prior")
@@ -145,6 +150,7 @@ class _Reader:
         readers: dict[str, Callable[[Statement, list[Statement]], None]] = {
             "initval": lambda _, body: self._workspace.assign_levels(body),
             "endval": lambda _, body: self._workspace.assign_levels(body),
+            "homotopy_setup": lambda _, body: self._workspace.read_homotopy(body),
             "shocks": self._shocks.read,
             "estimated_params": self._estimation.read_parameters,
             "estimated_params_init": self._estimation.read_initial_values,

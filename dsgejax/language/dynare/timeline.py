@@ -3,6 +3,7 @@
 import math
 from collections.abc import Container
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any
 
 from dsgejax.errors import InputError, Place, warn
@@ -10,6 +11,7 @@ from dsgejax.language.dynare.estimated import Estimation
 from dsgejax.language.dynare.scalars import UNSET, Value
 from dsgejax.language.dynare.shocks import Shocks
 from dsgejax.language.dynare.syntax import Statement, options_of
+from dsgejax.language.dynare.vocabulary import KEYWORDS
 from dsgejax.language.dynare.workspace import Workspace
 from dsgejax.language.specification import Calibration, Command
 
@@ -17,6 +19,7 @@ _SOLVERS = ("steady", "stoch_simul", "estimation", "end")
 _LASTING_OPTIONS = {
     "loglinear": _SOLVERS[1:],
     "steadystate.nocheck": _SOLVERS,
+    "homotopy_mode": ("steady",),
     **dict.fromkeys(
         (
             "first_obs",
@@ -64,7 +67,12 @@ class Timeline:
             workspace.names.kinds.setdefault("dsge_prior_weight", "parameter")
             if type(options["dsge_var"]) in (int, float):
                 workspace.parameters["dsge_prior_weight"] = Value(float(options["dsge_var"]))
+        for token in arguments:
+            if token in KEYWORDS and token not in workspace.names.kinds:
+                raise statement.error(f"a ';' is missing before '{token}'", token)
         self._moments.append(self._moment(name, statement.place(), options, tuple(map(str, arguments))))
+        if name == "steady" and self._moments[-1].options.get("homotopy_mode"):
+            workspace.finish_homotopy()
         for option in options.keys() & _LASTING_OPTIONS:
             if isinstance(options[option], int):
                 workspace.options.set(f"options_.{option}", Value(options[option]))
@@ -90,25 +98,27 @@ class Timeline:
     def commands(self, needed: Container[str]) -> tuple[tuple[Command, ...], Command]:
         """Every command, and the one that gives the model's calibration.
 
-        That is the first `stoch_simul`, else the end of the file, unless MATLAB after the last
-        command hides the end. `needed` are the parameters and levels that the model uses.
+        That is the first `stoch_simul`, else the end of the file. Where MATLAB hides that point but an
+        estimation comes before it, or any computation before the end, that command serves instead.
+        `needed` are the parameters and levels that the model uses.
         """
         commands = [self._command(moment, needed) for moment in self._moments]
-        main = next((command for command in commands if command.name == "stoch_simul"), None)
         end = self._command(self._moment("end", Place(""), {}, ()), needed)
-        if main is None and end.refusal:
-            final = [c for c in commands if c.name not in ("steady", "check", "resid") and not c.refusal]
-            if main := next(reversed(final), None):
-                warn(
-                    f"the calibration is that at this {main.name}: later lines cannot be followed", main.place
-                )
+        main = next((command for command in commands if command.name == "stoch_simul"), end)
+        if main.refusal:
+            earlier = takewhile(lambda command: command.name != "stoch_simul", commands)
+            results = [c for c in earlier if not c.refusal and c.name not in ("steady", "check", "resid")]
+            if results := [c for c in results if main is end or c.name == "estimation"]:
+                reason = f"{main.refusal.place} cannot be followed"
+                main = results[-1]
+                warn(f"the calibration is that at this {main.name}, as {reason}", main.place)
         if refusal := self._estimation.refusal:
             if all(command.name != "estimation" for command in commands):
                 commands.append(replace(end, name="estimation"))
             commands = [
                 replace(c, refusal=c.refusal or refusal) if c.name == "estimation" else c for c in commands
             ]
-        return tuple(commands), main or end
+        return tuple(commands), main
 
     def _command(self, moment: _Moment, needed: Container[str]) -> Command:
         names = self._workspace.names

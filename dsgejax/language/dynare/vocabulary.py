@@ -12,13 +12,12 @@ DECLARATIONS = _words("""
 
 READ_BLOCKS = _words("""
     model steady_state_model initval endval shocks estimated_params estimated_params_init
-    estimated_params_bounds estimated_params_remove observation_trends
+    estimated_params_bounds estimated_params_remove observation_trends homotopy_setup
 """)
 
 SKIPPED_BLOCKS = _words("""
     histval mshocks optim_weights osr_params_bounds conditional_forecast_paths svar_identification
     moment_calibration irf_calibration shock_groups init2shocks epilogue matched_moments generate_irfs
-    homotopy_setup
 """)
 """They serve computations that dsgejax does not do, and leave the first-order model alone."""
 
@@ -39,9 +38,8 @@ COMMANDS = SOLVING_COMMANDS | _words("""
 
 SKIPPED_COMMANDS = _words("""
     periods rplot dynatype dynasave write_latex_dynamic_model write_latex_static_model
-    write_latex_original_model write_latex_steady_state_model write_latex_definitions
-    write_latex_parameter_table write_latex_prior_table collect_latex_files save_params_and_steady_state
-    osr_params planner_objective print_bytecode_dynamic_model print_bytecode_static_model histval_file
+    write_latex_original_model write_latex_steady_state_model
+    save_params_and_steady_state osr_params planner_objective histval_file
     smoother2histval external_function set_time prior_function posterior_function markov_switching svar
     sbvar ms_estimation ms_simulation ms_compute_mdd ms_compute_probabilities ms_irf ms_forecast
     ms_variance_decomposition varexobs compilation_setup model_comparison
@@ -95,6 +93,8 @@ HARMLESS_MATLAB = _words("""
     disp_th_moments disp_steady_state generate_trace_plots trace_plot mh_autocorrelation_function
     send_endogenous_variables_to_workspace send_irfs_to_workspace datatomfile break continue return case
     otherwise catch mean std var cov corr corrcoef sum max min abs sqrt exp log size length eig table
-    num2str clock date datestr cputime etime profile dprintf steady check resid
+    num2str clock date datestr cputime etime profile dprintf steady check resid write_latex_definitions
+    write_latex_parameter_table write_latex_prior_table collect_latex_files print_bytecode_dynamic_model
+    print_bytecode_static_model
 """)
 """Calls that show, save or tidy up, and never change a model."""

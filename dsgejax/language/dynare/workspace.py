@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from lark import Token, Tree
 
 from dsgejax.errors import InputError, suggestion, warn
 from dsgejax.language.dynare.declarations import Declarations
-from dsgejax.language.dynare.formulas import Scope
+from dsgejax.language.dynare.formulas import FUNCTIONS, Scope
 from dsgejax.language.dynare.scalars import MATLAB_REMEDY, UNSET, Scalars, Value, unknowable
 from dsgejax.language.dynare.syntax import Statement
 from dsgejax.language.expression import Expression, evaluate, number, symbols
@@ -51,6 +52,7 @@ class Workspace:
         self.solved: InputError | None = None
         """The command that replaced the levels by a numerical steady state."""
         self._fresh_levels: set[str] = set()
+        self._homotopy_ends: dict[str, Value] = {}
         self._work = self.failures = 0
 
     def refuse(self, error: InputError) -> None:
@@ -65,6 +67,7 @@ class Workspace:
     def value(self, statement: Statement, formula: Tree, *, in_matlab: bool = False) -> Value:
         scope = _NumberScope(statement, self, in_matlab)
         try:
+            scope.check_calls(formula)
             result = scope.build(formula).value
         except InputError as error:
             self.failures += 1
@@ -88,6 +91,20 @@ class Workspace:
             name = self.names.require(statement, token, "variable", "shock", "deterministic shock")
             self.levels[name] = self.value(statement, formula)
             self._fresh_levels.add(name)
+
+    def read_homotopy(self, body: list[Statement]) -> None:
+        self._homotopy_ends = {}
+        for statement in body:
+            token, second, *values = statement.parse("estimated")
+            if second or len(values) not in (1, 2) or None in values:
+                raise statement.error("the entry must read 'name, final;' or 'name, initial, final;'")
+            name = self.names.require(statement, token, "parameter", "shock", "deterministic shock")
+            self._homotopy_ends[name] = self.value(statement, values[-1])
+
+    def finish_homotopy(self) -> None:
+        """`steady(homotopy_mode=...)` leaves the final values of `homotopy_setup` in force."""
+        for name, value in self._homotopy_ends.items():
+            (self.parameters if self.names.kinds[name] == "parameter" else self.levels)[name] = value
 
     def level(self, name: str) -> Value:
         if self.solved and self.names.kinds[name] == "variable" and name not in self._fresh_levels:
@@ -135,6 +152,21 @@ class _NumberScope(Scope):
         self.inputs |= value.inputs | ({name} if kind == "parameter" else set())
         return number(value.known())
 
+    def check_calls(self, formula: Tree) -> None:
+        """Blame a MATLAB function before its arguments, which may mean nothing here."""
+        for node in formula.iter_subtrees_topdown():
+            token: Any = node.children[0]
+            if node.data != "call":
+                continue
+            if token in self._workspace.scalars.assigned and (value := self._workspace.scalars.get(token)):
+                value.known()
+                raise self.statement.error(
+                    f"'{token}' is a number, not a function", token, "Is a '*' missing?"
+                )
+            if token.lower() not in FUNCTIONS and (token, len(node.children) - 1) not in _FUNCTIONS:
+                message = f"the model needs the result of '{token}', which only MATLAB can give"
+                raise self.statement.error(message, token, MATLAB_REMEDY)
+
     def unknown(self, token: Token) -> InputError:
         if token.startswith(("oo_.", "M_.", "options_.")):
             return self.statement.error(f"'{token}' is a result that only MATLAB holds", token, MATLAB_REMEDY)
@@ -145,16 +177,9 @@ class _NumberScope(Scope):
         )
 
     def call(self, token: Token, arguments: list[Expression]) -> Expression:
-        if token in self._workspace.scalars.assigned and (value := self._workspace.scalars.get(token)):
-            value.known()
-            raise self.statement.error(f"'{token}' is a number, not a function", token, "Is a '*' missing?")
         if function := _FUNCTIONS.get((token, len(arguments))):
             try:
                 return number(function(*(argument.value for argument in arguments)))
             except (ValueError, ArithmeticError):
                 raise self.statement.error(f"'{token}' is not defined for this argument", token) from None
         return super().call(token, arguments)
-
-    def unknown_function(self, token: Token) -> InputError:
-        message = f"the model needs the result of '{token}', which only MATLAB can give"
-        return self.statement.error(message, token, MATLAB_REMEDY)
