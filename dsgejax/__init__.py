@@ -18,6 +18,12 @@ _HOMES = {
     "Solution": "model.solution",
     "Status": "model.status",
     "Posterior": "posterior.posterior",
+    "find_mode": "posterior.mode",
+    "Mode": "posterior.mode",
+    "estimate": "posterior.estimation",
+    "summarize": "posterior.result",
+    "save_run": "report.run_folder",
+    "load_run": "report.run_folder",
 }
 
 __all__ = sorted(_HOMES)

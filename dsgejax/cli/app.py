@@ -7,6 +7,9 @@ from typing import Any
 import typer
 
 from dsgejax.cli.data import data
+from dsgejax.cli.estimate import estimate
+from dsgejax.cli.likelihood import likelihood
+from dsgejax.cli.mode import mode
 from dsgejax.cli.solve import solve
 from dsgejax.errors import DsgeError, DsgeWarning
 
@@ -20,7 +23,7 @@ def _root() -> None:
     """Solve and estimate DSGE models."""
 
 
-for command in (solve, data):
+for command in (solve, likelihood, mode, estimate, data):
     app.command()(command)
 
 

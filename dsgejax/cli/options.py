@@ -1,6 +1,8 @@
 """Options that several commands share, and the model and the posterior that they describe."""
 
+import inspect
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,6 +12,7 @@ from dsgejax.errors import InputError, Place
 
 if TYPE_CHECKING:
     from dsgejax.model.model import Model
+    from dsgejax.posterior.posterior import Posterior
 
 ModelFile = Annotated[
     str, typer.Argument(metavar="MODEL", help="A model file, or a bundled name such as sw07.")
@@ -31,7 +34,7 @@ Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="The same seed giv
 
 
 def open_model(
-    source: str, defines: list[str] | None, params: Path | None, settings: list[str] | None
+    model: ModelFile, params: Params = None, settings: Settings = None, defines: Defines = None
 ) -> "Model":
     values = _read_params(params) if params else {}
     for setting in settings or []:
@@ -50,7 +53,7 @@ def open_model(
     start_jax()
     from dsgejax.model.loading import load_model
 
-    return load_model(source, defines=macros).with_parameters(values)
+    return load_model(model, defines=macros).with_parameters(values)
 
 
 def _read_params(path: Path) -> dict[str, Any]:
@@ -69,3 +72,44 @@ def _read_params(path: Path) -> dict[str, Any]:
     if not isinstance(values, dict):
         raise InputError("expected names with their values", Place(str(path)), hint)
     return values
+
+
+def open_posterior(
+    model: ModelFile,
+    data: Data = None,
+    sample: Sample = None,
+    first_obs: FirstObs = None,
+    nobs: Nobs = None,
+    presample: Presample = None,
+    lik_init: LikInit = None,
+    params: Params = None,
+    settings: Settings = None,
+    defines: Defines = None,
+) -> "Posterior":
+    loaded = open_model(model, params, settings, defines)
+    from dsgejax.posterior.posterior import Posterior
+
+    return Posterior(
+        loaded, data, sample=sample, first_obs=first_obs, nobs=nobs, presample=presample, lik_init=lik_init
+    )
+
+
+def using(opener: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the options of `opener`, and pass it what they open as its first argument."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        shared, own = (
+            inspect.signature(opener).parameters,
+            list(inspect.signature(command).parameters.values())[1:],
+        )
+
+        def run(**values: Any) -> None:
+            command(opener(**{name: values.pop(name) for name in shared}), **values)
+
+        every = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared.values())]
+        run.__name__, run.__doc__ = command.__name__, command.__doc__
+        run.__annotations__ = {each.name: each.annotation for each in every}
+        run.__signature__ = inspect.Signature(every)  # type: ignore[attr-defined]
+        return run
+
+    return decorate

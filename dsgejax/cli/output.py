@@ -39,3 +39,10 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
         numbers = [gap + cell for gap, cell in zip(gaps[1:], row[1:], strict=True)]
         print("  ".join([row[0] + gaps[0], *numbers]).rstrip())
     print()
+
+
+def figure(value: float, form: str = ".4f") -> str:
+    """A number for a table: a dash if it is missing, and an exponent if fixed decimals would hide it."""
+    if math.isnan(value):
+        return "-"
+    return format(value, ".3e" if form == ".4f" and value and not 1e-3 <= abs(value) < 1e7 else form)

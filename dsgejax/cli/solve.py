@@ -1,31 +1,31 @@
 """`dsgejax solve`."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dsgejax.cli.options import Defines, ModelFile, Params, Settings, open_model
+from dsgejax.cli.options import open_model, using
 from dsgejax.cli.output import Json, print_json, print_table
 
+if TYPE_CHECKING:
+    from dsgejax.model.model import Model
 
+
+@using(open_model)
 def solve(
-    model: ModelFile,
+    model: "Model",
     horizon: Annotated[
         int, typer.Option(min=1, max=10_000, help="Periods of each response, impact first.")
     ] = 40,
-    params: Params = None,
-    settings: Settings = None,
-    defines: Defines = None,
     as_json: Json = False,
 ) -> None:
     """Find the steady state and the first-order solution, with responses and variances."""
-    loaded = open_model(model, defines, params, settings)
     import numpy as np
 
     from dsgejax.model.verdict import Unsolvable, printable_roots
 
     try:
-        solution = loaded.solve()
+        solution = model.solve()
     except Unsolvable as error:
         if as_json:
             print_json(
@@ -34,20 +34,20 @@ def solve(
         raise
 
     def named(values: Any) -> dict[str, Any]:
-        return dict(zip(loaded.variables, np.asarray(values).tolist(), strict=False))
+        return dict(zip(model.variables, np.asarray(values).tolist(), strict=False))
 
     answer = {
         "status": "ok",
-        "parameters": loaded.calibrated[1],
+        "parameters": model.calibrated[1],
         "steady_state": named(solution.steady_state),
         "eigenvalues": printable_roots(np.asarray(solution.eigenvalues)),
-        "irf": dict(zip(loaded.shocks, map(named, np.asarray(solution.responses(horizon))), strict=True)),
+        "irf": dict(zip(model.shocks, map(named, np.asarray(solution.responses(horizon))), strict=True)),
         "variance": named(solution.variances()),
     }
     if as_json:
         print_json(answer)
     else:
-        _show(loaded.name, answer, loaded.spec.loglinear)
+        _show(model.name, answer, model.spec.loglinear)
 
 
 def _show(name: str, answer: dict[str, Any], in_logs: bool) -> None:

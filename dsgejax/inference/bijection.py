@@ -37,6 +37,10 @@ class Bounds(NamedTuple):
         two, one, _, reach = self._kinds()
         return np.log(np.abs(reach)) + xp.where(two, -free - 2 * xp.logaddexp(0.0, -free), free * one)
 
+    def log_slope_gradients(self, free: np.ndarray) -> np.ndarray:
+        two, one, _, _ = self._kinds()
+        return np.where(two, -np.tanh(free / 2), one)
+
     def slopes(self, free: np.ndarray) -> np.ndarray:
         """dθ/du for each parameter."""
         return np.sign(self._kinds()[3]) * np.exp(self.log_slopes(free))

@@ -45,6 +45,18 @@ class Priors:
         inside = jnp.all((theta >= self.bounds.lower) & (theta <= self.bounds.upper))
         return jnp.where(inside & ~jnp.isnan(total), total, -jnp.inf)
 
+    def labels(self) -> list[str]:
+        """Each prior as a table shows it: by its mean and deviation, or a uniform one by its ends."""
+        labels = []
+        for each, fitted in zip(self.estimated, self.distributions, strict=True):
+            if each.prior is None or fitted is None:
+                labels.append("none")
+            elif fitted.shape == "uniform":
+                labels.append(f"uniform {fitted.location:.4g} to {fitted.location + fitted.scale:.4g}")
+            else:
+                labels.append(f"{fitted.shape} ({each.prior.mean:.4g}, {each.prior.std:.4g})")
+        return labels
+
     def means(self) -> np.ndarray:
         """The stated means; NaN where there is no prior."""
         stated = (each.prior.mean if each.prior else None for each in self.estimated)

@@ -92,6 +92,25 @@ class Posterior:
     def __repr__(self) -> str:
         return f"<Posterior of {self.model.name}: {len(self.names)} parameters, {self.nobs} rows>"
 
+    @property
+    def options(self) -> dict[str, Any]:
+        """The sample and the filter's start, as they were settled."""
+        sample = self.sample
+        rows = {"first_obs": sample.first_obs, "nobs": self.nobs, "presample": sample.presample}
+        return rows | {"lik_init": self.lik_init, "prefilter": sample.demeaned}
+
+    @property
+    def description(self) -> str:
+        index, first, presample = self.sample.frame.index, self.sample.first_obs, self.sample.presample
+        span = (
+            f"{index[0]} to {index[-1]}"
+            if hasattr(index, "freqstr")
+            else f"rows {first} to {first + self.nobs - 1}"
+        )
+        start = {1: "stationary", 2: "wide", 3: "exact diffuse"}[self.lik_init]
+        rows = f"{self.nobs} rows" + (f", {presample} of them presample" if presample else "")
+        return f"{self.model.name}: {len(self.model.observables)} series, {span} ({rows}), {start} start"
+
     def log_likelihood(self, theta: Any) -> Array:
         return self._log_likelihood(self._checked(theta), self.sample.values)
 

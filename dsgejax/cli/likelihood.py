@@ -1,0 +1,54 @@
+"""`dsgejax likelihood`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from dsgejax.cli.options import open_posterior, using
+from dsgejax.cli.output import Json, figure, print_json, print_table
+from dsgejax.errors import warn
+
+if TYPE_CHECKING:
+    from dsgejax.posterior.posterior import Posterior
+
+
+@using(open_posterior)
+def likelihood(
+    posterior: "Posterior",
+    gradient: Annotated[
+        bool, typer.Option("--gradient", help="Also the gradient of the log likelihood.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Evaluate the log likelihood and the log prior at the starting values, or at those given."""
+    import jax
+    import numpy as np
+
+    theta, names = posterior.initial, posterior.names
+    if posterior.solvable is not theta:
+        posterior.explain(theta)
+    if gradient:
+        value, slopes = jax.device_get(jax.jit(jax.value_and_grad(posterior.log_likelihood))(theta))
+    else:
+        value = posterior.log_likelihood(theta)
+    if not np.isfinite(value):
+        posterior.explain(theta)
+    answer: dict[str, Any] = {
+        "log_likelihood": float(value),
+        "log_prior": float(posterior.log_prior(theta)),
+        "nobs": posterior.nobs,
+    }
+    bounds = posterior.priors.bounds
+    if outside := [names[i] for i in np.flatnonzero((theta < bounds.lower) | (theta > bounds.upper))]:
+        warn(f"the log prior is minus infinity, since these are outside their bounds: {', '.join(outside)}")
+    if gradient:
+        answer["gradient"] = dict(zip(names, slopes.tolist(), strict=True))
+    if as_json:
+        print_json(answer)
+        return
+    print(posterior.description)
+    print(f"Log likelihood  {answer['log_likelihood']:.6f}")
+    print(f"Log prior       {answer['log_prior']:.6f}")
+    if gradient:
+        rows = [[name, figure(x), figure(slope)] for name, x, slope in zip(names, theta, slopes, strict=True)]
+        print_table("\nGradient of the log likelihood", ["parameter", "value", "derivative"], rows)

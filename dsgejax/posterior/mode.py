@@ -1,0 +1,93 @@
+"""The posterior mode, by name."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dsgejax.errors import InputError, SolutionError, warn
+from dsgejax.inference.mode import Peak, find_peak
+from dsgejax.inference.progress import stage
+from dsgejax.inference.surface import Surface
+from dsgejax.posterior.posterior import Posterior
+from dsgejax.posterior.starting import at_point
+
+STARTS = 8
+
+
+@dataclass(frozen=True)
+class Mode:
+    """The highest point of the density on the natural scale."""
+
+    names: tuple[str, ...]
+    theta: np.ndarray
+    covariance: np.ndarray
+    """The inverse of the negative Hessian; NaN for a parameter on a bound, or one that is not identified."""
+    log_likelihood: float
+    log_posterior: float
+    laplace: float
+    """The Laplace approximation of the log marginal likelihood; NaN where `covariance` has any."""
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """The columns `estimate` and `se`, by name."""
+        return pd.DataFrame(
+            {"estimate": self.theta, "se": np.sqrt(np.diagonal(self.covariance))}, index=list(self.names)
+        )
+
+
+def find_mode(posterior: Posterior, *, starts: int = STARTS, seed: int = 0, progress: bool = False) -> Mode:
+    """Search by L-BFGS from the starting values and from `starts - 1` draws of the prior, all at once."""
+    require_priors(posterior)
+    check_counts(starts=(starts, 1), seed=(seed, 0))
+    with stage("Compiling", show=progress):
+        surface = Surface(posterior.log_density, posterior.priors.bounds, starts)
+        surface.natural(posterior.initial[None])
+    peak = search(posterior, surface, starts, np.random.default_rng(seed), progress)
+    log_likelihood = peak.log_density - float(posterior.log_prior(peak.theta))
+    return Mode(posterior.names, peak.theta, peak.covariance, log_likelihood, peak.log_density, peak.laplace)
+
+
+def search(
+    posterior: Posterior, surface: Surface, starts: int, rng: np.random.Generator, progress: bool
+) -> Peak:
+    initial, priors = posterior.initial, posterior.priors
+    if posterior.solvable is not initial:
+        try:
+            at_point(posterior.model, posterior.names, initial).require_solution()
+        except SolutionError as failure:
+            warn(f"the search starts elsewhere, since at the starting values: {failure}")
+    candidates = np.vstack([posterior.solvable, priors.scatter(rng, posterior.solvable, 10 * starts)])
+    with stage("Mode", show=progress) as report:
+        return find_peak(surface, posterior.names, candidates, starts, report)
+
+
+def require_priors(posterior: Posterior) -> None:
+    """Refuse a posterior that is none, or whose starting values it rules out."""
+    priors = posterior.priors
+    if not priors.names:
+        raise InputError(
+            f"{posterior.model.name} has no parameters to estimate",
+            hint="List them in an estimated_params block.",
+        )
+    if priors.missing:
+        raise InputError(
+            f"there is no prior for {', '.join(each.name for each in priors.missing)}",
+            priors.missing[0].place,
+            "Give every estimated parameter a prior, as in: rho, beta_pdf, 0.5, 0.2;",
+        )
+    for each, value, lower, upper in zip(priors.estimated, posterior.initial, *priors.bounds, strict=True):
+        # Dynare users start on the edge of a prior's support, which its quantiles miss by a hair.
+        if not lower - 1e-6 <= value <= upper + 1e-6:
+            raise InputError(
+                f"'{each.name}' starts at {value:g}, outside its bounds, {lower:.6g} to {upper:.6g}",
+                each.place,
+                "The bounds are the file's, cut to where the prior has its mass.",
+            )
+
+
+def check_counts(**counts: tuple[int | None, int]) -> None:
+    """Each value, unless it is None, must be a whole number no less than the one beside it."""
+    for name, (value, least) in counts.items():
+        if value is not None and not (isinstance(value, int | np.integer) and least <= value < 2**32):
+            raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
