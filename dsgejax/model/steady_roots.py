@@ -33,7 +33,7 @@ def search(
     whole = System(residuals, unknowns)
     if whole.is_linear or np.abs(whole.residuals(guess)).max() < DYNARE_TOLERANCE:
         x, converged = newton(whole, guess)
-        if not (whole.is_linear or (converged and whole.is_root(x))):
+        if not (whole.is_linear or (converged and whole.is_root(x) and not _is_degenerate(whole, x))):
             x = guess
         return x, Outcome.FROM_GUESS if whole.is_root(x) else Outcome.NO_ROOT
     structure = blocks(residuals, unknowns)

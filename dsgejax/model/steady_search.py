@@ -103,9 +103,12 @@ def _with_auxiliaries(spec: Specification, parameters: Mapping[str, float], leve
 
 def _closed_form(spec: Specification, parameters: Mapping[str, float]) -> dict[Expression, float]:
     results: dict[Expression, float] = {}
-    for line in spec.steady_state_model:
-        inputs = {s: results.get(s, _constant(spec, parameters, s).value) for s in symbols([line.value])}
-        results[line.target] = float(evaluate([line.value], inputs)[0])
+    lines = spec.steady_state_model
+    is_sequential = not {line.target for line in lines}.isdisjoint(symbols(line.value for line in lines))
+    for batch in [(line,) for line in lines] if is_sequential else [lines]:
+        formulas = [line.value for line in batch]
+        inputs = {s: results.get(s, _constant(spec, parameters, s).value) for s in symbols(formulas)}
+        results.update(zip((line.target for line in batch), evaluate(formulas, inputs).tolist(), strict=True))
     needed = set(symbols(equation.residual for equation in spec.equations))
     failed = [
         line

@@ -8,7 +8,7 @@ from dsgejax.errors import InputError
 from dsgejax.language.dynare.declarations import Declarations
 from dsgejax.language.dynare.formulas import Scope
 from dsgejax.language.dynare.syntax import Statement
-from dsgejax.language.expression import Expression, symbol, symbols
+from dsgejax.language.expression import Expression, ordered, symbol
 from dsgejax.language.specification import Assignment
 
 PYTHON_REMEDY = "Pass a Python function instead: dsgejax.load_model(path, steady_state=function)."
@@ -61,10 +61,13 @@ def read_steady_state_model(body: list[Statement], names: Declarations) -> tuple
             lines[name] = Assignment(symbol(names.kinds[name], name), known[name], statement.place())
     parameters = {name: line for name, line in lines.items() if line.target.op == "parameter"}
     order: TopologicalSorter[str] = TopologicalSorter(dict.fromkeys(parameters, ()))
+    reads: dict[Expression, frozenset[str]] = {}
+    for node in ordered(line.value for line in parameters.values()):
+        own = [node.name] if node.name in parameters else []
+        reads[node] = frozenset(own).union(*(reads[arg] for arg in node.args))
     for name, line in parameters.items():
-        for leaf in symbols([line.value]):
-            if leaf.name in parameters and leaf.name != name:
-                order.add(leaf.name, name)
+        for other in sorted(reads[line.value] - {name}):
+            order.add(other, name)
     try:
         last = [parameters[name] for name in order.static_order()]
     except CycleError as error:
