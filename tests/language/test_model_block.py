@@ -124,4 +124,5 @@ def test_labels_tags_and_awkward_names():
 
 def test_an_unused_variable_is_left_out_with_a_warning():
     with pytest.warns(DsgeWarning, match="no equation uses spare"):
-        assert parse_mod(driven("y = x", "var spare;")).variables == ("x", "y")
+        spec = parse_mod(driven("y = x", "var spare;", "steady_state_model; spare = 0; y = spare; end;"))
+    assert (spec.variables, [line.target.name for line in spec.steady_state_model]) == (("x", "y"), ["y"])

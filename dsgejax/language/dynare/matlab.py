@@ -10,7 +10,7 @@ from dsgejax.errors import InputError, Place, suggestion, warn
 from dsgejax.language.dynare.companions import SIDE_EFFECTS, Companions
 from dsgejax.language.dynare.scalars import MATLAB_REMEDY, UNSET, Value, unknowable
 from dsgejax.language.dynare.scanner import MATLAB_STRING
-from dsgejax.language.dynare.syntax import MAX_NESTING, Statement
+from dsgejax.language.dynare.syntax import MAX_NESTING, SIGNED_NUMBER, Statement, to_float
 from dsgejax.language.dynare.vocabulary import HARMLESS_MATLAB, KEYWORDS
 from dsgejax.language.dynare.workspace import Workspace
 
@@ -70,7 +70,7 @@ class Matlab:
             self._has_returned = not self._workspace.branch
             return self._has_returned
         elif self._companions.is_function(word):
-            self.rewrites.append((statement, ""))
+            self.rewrites.append((statement, "disp('')"))
         elif not self._only_shows(word):
             self._refuse(statement)
         return False
@@ -82,6 +82,8 @@ class Matlab:
 
     def _has_side_effects(self, statement: Statement) -> bool:
         code = re.sub(MATLAB_STRING, "", statement.text)
+        if statement.word in (*HARMLESS_MATLAB, "load") and not re.search("[(=]", code):
+            return False  # in `save results`, the words after the first are text
         called = (name for name in _NAME.findall(code) if name not in self._workspace.scalars.assigned)
         return bool(SIDE_EFFECTS.search(code)) or any(map(self._companions.can_change_model, called))
 
@@ -129,6 +131,7 @@ class Matlab:
             return False
         elif changed == [target]:
             (workspace.options if target.startswith("options_.") else workspace.scalars).set(target, value)
+            self._assign_elements(target, statement.part(equals + 1))
             if workspace.names.kinds.get(target) == "parameter":
                 message = (
                     f"as in Dynare, this does not set the parameter '{target}': the line starts as MATLAB"
@@ -139,6 +142,16 @@ class Matlab:
             for name in changed:
                 workspace.scalars.set(name, value)
         return not value.doubt
+
+    def _assign_elements(self, name: str, formula: Statement) -> None:
+        """A row or a column of plain numbers: `x(2)` is kept as the field `x.2`."""
+        inside = formula.text[1:-1].strip() if formula.text[:1] + formula.text[-1:] == "[]" else ""
+        for separator in (r"[ \t]*,[ \t]*|[ \t]+", r"\s*[;\n]\s*"):
+            items = re.split(separator, " ".join(filter(None, inside.split(" "))))
+            if all(map(SIGNED_NUMBER.fullmatch, items)):
+                for index, item in enumerate(items, 1):
+                    value = Value(to_float(item), formula.place(), doubt=self._workspace.branch)
+                    self._workspace.scalars.set(f"{name}.{index}", value)
 
     def _set_parameter(self, statement: Statement) -> bool:
         match = re.fullmatch(r"""set_param_value\s*\(\s*['"](\w+)['"]\s*,(.*)\)""", statement.text, re.DOTALL)

@@ -48,17 +48,19 @@ def parse_mod(
     """Read the text of a `.mod` file. `path`, if it has one, is for messages and for the files beside it."""
     file, folder = (str(path), path.absolute().parent) if path else (name, None)
     lines = split_lines(text, file)
-    header = re.search(r"--\+\s*options:(.*)\+--", lines[0].text[:1000])
-    own_defines = re.findall(
-        r"""-D(\w+)(?:=((?:"[^"]*"|\[[^\]]*\]|[^\s,])+))?""", header[1] if header else ""
-    )
-    source = Source(expand(lines, {**dict(own_defines), **(defines or {})}, folder))
+    source = Source(expand(lines, {**_own_defines(lines[0].text), **(defines or {})}, folder))
     reader = _Reader(source, folder, external_steady_state)
     reader.run()
     program = folder / f"{name}_steadystate.m" if folder else None
     if program and os.path.isfile(program) and not external_steady_state:  # noqa: PTH113
         raise InputError(f"the steady state is MATLAB code, in {program.name}", Place(file), PYTHON_REMEDY)
     return reader.specification(name, file)
+
+
+def _own_defines(first_line: str) -> dict[str, str]:
+    """The macro variables of `// --+ options: -Dname=value +--`."""
+    header = re.search(r"--\+\s*options:(.*)\+--", first_line[:1000])
+    return dict(re.findall(r"""-D(\w+)(?:=((?:"[^"]*"|\[[^\]]*\]|[^\s,])+))?""", header[1] if header else ""))
 
 
 def _is_keyword(word: str, following: str) -> bool:
@@ -91,7 +93,7 @@ class _Reader:
             word, following = scanner.peek()
             is_assignment = following.startswith("=")
             if word in self._names.kinds and (is_assignment or word.lower() not in vocabulary.KEYWORDS):
-                self._named_statement(following)
+                self._named_statement(word, following)
             elif word.lower() == "sigma_e" and following[1:].lstrip().startswith("[") and is_assignment:
                 self._read_sigma_e(scanner.matrix())
             elif _is_keyword(word, following):
@@ -109,15 +111,26 @@ class _Reader:
         hint = "State priors in estimated_params, and the data and sample as options of estimation."
         self._estimation.refuse(statement.error(f"{subject} is not supported", hint=hint))
 
-    def _named_statement(self, following: str) -> None:
-        if self._workspace.branch and not following.startswith("="):
+    def _named_statement(self, word: str, following: str) -> None:
+        """In post-processing, a line that starts with a declared name may be MATLAB after all."""
+        is_late = self._timeline.has_results or self._workspace.branch
+        is_parameter = self._names.kinds[word] == "parameter"
+        if is_late and not (
+            is_parameter and following.startswith(("=", ".")) or following.startswith(".prior")
+        ):
             self._matlab.read(self._scanner.matlab_line())
             return
         statement = self._scanner.statement()
         if following.startswith("."):
             self._refuse_estimation(statement, "this form of prior")
         elif self._matlab.runs and statement.text != statement.word:
-            self._workspace.assign_parameter(statement)
+            try:
+                self._workspace.assign_parameter(statement)
+            except InputError as error:
+                if not self._timeline.has_results:
+                    raise
+                self._workspace.refuse(error)
+                self._matlab.skipped.append(statement.place())
 
     def _keyword_statement(self, statement: Statement) -> None:
         keyword = statement.keyword
@@ -179,8 +192,8 @@ class _Reader:
         if self._closed_form_fault:
             raise self._closed_form_fault
         variables = self._names.of_kind("variable")
-        for observed in set(self._estimation.observables).difference(variables):
-            raise InputError(f"no equation uses '{observed}'", self._estimation.observables_place)
+        if unused := sorted(set(self._estimation.observables).difference(variables)):
+            raise InputError(f"no equation uses '{unused[0]}'", self._estimation.observables_place)
         formulas = [*(e.residual for e in equations), *(e.static for e in equations if e.static)]
         needed = {leaf.name for leaf in symbols([*formulas, *self._estimation.trends.values()])}
         needed -= {line.target.name for line in self._closed_form}
@@ -196,7 +209,9 @@ class _Reader:
             equations=tuple(equations),
             calibration=main.calibration,
             linear=self._model.linear,
-            steady_state_model=self._closed_form,
+            steady_state_model=tuple(
+                line for line in self._closed_form if self._names.kinds[line.target.name] == line.target.op
+            ),
             observables=self._estimation.observables,
             observables_place=self._estimation.observables_place,
             trends=self._estimation.trends,

@@ -13,6 +13,7 @@ from dsgejax.language.source import Source
 
 MAX_NESTING = 200
 _STARTS = "declaration command equation local assignment shock keyed slope estimated value"
+SIGNED_NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eEdD][-+]?[0-9]+)?")
 _FIRST_WORD = re.compile(r"\s*([A-Za-z_][A-Za-z0-9_]*)")
 
 
@@ -103,7 +104,7 @@ def _option_value(node: Any) -> Any:
         return node[1:-1]
     if re.fullmatch(r"[-+]?[0-9]{1,18}", node):
         return int(node)
-    if re.fullmatch(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eEdD][-+]?[0-9]+)?", node):
+    if SIGNED_NUMBER.fullmatch(node):
         return to_float(node)
     return {"true": True, "false": False}.get(node.lower(), str(node))
 

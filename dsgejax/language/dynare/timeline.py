@@ -16,23 +16,12 @@ from dsgejax.language.dynare.workspace import Workspace
 from dsgejax.language.specification import Calibration, Command
 
 _SOLVERS = ("steady", "stoch_simul", "estimation", "end")
+_SAMPLE_OPTIONS = "first_obs nobs presample prefilter lik_init diffuse_filter logdata noconstant"
 _LASTING_OPTIONS = {
     "loglinear": _SOLVERS[1:],
     "steadystate.nocheck": _SOLVERS,
     "homotopy_mode": ("steady",),
-    **dict.fromkeys(
-        (
-            "first_obs",
-            "nobs",
-            "presample",
-            "prefilter",
-            "lik_init",
-            "diffuse_filter",
-            "logdata",
-            "noconstant",
-        ),
-        ("estimation",),
-    ),
+    **dict.fromkeys(_SAMPLE_OPTIONS.split(), ("estimation",)),
 }
 """Options that `options_.NAME = ...` or an earlier command can set, with the commands that they affect."""
 _REFUSED_OPTIONS = {"partial_information": "solution under partial information is not supported"}
@@ -56,6 +45,8 @@ class Timeline:
     def __init__(self, workspace: Workspace, shocks: Shocks, estimation: Estimation) -> None:
         self._workspace, self._shocks, self._estimation = workspace, shocks, estimation
         self._moments: list[_Moment] = []
+        self.has_results = False
+        """Whether a `stoch_simul` or an `estimation` has been read."""
 
     def record(self, statement: Statement) -> None:
         _, tree, *arguments = statement.parse("command")
@@ -76,6 +67,7 @@ class Timeline:
         for option in options.keys() & _LASTING_OPTIONS:
             if isinstance(options[option], int):
                 workspace.options.set(f"options_.{option}", Value(options[option]))
+        self.has_results |= name in ("stoch_simul", "estimation")
         if name == "unit_root_vars":
             workspace.options.set("options_.diffuse_filter", Value(1))
         if name in ("osr", "method_of_moments"):

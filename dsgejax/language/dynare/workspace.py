@@ -158,12 +158,10 @@ class _NumberScope(Scope):
             token: Any = node.children[0]
             if node.data != "call":
                 continue
-            if token in self._workspace.scalars.assigned and (value := self._workspace.scalars.get(token)):
-                value.known()
-                raise self.statement.error(
-                    f"'{token}' is a number, not a function", token, "Is a '*' missing?"
-                )
-            if token.lower() not in FUNCTIONS and (token, len(node.children) - 1) not in _FUNCTIONS:
+            is_variable = token in self._workspace.scalars.assigned
+            if not (
+                is_variable or token.lower() in FUNCTIONS or (token, len(node.children) - 1) in _FUNCTIONS
+            ):
                 message = f"the model needs the result of '{token}', which only MATLAB can give"
                 raise self.statement.error(message, token, MATLAB_REMEDY)
 
@@ -177,6 +175,11 @@ class _NumberScope(Scope):
         )
 
     def call(self, token: Token, arguments: list[Expression]) -> Expression:
+        if token in self._workspace.scalars.assigned:
+            indices = ",".join(f"{argument.value:.17g}" for argument in arguments)
+            if element := self._workspace.scalars.get(f"{token}.{indices}"):
+                return number(element.known())
+            raise self.statement.error(f"'{token}' is a number, not a function", token, "Is a '*' missing?")
         if function := _FUNCTIONS.get((token, len(arguments))):
             try:
                 return number(function(*(argument.value for argument in arguments)))
