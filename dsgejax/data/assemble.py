@@ -22,23 +22,29 @@ _FRED_CODES = re.compile(r"factors|transform:?", re.IGNORECASE)
 
 
 def assemble(
-    table: Table, decimal: str | None, day_first: bool | None, periods: pd.PeriodIndex | None = None
+    table: Table, decimal: str | None, day_first: bool | None, index: pd.Index | None = None
 ) -> pd.DataFrame:
+    """Read the table's numbers, and look for its dates unless the index is known."""
     if not table.columns or not table.columns[0]:
         raise InputError("there are no data.", Place(table.source))
-    dates = find_dates(table) if periods is None else None
-    if dates:
-        rows = _dated_rows(table, dates)
-        place, column = table.place, dates.positions[0]
-        periods = to_periods(list(dates.labels.values()), lambda row: place(rows[row], column), day_first)
-        _check_other_dates(table, dates)
-        table = _part(table, rows, [n for n in range(len(table.names)) if n not in dates.positions])
-        frame = _numbers(table, decimal, periods)
-        return in_order(frame, lambda row: place(rows[row], column))
-    if periods is not None:
-        return in_order(_numbers(table, decimal, periods), lambda row: table.place(row, 0))
-    _warn_of_undated(table)
-    return _numbers(table, decimal, pd.RangeIndex(len(table.columns[0])))
+    if index is not None:
+        frame = _numbers(table, decimal, index)
+        return (
+            in_order(frame, lambda row: table.place(row, 0)) if isinstance(index, pd.PeriodIndex) else frame
+        )
+    dates = find_dates(table)
+    if dates is None:
+        _warn_of_undated(table)
+        return _numbers(table, decimal, pd.RangeIndex(len(table.columns[0])))
+    rows = _dated_rows(table, dates)
+
+    def place(row: int) -> Place:
+        return table.place(rows[row], dates.positions[0])
+
+    periods = to_periods(list(dates.labels.values()), place, day_first)
+    _check_other_dates(table, dates)
+    series = _part(table, rows, [n for n in range(len(table.names)) if n not in dates.positions])
+    return in_order(_numbers(series, decimal, periods), place)
 
 
 def relabelled(frame: pd.DataFrame, index: pd.Index) -> dict[str, dict[str, str]]:

@@ -92,10 +92,17 @@ def _existing(path: Path) -> Path:
 def _from_frame(
     frame: pd.DataFrame, source: str, decimal: str | None, day_first: bool | None
 ) -> pd.DataFrame:
-    periods = frame.index if isinstance(frame.index, pd.PeriodIndex) else None
-    if periods is not None and periods.hasnans:
-        raise InputError("this row has no date.", Place(f"{source}, row {periods.isna().argmax() + 1}"))
-    result = assemble(frame_table(frame, source), decimal, day_first, periods)
+    index = frame.index if isinstance(frame.index, pd.PeriodIndex) else None
+    if index is not None and index.hasnans:
+        raise InputError("this row has no date.", Place(f"{source}, row {index.isna().argmax() + 1}"))
+    if (
+        UNREADABLE in frame.attrs
+        and isinstance(frame.index, pd.RangeIndex)
+        and (frame.dtypes == "float64").all()
+    ):
+        # It was read before and found undated. What is left of a spoilt column might pass for dates.
+        index = pd.RangeIndex(len(frame))
+    result = assemble(frame_table(frame, source), decimal, day_first, index)
     renumbered = isinstance(result.index, pd.RangeIndex)
     if earlier := relabelled(frame, result.index if renumbered else frame.index):
         result.attrs[UNREADABLE] = earlier | result.attrs.get(UNREADABLE, {})
