@@ -12,10 +12,12 @@ _SMALLEST_PIVOT = 1e-13
 
 @jax.custom_jvp
 def invert(matrix: Array) -> tuple[Array, Array]:
-    """The inverse and log |det|, by LU with row pivoting."""
-    factors, _, permutation = lax.linalg.lu(matrix)
-    identity = (permutation[:, None] == jnp.arange(len(matrix))).astype(matrix.dtype)
-    half = lax.linalg.triangular_solve(factors, identity, left_side=True, lower=True, unit_diagonal=True)
+    """The inverse and log |det|, by LU with row pivoting.
+
+    Factorising [A, I] gives [U, L⁻¹P] in one call. That spares the loop that JAX runs to turn pivots
+    into a permutation, which for small matrices costs more than the factorisation.
+    """
+    factors, half = jnp.hsplit(lax.linalg.lu(jnp.hstack([matrix, jnp.eye(len(matrix))]))[0], [len(matrix)])
     inverse = lax.linalg.triangular_solve(factors, half, left_side=True, lower=False)
     return inverse, jnp.sum(jnp.log(jnp.abs(jnp.diagonal(factors))))
 

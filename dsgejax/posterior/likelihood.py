@@ -11,9 +11,10 @@ from dsgejax.model.linearization import Linearization
 from dsgejax.model.model import Model
 from dsgejax.model.status import Status
 from dsgejax.posterior.observations import Observations
-from dsgejax.statespace.filtering import Method, run_filter, run_filter_from_first_row
+from dsgejax.statespace.filtering import Method, log_likelihood
+from dsgejax.statespace.sequential import sequential_filter
 from dsgejax.statespace.system import Start, StateSpace, from_shocks, stationary_start
-from dsgejax.statespace.terms import Terms, log_likelihood
+from dsgejax.statespace.terms import Ranks, Terms
 from dsgejax.statespace.unit_roots import UnitRoots, diffuse_start
 
 WIDE_VARIANCE = 10.0
@@ -51,8 +52,7 @@ class KalmanLikelihood:
         self.linearize = model.dynamics.as_function(model.spec, names)
         self.states = model.dynamics.timing.states
         self.observables = observable_rows(model)
-        self.ranks = (0, 0)
-        """How many diffuse directions the presample and the whole sample reveal."""
+        self.ranks = Ranks()
 
     def solve(self, theta: Array) -> Solved:
         point = self.linearize(theta)
@@ -67,7 +67,10 @@ class KalmanLikelihood:
         return (0.0 if self.sample.demeaned else constant) + self.sample.time[:, None] * point.trends
 
     def start(self, solved: Solved) -> Start:
-        """The state before the first row, unless the start is `wide`."""
+        """The state before the first row. Under a wide start that row does not depend on it."""
+        if self.wide:
+            size = len(self.states)
+            return Start(jnp.zeros(size), jnp.zeros((size, size)), jnp.zeros((size, 0)))
         if not self.unit_roots:
             return stationary_start(solved.system)
         # Dynare's flat prior is orthonormal over the states and the observables of the first period.
@@ -83,21 +86,23 @@ class KalmanLikelihood:
         return from_shocks(no_past[0], states, no_past[1], observables, WIDE_VARIANCE * everything, noise)
 
     def terms(self, solved: Solved, values: Array) -> Terms:
-        arguments = (
-            values - self.means(solved.point),
-            self.sample.observed,
-            self.sample.presample,
-            self.method,
-        )
-        if self.wide:
-            return run_filter_from_first_row(solved.system, self.wide_first_row(solved), *arguments)
-        return run_filter(solved.system, self.start(solved), *arguments)
+        """Each row's part of the likelihood, from the sequential filter."""
+        first = self.wide_first_row(solved) if self.wide else None
+        deviations = values - self.means(solved.point)
+        return sequential_filter(solved.system, self.start(solved), deviations, self.sample.observed, first)
 
     def __call__(self, theta: Array, values: Array) -> Array:
         """Minus infinity where there is no unique stable solution, or no density."""
         solved = self.solve(theta)
         total = log_likelihood(
-            self.terms(solved, values), self.sample.observed, self.sample.presample, self.ranks
+            solved.system,
+            self.start(solved),
+            values - self.means(solved.point),
+            self.sample.observed,
+            presample=self.sample.presample,
+            ranks=self.ranks,
+            first=self.wide_first_row(solved) if self.wide else None,
+            method=self.method,
         )
         valid = (solved.point.status == Status.OK) & (solved.rule.status == Status.OK) & jnp.isfinite(total)
         return jnp.where(valid, total, -jnp.inf)

@@ -1,11 +1,10 @@
 """The doubling filter: the exact Kalman likelihood in about log₂ T matrix steps.
 
-Suppose that the state before a block of rows is N(x, P), for a fixed reference covariance P. Then the
-state after it is N(Ax + b, P + C), and -2 times its log density is log_det + q - 2h'x + x'Jx.
-A, C, J and log_det do not depend on the data, so all blocks of one length share them, and two blocks
-join into one of twice the length. The true start then passes through a few long blocks.
+Single periods join in pairs, level by level, into a few long blocks (see `blocks`), and the state passes
+through those. The gradient goes back down the same tree, as a smoother, at about the cost of going up.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,71 +12,58 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from dsgejax.linalg.inverse import invert, symmetric
+from dsgejax.statespace import blocks
+from dsgejax.statespace.blocks import Block, Joint, Passage, Rows
 from dsgejax.statespace.schedule import Schedule
 from dsgejax.statespace.system import Start, StateSpace, kalman_gain
-from dsgejax.statespace.terms import Terms, first_column, mean_columns
 
 _SETTLED = 0.5
 _MAX_SETTLING_STEPS = 64
 
 
-class _Block(NamedTuple):
-    a: Array
-    c: Array
-    j: Array
-    log_det: Array
+class _Periods(NamedTuple):
+    """A block of one period for each pattern, b and h of each row in the schedule's order, and the start."""
+
+    kinds: Block
+    rows: Rows
+    mean: Array
+    excess: Array
 
 
-class _Rows(NamedTuple):
-    """b, h and q of many blocks, one to a row."""
+class _Tree(NamedTuple):
+    joints: Joint
+    kept: list[Rows]
+    pieces: tuple[Block, Rows]
+    passages: Passage
 
-    b: Array
-    h: Array
-    q: Array
 
+def doubling_deviance(system: StateSpace, start: Start, values: Array, schedule: Schedule) -> Array:
+    """-2 log density of rows of deviations from the mean, without its 2π. Missing values must be finite."""
+    masks = [None if pattern.all() else pattern for pattern in schedule.patterns]
+    reference = _reference_covariance(system, start.covariance, masks[0])
 
-def doubling_filter(system: StateSpace, start: Start, values: Array, schedule: Schedule) -> Terms:
-    """Filter rows of deviations from the mean. Missing values must be finite, and are unused."""
-    patterns = schedule.patterns
-    reference = _reference_covariance(system, start.covariance, None if patterns[0].all() else patterns[0])
-
-    def one_period(observed: Array | None) -> tuple[_Block, Array, Array]:
+    def one_period(observed: Any) -> tuple[Block, Array, Array]:
         period = kalman_gain(system, reference, observed)
         t, z = system.transition, system.observation
-        block = _Block(
-            t - period.gain @ z, period.covariance - reference, z.T @ period.precision @ z, period.log_det
-        )
-        return block, period.gain, period.precision
+        a, j = t - period.gain @ z, z.T @ period.precision @ z
+        return Block(a, period.covariance - reference, j, period.log_det), period.gain, period.precision
 
-    def single_rows(y: Array, gain: Array, precision: Array) -> _Rows:
+    def single_rows(y: Array, gain: Array, precision: Array) -> tuple[Rows, Array]:
         weighted = y @ precision
-        return _Rows(y @ gain.T, weighted @ system.observation, jnp.sum(weighted * y, axis=-1))
+        return Rows(y @ gain.T, weighted @ system.observation), jnp.sum(weighted * y)
 
-    common = np.flatnonzero(schedule.pattern == 0)
-    common = common[np.argsort(-schedule.level[common], kind="stable")]
-    rare = np.flatnonzero(schedule.pattern)
-    block, *weights = one_period(None if patterns[0].all() else jnp.asarray(patterns[0]))
-    row_order = np.concatenate([schedule.first_row[i] + np.arange(2 ** schedule.level[i]) for i in common])
-    leaves = single_rows(
-        values if (np.diff(row_order) == 1).all() and not rare.size else values[row_order], *weights
-    )
-    blocks, rows = _grow_tree(block, leaves, schedule.level[common])
-    if rare.size:
-        which = schedule.pattern[rare] - 1
-        odd, *weights = jax.vmap(one_period)(patterns[1:])
-        odd_rows = jax.vmap(single_rows)(values[schedule.first_row[rare]], *(w[which] for w in weights))
-        blocks, rows = _stack([blocks, odd]), _stack([rows, odd_rows])
-
-    block_index = np.where(schedule.pattern, schedule.level.max() + schedule.pattern, schedule.level)
-    row_index = np.argsort(np.concatenate([common, rare]))
-    pieces = jax.tree.map(lambda x: x[block_index], blocks), jax.tree.map(lambda x: x[row_index], rows)
-    state = (mean_columns(start), start.covariance - reference)
-    _, (log_det, quadratic) = lax.scan(_pass_through, state, pieces)
-    return Terms(log_det, quadratic, schedule.first_row)
+    common, rare = jnp.split(_take(values, schedule.row_order), [schedule.counts[0]])
+    kind, *weights = one_period(masks[0])
+    kinds, (rows, squares) = _single(kind), single_rows(common, *weights)
+    if len(rare):
+        others, *weights = jax.vmap(one_period)(schedule.patterns[1:])
+        which = schedule.pattern[schedule.pattern > 0] - 1
+        other_rows, other_squares = jax.vmap(single_rows)(rare, *(each[which] for each in weights))
+        kinds, rows, squares = _stack(kinds, others), _stack(rows, other_rows), squares + other_squares.sum()
+    return squares + _deviance(schedule, _Periods(kinds, rows, start.mean, start.covariance - reference))
 
 
-def _reference_covariance(system: StateSpace, covariance: Array, observed: np.ndarray | None) -> Array:
+def _reference_covariance(system: StateSpace, covariance: Array, observed: Any) -> Array:
     """A covariance near those that the filter will meet, from ordinary Kalman steps.
 
     The likelihood is the same for every reference, so this needs no derivative. But digits are lost
@@ -89,7 +75,7 @@ def _reference_covariance(system: StateSpace, covariance: Array, observed: np.nd
 
     def step(state: State) -> State:
         covariance, log_det, _, steps = state
-        period = kalman_gain(system, covariance, None if observed is None else jnp.asarray(observed))
+        period = kalman_gain(system, covariance, observed)
         return period.covariance, period.log_det, log_det, steps + 1
 
     def unsettled(state: State) -> Array:
@@ -99,52 +85,91 @@ def _reference_covariance(system: StateSpace, covariance: Array, observed: np.nd
     return lax.while_loop(unsettled, step, (covariance, jnp.zeros(()), jnp.zeros(()), 0))[0]
 
 
-def _stack(trees: list[Any]) -> Any:
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _deviance(schedule: Schedule, periods: _Periods) -> Array:
+    return _ascend(schedule, periods)[0]
+
+
+@_deviance.defjvp
+def _deviance_derivative(schedule: Schedule, primals: tuple[_Periods], tangents: tuple[_Periods]) -> Any:
+    """The gradient is itself differentiable, so forward mode and second derivatives work too."""
+    deviance, tree = _ascend(schedule, *primals)
+    terms = jax.tree.map(lambda slope, change: jnp.sum(slope * change), _descend(schedule, tree), *tangents)
+    return deviance, sum(jax.tree.leaves(terms))
+
+
+def _ascend(schedule: Schedule, periods: _Periods) -> tuple[Array, _Tree]:
+    top, joints = lax.scan(lambda half, _: blocks.join(half), _cut(periods.kinds, 0), length=schedule.depth)
+    rows, deviance, finished, kept = periods.rows, jnp.zeros(()), [], []
+    for level in range(schedule.depth):
+        growing = 2 * schedule.counts[level + 1]
+        finished.append(_cut(rows, slice(growing, None)))
+        rows, change, between = blocks.join_rows(_cut(rows, slice(growing)), _cut(joints, level))
+        deviance += change
+        kept.append(between)
+    table = _stack(joints.half, _single(top), _cut(periods.kinds, slice(1, None)))
+    pieces = (
+        _take(table, schedule.table_index),
+        _take(_stack(rows, *finished[::-1]), np.argsort(schedule.block_order)),
+    )
+    _, (deviances, passages) = lax.scan(blocks.pass_through, (periods.mean, periods.excess), pieces)
+    return deviance + deviances.sum(), _Tree(joints, kept, pieces, passages)
+
+
+def _descend(schedule: Schedule, tree: _Tree) -> _Periods:
+    """The gradient of the deviance."""
+    size, depth = tree.passages.mean.shape[1], schedule.depth
+    end = jnp.zeros(size), jnp.zeros((size, size))
+    (first, variance), (ends, moments) = lax.scan(
+        blocks.pass_back, end, (*tree.pieces, tree.passages), reverse=True
+    )
+    entries = np.arange(depth + len(schedule.patterns))
+    moments = jnp.tensordot((entries[:, None] == schedule.table_index).astype(float), moments, axes=1)
+
+    def split(whole: Array, level: tuple[Joint, Array, Array]) -> tuple[Array, None]:
+        return blocks.split_moments(whole, *level[:2]) + level[2], None
+
+    levels = tree.joints, np.array(schedule.counts[1:], dtype=float), moments[:depth]
+    common, _ = lax.scan(split, moments[depth], levels, reverse=True)
+
+    ends, used = _take(ends, schedule.block_order), schedule.counts[depth]
+    rows = _cut(ends, slice(used))
+    for level in reversed(range(depth)):
+        halves = blocks.split_rows(rows, _cut(tree.joints, level), tree.kept[level])
+        more = schedule.counts[level] - len(halves.b)
+        rows, used = _stack(halves, _cut(ends, slice(used, used + more))), used + more
+
+    # For each pattern, the moments of (x, r) over its rows: the smoother's uncertainty and its estimates.
+    both = jnp.hstack([rows.h, rows.b])
+    totals, others = (common + both.T @ both)[None], _cut(ends, slice(used, None))
+    member = (np.arange(1, len(schedule.patterns))[:, None] == schedule.pattern[schedule.pattern > 0]).astype(
+        float
+    )
+    if member.size:
+        both = jnp.hstack([others.h, others.b])
+        totals = jnp.concatenate(
+            [totals, moments[depth + 1 :] + jnp.einsum("pk,ki,kj->pij", member, both, both)]
+        )
+    counts = jnp.asarray(np.append(schedule.counts[0], member.sum(axis=1)))
+    kinds = Block(-2 * totals[:, size:, :size], -totals[:, size:, size:], totals[:, :size, :size], counts)
+    rows = jax.tree.map(lambda x: -2 * x, _stack(rows, others))
+    return _Periods(kinds, rows, -2 * first, variance - jnp.outer(first, first))
+
+
+def _stack(*trees: Any) -> Any:
     return jax.tree.map(lambda *leaves: jnp.concatenate(leaves), *trees)
 
 
-def _grow_tree(block: _Block, rows: _Rows, levels: np.ndarray) -> tuple[_Block, _Rows]:
-    """The matrices of every level, and the data of blocks of the given levels, which descend."""
-
-    def double(half: _Block, _: None) -> tuple[_Block, tuple[_Block, Array, Array]]:
-        """With M = (I + CJ)⁻¹: A ← AMA, C ← AMCA' + C, J ← A'M'JA + J."""
-        a, c, j, log_det = half
-        m, log_det_join = invert(jnp.eye(len(a)) + c @ j)
-        ma, mc = m @ a, m @ c
-        whole = _Block(a @ ma, a @ mc @ a.T + c, a.T @ (j @ ma) + j, 2 * log_det + log_det_join)
-        return whole, (half, ma, mc)
-
-    depth = int(levels[0])
-    top, (lower, ma, mc) = lax.scan(double, block, length=depth)
-    finished = []
-    for level in range(depth):
-        growing = int(np.sum(2 ** (levels[levels > level] - level)))
-        if growing < len(rows.q):
-            finished.append(jax.tree.map(lambda x, n=growing: x[n:], rows))
-        pairs = jax.tree.map(lambda x, n=growing: x[:n].reshape(n // 2, 2, *x.shape[1:]), rows)
-        rows = _join_rows(pairs, lower.a[level], lower.j[level], ma[level], mc[level])
-    return _stack([lower, jax.tree.map(lambda x: x[None], top)]), _stack([rows, *reversed(finished)])
+def _single(tree: Any) -> Any:
+    return _cut(tree, None)
 
 
-def _join_rows(pairs: _Rows, a: Array, j: Array, ma: Array, mc: Array) -> _Rows:
-    """With r = h₂ - Jb₁: b = A(b₁ + MCr) + b₂, h = A'M'r + h₁, q = q₁ + q₂ - (h₂ + r)'b₁ - r'MCr."""
-    (b1, b2), (h1, h2) = jnp.unstack(pairs.b, axis=1), jnp.unstack(pairs.h, axis=1)
-    r = h2 - b1 @ j
-    revision = r @ mc
-    q = pairs.q.sum(axis=1) - jnp.sum((h2 + r) * b1 + r * revision, axis=1)
-    return _Rows((b1 + revision) @ a.T + b2, r @ ma + h1, q)
+def _cut(tree: Any, index: int | slice | None) -> Any:
+    return jax.tree.map(lambda x: x[index], tree)
 
 
-def _pass_through(
-    state: tuple[Array, Array], piece: tuple[_Block, _Rows]
-) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-    """Carry the state N(mean, P + excess) through a block, and give the block's density."""
-    mean, excess = state
-    (a, c, j, log_det), rows = piece
-    b, h = first_column(rows.b, mean.shape[1]), first_column(rows.h, mean.shape[1])
-    m, log_det_join = invert(jnp.eye(len(a)) + excess @ j)
-    posterior = m @ excess
-    r = h - j @ mean
-    revision = posterior @ r
-    quadratic = symmetric(-(h + r).T @ mean - r.T @ revision).at[0, 0].add(rows.q)
-    return (a @ (mean + revision) + b, a @ posterior @ a.T + c), (log_det + log_det_join, quadratic)
+def _take(tree: Any, order: np.ndarray) -> Any:
+    def take(x: Array) -> Array:
+        return x if np.array_equal(order, np.arange(len(x))) else x[order]
+
+    return jax.tree.map(take, tree)

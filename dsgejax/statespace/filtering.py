@@ -1,53 +1,49 @@
-"""The choice of a filter for a sample."""
+"""The exact Gaussian likelihood of a sample, by whichever filter suits each part of it."""
 
+import math
 from typing import Literal
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dsgejax.statespace.doubling import doubling_filter
+from dsgejax.statespace.doubling import doubling_deviance
 from dsgejax.statespace.schedule import plan
 from dsgejax.statespace.sequential import sequential_filter
-from dsgejax.statespace.system import Start, StateSpace, kalman_gain
-from dsgejax.statespace.terms import Terms
+from dsgejax.statespace.system import Start, StateSpace
+from dsgejax.statespace.terms import Ranks, conclude
 
 Method = Literal["auto", "doubling", "sequential"]
+_PROPER = Ranks()
 
 
-def run_filter(
+def log_likelihood(
     system: StateSpace,
     start: Start,
     values: Array,
     observed: np.ndarray,
+    *,
     presample: int = 0,
+    ranks: Ranks = _PROPER,
+    first: StateSpace | None = None,
     method: Method = "auto",
-) -> Terms:
-    """Filter rows of deviations from the mean. `auto` takes whichever filter costs less on this sample."""
-    if method != "sequential" and len(observed):
-        schedule = plan(observed, presample)
-        if method == "doubling" or schedule.beats_sequential:
-            return doubling_filter(system, start, values, schedule)
-    return sequential_filter(system, start, values, observed)
+) -> Array:
+    """The log density of the rows after the presample, given the presample; NaN if it is singular.
 
-
-def run_filter_from_first_row(
-    system: StateSpace,
-    first: StateSpace,
-    values: Array,
-    observed: np.ndarray,
-    presample: int = 0,
-    method: Method = "auto",
-) -> Terms:
-    """Filter when the first state and the first row are just the noise of `first`, with no state before."""
-    size = len(system.transition)
-    period = kalman_gain(
-        first, jnp.zeros((size, size)), None if observed[0].all() else jnp.asarray(observed[0])
-    )
-    start = Start(period.gain @ values[0], period.covariance, jnp.zeros((size, 0)))
-    rest = run_filter(system, start, values[1:], observed[1:], max(presample - 1, 0), method)
-    return Terms(
-        jnp.append(period.log_det, rest.log_det),
-        jnp.append(values[0] @ period.precision @ values[0], rest.quadratic).reshape(-1, 1, 1),
-        np.append(0, rest.first_row + 1),
-    )
+    The rows are deviations from the mean. The first few go through the sequential filter where they are
+    special: the presample, those that resolve a diffuse start, and one that has the system `first`.
+    The rest go through the doubling filter, unless `auto` finds their gaps too irregular for it to gain.
+    """
+    head = max(presample, ranks.rows, int(first is not None))
+    schedule = plan(observed[head:]) if head < len(observed) and method != "sequential" else None
+    if schedule is None or (method == "auto" and not schedule.beats_sequential):
+        head, schedule = len(observed), None
+    deviance = jnp.asarray(observed[presample:].sum() * math.log(2 * math.pi))
+    if head:
+        part, start = conclude(
+            sequential_filter(system, start, values[:head], observed[:head], first), presample, ranks
+        )
+        deviance += part
+    if schedule:
+        deviance += doubling_deviance(system, start, values[head:], schedule)
+    return -deviance / 2

@@ -1,17 +1,19 @@
 """How the doubling filter cuts a sample into blocks. It depends only on which values are missing."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 
 _LEVEL_COST = 2.0
 """What one more level of the tree costs, in units of passing the state through one block."""
-_ROW_COST = 0.4
+_ROW_COST = 0.6
 """What a row of the sequential filter costs, in the same units."""
 
 
-class Schedule(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Schedule:
     """Blocks of 2^level consecutive rows that share a pattern of observed series, in the order of time.
 
     Only rows of the most common pattern, which comes first in `patterns`, form blocks of several rows.
@@ -23,21 +25,44 @@ class Schedule(NamedTuple):
     pattern: np.ndarray
 
     @property
+    def depth(self) -> int:
+        return int(self.level.max())
+
+    @property
     def cost(self) -> float:
-        return len(self.level) + _LEVEL_COST * int(self.level.max())
+        return len(self.level) + _LEVEL_COST * self.depth
 
     @property
     def beats_sequential(self) -> bool:
         return self.cost < _ROW_COST * int(np.sum(2**self.level))
 
+    @cached_property
+    def counts(self) -> list[int]:
+        """How many blocks of the common pattern each level of the tree has."""
+        levels = self.level[self.pattern == 0]
+        return [int(np.sum(2 ** (levels[levels >= level] - level))) for level in range(self.depth + 1)]
 
-def plan(observed: np.ndarray, presample: int = 0) -> Schedule:
-    """The cheapest schedule in which no block straddles the end of the presample."""
+    @cached_property
+    def block_order(self) -> np.ndarray:
+        """The blocks from the longest to the shortest, and then those of the rarer patterns."""
+        return np.argsort(np.where(self.pattern, 1, -self.level), kind="stable")
+
+    @property
+    def row_order(self) -> np.ndarray:
+        """The rows in that order, in which the pairs of every level are neighbours and come first."""
+        return np.concatenate([self.first_row[i] + np.arange(2 ** self.level[i]) for i in self.block_order])
+
+    @property
+    def table_index(self) -> np.ndarray:
+        """Each block's place in a table of the levels followed by the rarer patterns."""
+        return np.where(self.pattern, self.depth + self.pattern, self.level)
+
+
+def plan(observed: np.ndarray) -> Schedule:
+    """The cheapest schedule."""
     patterns, which, counts = np.unique(observed, axis=0, return_inverse=True, return_counts=True)
     order = np.argsort(-counts * patterns.any(axis=1), kind="stable")
-    labels = np.argsort(order)[which.ravel()]
-    keys = [(label, row < presample) for row, label in enumerate(labels)]
-    runs = [(label, len(list(rows))) for (label, _), rows in groupby(keys)]
+    runs = [(label, len(list(rows))) for label, rows in groupby(np.argsort(order)[which.ravel()])]
 
     def cut(depth: int) -> Schedule:
         blocks, row = [], 0

@@ -1,24 +1,35 @@
-"""The textbook Kalman filter, one row at a time: the yardstick, and the filter for irregular samples."""
+"""The textbook Kalman filter, one row at a time: the yardstick, and the filter for irregular rows."""
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from dsgejax.statespace.system import Start, StateSpace, kalman_gain
-from dsgejax.statespace.terms import Terms, first_column, mean_columns
+from dsgejax.statespace.terms import Terms
+
+_Pair = tuple[Array, Array]
 
 
-def sequential_filter(system: StateSpace, start: Start, values: Array, observed: np.ndarray) -> Terms:
-    """Filter rows of deviations from the mean. Values that are not `observed` must be finite, and are unused."""
+def sequential_filter(
+    system: StateSpace, start: Start, values: Array, observed: np.ndarray, first: StateSpace | None = None
+) -> Terms:
+    """Filter rows of deviations from the mean. Values that are not `observed` must be finite, and are unused.
 
-    def step(
-        state: tuple[Array, Array], row: tuple[Array, Array | None]
-    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-        mean, covariance = state
-        period = kalman_gain(system, covariance, row[1])
-        error = first_column(row[0], mean.shape[1]) - system.observation @ mean
-        mean = system.transition @ mean + period.gain @ error
+    `first` is the system of the first row, if that has its own.
+    """
+
+    def step(state: _Pair, row: tuple[Array, Array | None, Array]) -> tuple[_Pair, _Pair]:
+        mean, covariance = state  # the mean is a linear function of [1, δ']'
+        value, seen, is_first = row
+        current = system
+        if first is not None:
+            current = StateSpace(*(jnp.where(is_first, a, b) for a, b in zip(first, system, strict=True)))
+        period = kalman_gain(current, covariance, seen)
+        error = jnp.pad(value[:, None], ((0, 0), (0, mean.shape[1] - 1))) - current.observation @ mean
+        mean = current.transition @ mean + period.gain @ error
         return (mean, period.covariance), (period.log_det, error.T @ period.precision @ error)
 
-    rows = (values, None if observed.all() else observed)
-    _, (log_det, quadratic) = lax.scan(step, (mean_columns(start), start.covariance), rows)
-    return Terms(log_det, quadratic, np.arange(len(values)))
+    rows = values, None if observed.all() else observed, np.arange(len(values)) == 0
+    before = jnp.column_stack([start.mean, start.diffuse]), start.covariance
+    (mean, covariance), (log_det, quadratic) = lax.scan(step, before, rows)
+    return Terms(log_det, quadratic, Start(mean[:, 0], covariance, mean[:, 1:]))
