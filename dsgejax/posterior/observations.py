@@ -10,7 +10,9 @@ from dsgejax.data import load_data
 from dsgejax.data.sample import find_datafile, row_name, sample_rows, select_series
 from dsgejax.errors import InputError, warn
 from dsgejax.language.specification import Specification
+from dsgejax.language.stata.equations import states_of
 from dsgejax.posterior.settings import Settings
+from dsgejax.posterior.stata_data import complete_ends, find_used, rows_in, with_generated
 
 Data = pd.DataFrame | str | Path | None
 
@@ -35,10 +37,8 @@ class Observations:
 
 def observations(spec: Specification, data: Data, settings: Settings) -> Observations:
     if not spec.observables:
-        raise InputError(
-            f"{spec.name} names no observed variables", hint="Add a line such as: varobs y pi r;"
-        )
-    table = _read(spec, data, settings)
+        raise no_observables(spec)
+    table = with_generated(_read(spec, data, settings), settings.get("generate", ()), spec.observables)
     try:
         rows = sample_rows(table, settings.get("sample"), settings.get("first_obs", 1), settings.get("nobs"))
     except InputError as error:
@@ -46,7 +46,12 @@ def observations(spec: Specification, data: Data, settings: Settings) -> Observa
             None if "sample" in settings.chosen else settings.source("nobs") or settings.source("first_obs")
         )
         raise InputError(error.message, place, error.hint) from None
+    if settings.get("tin"):
+        rows = rows_in(table, *settings.get("tin"), settings.place)
     frame = select_series(table.iloc[rows], spec.observables, spec.observables_place)
+    if settings.get("complete_ends"):
+        kept = complete_ends(frame, settings.place)
+        frame, rows = frame.iloc[kept], slice(rows.start + kept.start, rows.start + kept.stop)
     presample = settings.count("presample", 0, range(len(frame)))
     if len(frame) <= presample:
         raise InputError("the sample has no rows")
@@ -74,6 +79,11 @@ def observations(spec: Specification, data: Data, settings: Settings) -> Observa
     )
 
 
+def no_observables(spec: Specification) -> InputError:
+    hint = "Leave a control observed." if states_of(spec) else "Add a line such as: varobs y pi r;"
+    return InputError(f"{spec.name} names no observed variables", spec.observables_place, hint)
+
+
 def _read(spec: Specification, data: Data, settings: Settings) -> pd.DataFrame:
     if data is not None:
         return load_data(data)
@@ -81,6 +91,8 @@ def _read(spec: Specification, data: Data, settings: Settings) -> pd.DataFrame:
         raise InputError(
             f"{spec.name} names no data file", settings.place, "Give one with --data, or as `data` in Python."
         )
+    if place := settings.get("use"):
+        return load_data(find_used(settings.get("datafile"), spec.folder or Path(), place))
     path = find_datafile(str(settings.get("datafile")), spec.folder or Path())
     if path.suffix.lower() in (".xls", ".xlsx"):
         return load_data(path, sheet=settings.get("xls_sheet"), cells=settings.get("xls_range"))

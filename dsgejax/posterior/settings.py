@@ -56,4 +56,6 @@ def read_settings(spec: Specification, **choices: Any) -> Settings:
     chosen = {name: value for name, value in choices.items() if value is not None}
     if "sample" in chosen and chosen.keys() & {"first_obs", "nobs"}:
         raise InputError("give either a sample, or first_obs and nobs, but not both")
+    if chosen.keys() & {"sample", "first_obs", "nobs"}:
+        options.pop("tin", None)
     return Settings(options | chosen, frozenset(chosen), place)

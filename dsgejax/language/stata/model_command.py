@@ -1,0 +1,175 @@
+"""One `dsge` or `dsgenl` command, with or without `bayes:`, as a specification."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from dsgejax.errors import InputError
+from dsgejax.language.expression import symbol
+from dsgejax.language.specification import Calibration, Command, Estimated, PriorStatement, Specification
+from dsgejax.language.stata.constraints import Constraint, read_constraint, restrict
+from dsgejax.language.stata.dataset import read_qualifier
+from dsgejax.language.stata.equations import ROLES, System, linear_system, nonlinear_system
+from dsgejax.language.stata.formulas import known_parameter, parameter_name
+from dsgejax.language.stata.options import Options, number_in, unabbreviated
+from dsgejax.language.stata.priors import read_bayes
+from dsgejax.language.stata.scanner import Span
+
+# Those after `Robust`, and technique(), steer only Stata's own search and display.
+_FLAGS = "solve NOIDENcheck Robust NOLOg LOg DIFficult NOCNSReport"
+_VALUED = "from CONSTraints vce Level TECHnique"
+MOST_CONSTRAINTS = 1999
+
+
+def read_model(
+    command: Span, bayes: Span | None, defined: Mapping[int, Span], data: Mapping[str, Any]
+) -> Specification:
+    """`defined` are the constraints so far, and `data` the options that `use` and `generate` have set.
+
+    The result has yet to be given the file's name, text and folder.
+    """
+    word, rest = command.word()
+    body, rest = rest.split(",")
+    listed, qualifier = body.split(r"(?=\b(if|in)\b)")
+    groups = _groups(command, listed)
+    if word == "dsge":
+        options, system = Options(rest, _FLAGS, _VALUED), linear_system(groups)
+    else:
+        options = Options(rest, f"{_FLAGS} LINEARapprox", f"{_VALUED} {' '.join(ROLES)}")
+        system = nonlinear_system(command, groups, options)
+    in_logs = word == "dsgenl" and "linearapprox" not in options.flags
+    if not system.named("exostate"):
+        raise command.error("the model has no shock", "At least one state must have one.")
+
+    where = _parameters(system)
+    deviations = {f"sd(e.{name})": system.declared[name] for name in system.named("exostate")}
+    priors, settings = read_bayes(bayes, where, deviations) if bayes else ({}, {})
+    starts = {name: round(0.2 + 0.01 * n, 2) for n, name in enumerate(where, 1)} | dict.fromkeys(
+        deviations, 1.0
+    )
+    where |= deviations
+    constraints = _constraints(options, defined, where)
+    starts, fixed = _starting_values(starts, system, options, priors, constraints)
+    if bayes:
+        where = {name: span for name, span in where.items() if name not in fixed}
+        _check_bayes(bayes, options, where, priors, constraints)
+        constraints = ()
+
+    shocks = tuple(f"e.{name}" for name in system.named("exostate"))
+    calibration = Calibration(
+        starts,
+        {(shock, shock): symbol("parameter", f"sd({shock})") ** 2 for shock in shocks},
+        dict.fromkeys(system.roles, 1.0) if word == "dsgenl" else {},
+    )
+    settings |= {**data, **read_qualifier(qualifier), **_inference(options), "constraints": constraints}
+    settings |= {"prefilter": 1, "complete_ends": True, "loglinear": in_logs, "logdata": True}
+    equations, auxiliaries = system.timed(in_logs)
+    estimated = (
+        Estimated(
+            name, span.place(), starts[name], 0.0 if name in deviations else None, None, priors.get(name)
+        )
+        for name, span in where.items()
+    )
+    return Specification(
+        name="",
+        text="",
+        folder=None,
+        variables=(*system.named("observed", "unobserved"), *system.named("endostate", "exostate")),
+        auxiliaries=auxiliaries,
+        shocks=shocks,
+        equations=equations,
+        calibration=calibration,
+        linear=word == "dsge",
+        loglinear=in_logs,
+        observables=system.named("observed"),
+        observables_place=command.place(),
+        estimated=tuple(estimated),
+        commands=(Command("estimation", command.place(), calibration, settings, (word,)),),
+    )
+
+
+def _groups(command: Span, listed: Span) -> list[Span]:
+    """What each pair of parentheses holds."""
+    items = listed.items()
+    stray = next((item for item in items if not item.text.startswith("(")), None)
+    if stray or not items:
+        hint = "Each equation stands in parentheses, options follow a comma, and /// continues a line."
+        raise (stray or command).error("expected an equation", hint)
+    return [item.cut(1, -1) for item in items]
+
+
+def _parameters(system: System) -> dict[str, Span]:
+    """In order of first appearance."""
+    where: dict[str, Span] = {}
+    for formula in system.formulas:
+        where |= {name: word for name, word in formula.parameters.items() if name not in where}
+    return where
+
+
+def _constraints(
+    options: Options, defined: Mapping[int, Span], parameters: Mapping[str, Span]
+) -> tuple[Constraint, ...]:
+    constraints = []
+    for listed in options.every("constraints"):
+        for item in re.finditer(r"[^\s,]+", listed.text):
+            word = listed.cut(*item.span())
+            first, last = word.split("[-/]")
+            low, high = (int(number_in(end, 1, MOST_CONSTRAINTS)) for end in (first, last or first))
+            for index in range(min(low, high), max(low, high) + 1):
+                if index not in defined:
+                    hint = f"Define it above, as in: constraint {index} _b[beta] = 0.96"
+                    raise word.error(f"there is no constraint {index}", hint)
+                constraints.append(read_constraint(defined[index], parameters))
+    return tuple(constraints)
+
+
+def _starting_values(
+    defaults: dict[str, float],
+    system: System,
+    options: Options,
+    priors: Mapping[str, PriorStatement],
+    constraints: tuple[Constraint, ...],
+) -> tuple[dict[str, float], set[str]]:
+    """Those stated, else the priors' means, else Stata's defaults; and which the constraints fix."""
+    stated = {name: value for formula in system.formulas for name, value in formula.starts.items()}
+    rest = options.get("from")
+    while rest:
+        word, rest = rest.split("=")
+        if not rest:
+            raise word.error("from() takes names with their values", "Write from(beta=0.96 rho=0.8).")
+        value, rest = rest.split(r"[\s,]+")
+        stated[known_parameter(parameter_name(word.text), word, defaults)] = number_in(value)
+    means = {name: prior.mean for name, prior in priors.items() if prior.mean is not None}
+    names, values = list(defaults), np.array(list((defaults | means | stated).values()))
+    restriction = restrict(names, constraints, {}, keep=stated)
+    fixed = {name for name, row in zip(names, restriction.basis, strict=True) if not row.any()}
+    return dict(zip(names, restriction.complete(values[restriction.free]).tolist(), strict=True)), fixed
+
+
+def _check_bayes(
+    bayes: Span,
+    options: Options,
+    free: Mapping[str, Span],
+    priors: Mapping[str, PriorStatement],
+    constraints: tuple[Constraint, ...],
+) -> None:
+    for constraint in constraints:
+        if not free.keys().isdisjoint(constraint.weights):
+            hint = "To tie parameters together, write one in terms of the others in the equations."
+            raise InputError("under bayes a constraint can only fix a parameter", constraint.place, hint)
+    if missing := [name for name in free if name not in priors]:
+        hint = f"Add one for each, as in prior({{{missing[0]}}}, beta(7, 3)); only sd(e.*) have a default."
+        raise free[missing[0]].error(f"there is no prior for {', '.join(missing)}", hint)
+    if "solve" in options.flags:
+        raise bayes.error("bayes cannot be combined with the option solve")
+
+
+def _inference(options: Options) -> dict[str, Any]:
+    settings: dict[str, Any] = dict.fromkeys(options.flags & {"solve", "noidencheck", "robust"}, True)
+    if (vce := options.get("vce")) is not None:
+        if not (kind := unabbreviated(vce.text, "oim Robust")):
+            raise vce.error(f"vce({vce}) is not supported", "Choose vce(oim) or vce(robust).")
+        settings["robust"] = kind == "robust"
+    return settings | options.numbers(level=(10.0, 99.99))
