@@ -15,14 +15,20 @@ if TYPE_CHECKING:
     from dsgejax.posterior.posterior import Posterior
 
 ModelFile = Annotated[
-    str, typer.Argument(metavar="MODEL", help="A model file, or a bundled name such as sw07.")
+    str,
+    typer.Argument(
+        metavar="MODEL",
+        help="A .mod or .do file (FILE.do:2 for its second model), or a bundled name such as sw07.",
+    ),
 ]
 Defines = Annotated[
     list[str] | None, typer.Option("-D", "--define", metavar="NAME=VALUE", help="Set a macro variable.")
 ]
 Params = Annotated[Path | None, typer.Option(metavar="FILE.json", help="Parameter values, name to number.")]
 Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter.")]
-Data = Annotated[Path | None, typer.Option(metavar="FILE", help="The data; by default the model's datafile.")]
+Data = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The data; by default the model's `datafile` or `use`.")
+]
 Sample = Annotated[str | None, typer.Option(metavar="FROM:TO", help="The dates to use, as 1965Q1:2004Q4.")]
 FirstObs = Annotated[
     str | None, typer.Option(metavar="ROW", help="The first row to use, from 1, or its date.")

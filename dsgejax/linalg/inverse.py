@@ -6,20 +6,25 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from dsgejax.linalg.lapack import one_at_a_time
+
 _SMALLEST_PIVOT = 1e-13
 """A variance that falls below this share of itself, given the variables before it, is rounding error."""
 
 
+@one_at_a_time
+def _invert_by_lu(matrix: Array) -> tuple[Array, Array]:
+    """Factorising [A, I] gives [U, L⁻¹P] in one call. That spares the loop that JAX runs to turn pivots
+    into a permutation, which for small matrices costs more than the factorisation."""
+    factors, half = jnp.hsplit(lax.linalg.lu(jnp.hstack([matrix, jnp.eye(len(matrix))]))[0], [len(matrix)])
+    return lax.linalg.triangular_solve(factors, half, left_side=True, lower=False), jnp.diagonal(factors)
+
+
 @jax.custom_jvp
 def invert(matrix: Array) -> tuple[Array, Array]:
-    """The inverse and log |det|, by LU with row pivoting.
-
-    Factorising [A, I] gives [U, L⁻¹P] in one call. That spares the loop that JAX runs to turn pivots
-    into a permutation, which for small matrices costs more than the factorisation.
-    """
-    factors, half = jnp.hsplit(lax.linalg.lu(jnp.hstack([matrix, jnp.eye(len(matrix))]))[0], [len(matrix)])
-    inverse = lax.linalg.triangular_solve(factors, half, left_side=True, lower=False)
-    return inverse, jnp.sum(jnp.log(jnp.abs(jnp.diagonal(factors))))
+    """The inverse and log |det|, by LU with row pivoting."""
+    inverse, pivots = _invert_by_lu(matrix)
+    return inverse, jnp.sum(jnp.log(jnp.abs(pivots)))
 
 
 @jax.custom_jvp

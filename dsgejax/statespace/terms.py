@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array, lax
 
 from dsgejax.linalg.inverse import invert_covariance
+from dsgejax.linalg.lapack import one_at_a_time
 from dsgejax.statespace.system import Start
 
 
@@ -62,7 +63,7 @@ def _integrate_out(quadratic: Array, rank: int) -> tuple[Array, Array, Array]:
     basis = jnp.eye(len(score))
     if rank < len(score):
         # S V spans the range of S for almost any fixed V, so the eigenvectors need no derivative.
-        values, vectors = jnp.linalg.eigh(lax.stop_gradient(information))
+        values, vectors = one_at_a_time(jnp.linalg.eigh)(lax.stop_gradient(information))
         basis = information @ (vectors[:, -rank:] / values[-rank:])
     inverse, log_det = invert_covariance(basis.T @ information @ basis)
     variance = basis @ inverse @ basis.T

@@ -6,7 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from dsgejax.linalg.cholesky import semidefinite_cholesky
 from dsgejax.linalg.inverse import invert, symmetric
+from dsgejax.linalg.lapack import one_at_a_time
 from dsgejax.linalg.stein import is_stable, solve_lyapunov
 from dsgejax.statespace.system import Start, StateSpace
 
@@ -58,7 +60,7 @@ def diffuse_start(system: StateSpace, roots: UnitRoots, measure: Array) -> Start
         annihilator = annihilator @ transition + coefficient * identity
 
     # Bordered by almost any fixed vectors, p(T) is invertible, and the inverse holds its null space.
-    u, _, vt = jnp.linalg.svd(jnp.nan_to_num(lax.stop_gradient(annihilator)))
+    u, _, vt = one_at_a_time(jnp.linalg.svd)(jnp.nan_to_num(lax.stop_gradient(annihilator)))
     corner = jnp.zeros((roots.number, roots.number))
     bordered = jnp.block([[annihilator, u[:, -roots.number :]], [vt[-roots.number :], corner]])
     basis, defect = jnp.vsplit(invert(bordered)[0][:, size:], [size])
@@ -73,6 +75,5 @@ def diffuse_start(system: StateSpace, roots: UnitRoots, measure: Array) -> Start
     covariance = jnp.where(unchanged, covariance + spread * (identity - across), jnp.nan)
 
     measured = measure @ basis
-    factor = jnp.linalg.cholesky(measured.T @ measured)
-    diffuse = lax.linalg.triangular_solve(factor, basis, lower=True, transpose_a=True)
+    diffuse = basis @ invert(semidefinite_cholesky(measured.T @ measured))[0].T
     return Start(jnp.zeros(size), covariance, diffuse)
