@@ -1,15 +1,21 @@
 """The `dsgejax` program: its commands, and how errors and warnings reach the terminal."""
 
+import os
 import sys
 import warnings
 from typing import Any
 
 import typer
 
+from dsgejax.cli.bayesstats import bayesstats
+from dsgejax.cli.compare import compare
 from dsgejax.cli.data import data
 from dsgejax.cli.estimate import estimate
+from dsgejax.cli.identify import identify
 from dsgejax.cli.likelihood import likelihood
 from dsgejax.cli.mode import mode
+from dsgejax.cli.prior import prior
+from dsgejax.cli.report import report
 from dsgejax.cli.solve import solve
 from dsgejax.errors import DsgeError, DsgeWarning
 
@@ -23,7 +29,7 @@ def _root() -> None:
     """Solve and estimate DSGE models."""
 
 
-for command in (solve, likelihood, mode, estimate, data):
+for command in (solve, likelihood, mode, estimate, report, compare, identify, bayesstats, prior, data):
     app.command()(command)
 
 
@@ -33,6 +39,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit: 0 when done, 2 for bad input, 3 if the model cannot be solved."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and the chains use the cores
     with warnings.catch_warnings():
         warnings.simplefilter("default", DsgeWarning)
         warnings.showwarning = _show_warning

@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 _WORKERS = ThreadPoolExecutor(_CORES, thread_name_prefix="dsgejax")
@@ -25,6 +26,7 @@ class Batched:
         vectorised = jax.jit(jax.vmap(function, in_axes=(0, *[None] * len(shared))))
         group = jax.tree.map(lambda x: np.stack([x] * width), item)
         self._compiled = _WORKERS.submit(vectorised.lower(group, *shared).compile)
+        self._libraries = ThreadpoolController()
 
     def __call__(self, items: Any, *shared: Any) -> Any:
         compiled, count = self._compiled.result(), len(jax.tree.leaves(items)[0])
@@ -35,7 +37,9 @@ class Batched:
             )  # the last item fills the group
             return jax.tree.map(np.asarray, compiled(jax.tree.map(lambda x: x[rows], items), *shared))
 
-        results = _WORKERS.map(run, range(0, count, self.width))
+        # The cores are all in use: threads of BLAS's own would wait for them, at ten times the cost.
+        with self._libraries.limit(limits=1, user_api="blas"):
+            results = list(_WORKERS.map(run, range(0, count, self.width)))
         return jax.tree.map(lambda *groups: np.concatenate(groups)[:count], *results)
 
 
