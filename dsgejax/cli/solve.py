@@ -6,6 +6,7 @@ import typer
 
 from dsgejax.cli.options import open_model, using
 from dsgejax.cli.output import Json, print_json, print_table
+from dsgejax.cli.stata_tables import print_stability
 
 if TYPE_CHECKING:
     from dsgejax.model.model import Model
@@ -22,15 +23,20 @@ def solve(
     """Find the steady state and the first-order solution, with responses and variances."""
     import numpy as np
 
+    from dsgejax.language.stata.equations import states_of
     from dsgejax.model.verdict import Unsolvable, printable_roots
+    from dsgejax.posterior.stability import eigenvalues, require_stable, stability
 
     try:
+        require_stable(model)
         solution = model.solve()
     except Unsolvable as error:
         if as_json:
             print_json(
                 {"status": error.status.name.lower(), "eigenvalues": printable_roots(error.eigenvalues)}
             )
+        elif error.status.name not in ("SINGULAR", "NOT_FINITE") and states_of(model.spec):
+            print_stability(stability(model))
         raise
 
     def named(values: Any) -> dict[str, Any]:
@@ -40,7 +46,7 @@ def solve(
         "status": "ok",
         "parameters": model.calibrated[1],
         "steady_state": named(solution.steady_state),
-        "eigenvalues": printable_roots(np.asarray(solution.eigenvalues)),
+        "eigenvalues": printable_roots(eigenvalues(model)),
         "irf": dict(zip(model.shocks, map(named, np.asarray(solution.responses(horizon))), strict=True)),
         "variance": named(solution.variances()),
     }
@@ -48,6 +54,8 @@ def solve(
         print_json(answer)
     else:
         _show(model.name, answer, model.spec.loglinear)
+        if states_of(model.spec):
+            print_stability(stability(model))
 
 
 def _show(name: str, answer: dict[str, Any], in_logs: bool) -> None:

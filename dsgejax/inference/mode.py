@@ -7,6 +7,7 @@ import numpy as np
 
 from dsgejax.errors import SolutionError, warn
 from dsgejax.inference.curvature import analyse, negative_hessian, proposal_covariance
+from dsgejax.inference.exact_surface import ExactSurface
 from dsgejax.inference.lbfgs import Peaks, maximize
 from dsgejax.inference.progress import Report
 from dsgejax.inference.surface import Surface
@@ -70,7 +71,11 @@ def find_peak(
 
     theta, value, scales = bounds.constrain(outer.position[best]), outer.value[best], np.abs(slopes) * unit
     inside = np.ix_(~on_bound, ~on_bound)
-    curvature = analyse(negative_hessian(surface.natural, theta, scales)[inside], scales[~on_bound])
+    if isinstance(surface, ExactSurface):
+        hessian = -surface.hessian(theta)
+    else:
+        hessian = negative_hessian(surface.natural, theta, scales)
+    curvature = analyse(hessian[inside], scales[~on_bound])
     flat, covariance = np.zeros(len(names), bool), np.zeros((len(names), len(names)))
     flat[~on_bound], covariance[inside] = curvature.flat, curvature.covariance
     # One Newton step takes the last digits.
@@ -108,17 +113,19 @@ def _warn_of(peak: Peak, names: tuple[str, ...], peaks: Peaks, thetas: np.ndarra
 
     if peak.on_bound.any():
         warn(
-            f"the mode is on a bound: {listed(peak.on_bound)}. There is no standard error for a parameter there, and "
-            "no Laplace value; sampling is not affected. Widen the bound, or fix the parameter."
+            f"the mode is on a bound: {listed(peak.on_bound)}. A parameter there has no standard error, and "
+            "leaves a posterior no Laplace value; sampling is not affected. "
+            "Widen the bound, or fix the parameter."
         )
     if peak.flat.any():
         warn(
-            f"the density does not fall away from the mode along {listed(peak.flat)}: these parameters are not "
-            "identified. They have no standard errors, and there is no Laplace value. Fix one, or give it a tighter prior."
+            f"the density does not fall away from the mode along {listed(peak.flat)}: these are not "
+            "identified. They have no standard errors, and leave a posterior no Laplace value. "
+            "Fix one, or give it a tighter prior."
         )
     if not peak.converged:
         warn(
-            "the search stopped where the gradient is not zero, so the standard errors and the Laplace value are not to "
+            "the search stopped where the gradient is not zero, so the curvature there is not to "
             "be trusted. The mode may lie on the edge of the region with a unique stable solution."
         )
     gaps = peak.log_density - peaks.value

@@ -34,6 +34,11 @@ class Priors:
         """The parameters that have no prior."""
         return [each for each in self.estimated if each.prior is None]
 
+    @property
+    def vague(self) -> np.ndarray:
+        """Which priors have no mean. Draws of Stata's igamma(.01, .01), for one, run to 1e100."""
+        return np.array([bool(d and d.shape == "inv_gamma2" and d.a <= 1) for d in self.distributions], bool)
+
     def log_density(self, theta: Array) -> Array:
         total = jnp.zeros(())
         for shape, family in FAMILIES.items():
@@ -53,6 +58,8 @@ class Priors:
                 labels.append("none")
             elif fitted.shape == "uniform":
                 labels.append(f"uniform {fitted.location:.4g} to {fitted.location + fitted.scale:.4g}")
+            elif each.prior.std is None:
+                labels.append(f"igamma, shape {fitted.a:.4g}, scale {fitted.scale:.4g}")
             else:
                 labels.append(f"{fitted.shape} ({each.prior.mean:.4g}, {each.prior.std:.4g})")
         return labels
@@ -69,11 +76,13 @@ class Priors:
         return np.stack([d.quantile(p) if d else p * math.nan for d, p in columns], axis=-1)
 
     def scatter(self, rng: np.random.Generator, centre: np.ndarray, count: int) -> np.ndarray:
-        """Dispersed starting points: from the middle 80% of each prior, or else around `centre`."""
+        """Starting points: from the middle 80% of each prior with a mean, or else around `centre`."""
         drawn = self.quantiles(rng.uniform(0.1, 0.9, (count, len(centre))))
         unit = self.bounds.unit(centre)
         around = self.bounds.constrain(self.bounds.unconstrain(centre) + unit * rng.normal(size=drawn.shape))
-        return np.where((drawn > self.bounds.lower) & (drawn < self.bounds.upper), drawn, around)
+        return np.where(
+            (drawn > self.bounds.lower) & (drawn < self.bounds.upper) & ~self.vague, drawn, around
+        )
 
 
 def _distribution(parameter: Estimated) -> Distribution | None:
@@ -87,8 +96,8 @@ def _distribution(parameter: Estimated) -> Distribution | None:
         ) from None
     if fitted.shape == "beta" and max(fitted.a, fitted.b) < 1 - 1e-9:
         warn(
-            f"the beta prior of '{parameter.name}' is U-shaped: it is infinite at both ends and lowest between "
-            "them. Give it a smaller standard deviation unless that is meant.",
+            f"the beta prior of '{parameter.name}' is U-shaped: it is infinite at both ends and lowest "
+            "between them. Give it a smaller standard deviation unless that is meant.",
             parameter.place,
         )
     return fitted
@@ -108,7 +117,8 @@ def _bounds(
     upper = upper if parameter.upper is None else min(upper, parameter.upper)
     if not lower < upper:
         raise InputError(
-            f"the bounds and the prior of '{parameter.name}' leave it no value: they run from {lower:g} to {upper:g}",
+            f"the bounds and the prior of '{parameter.name}' leave it no value: "
+            f"they run from {lower:g} to {upper:g}",
             parameter.place,
             "To fix a parameter, calibrate it and remove it from the estimated ones.",
         )

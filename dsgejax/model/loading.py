@@ -58,7 +58,7 @@ def _choose(models: tuple[Specification, ...], choice: str | None, path: Path) -
     if choice is None:
         if len(models) > 1:
             warn(
-                f"this is the last of {len(models)} models, and the one that is used. For the first, write {path.name}:1",
+                f"this model is used, as the last of {len(models)}. For the first, write {path.name}:1",
                 models[-1].observables_place,
             )
         return models[-1]

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dsgejax.errors import InputError, SolutionError, warn
+from dsgejax.errors import InputError, warn
+from dsgejax.inference.bijection import Bounds
 from dsgejax.inference.mode import Peak, find_peak
 from dsgejax.inference.progress import stage
 from dsgejax.inference.surface import Surface
+from dsgejax.language.stata.equations import states_of
+from dsgejax.posterior.identification import RankCheck, in_words
 from dsgejax.posterior.posterior import Posterior
-from dsgejax.posterior.starting import at_point
+from dsgejax.posterior.solvable import warn_of_moved_start
 
 STARTS = 8
 
@@ -51,13 +54,16 @@ def find_mode(posterior: Posterior, *, starts: int = STARTS, seed: int = 0, prog
 def search(
     posterior: Posterior, surface: Surface, starts: int, rng: np.random.Generator, progress: bool
 ) -> Peak:
-    initial, priors = posterior.initial, posterior.priors
-    if posterior.solvable is not initial:
-        try:
-            at_point(posterior.model, posterior.names, initial).require_solution()
-        except SolutionError as failure:
-            warn(f"the search starts elsewhere, since at the starting values: {failure}")
-    candidates = np.vstack([posterior.solvable, priors.scatter(rng, posterior.solvable, 10 * starts)])
+    start = posterior.solvable
+    warn_of_moved_start(posterior.model, posterior.names, posterior.initial, start)
+    if not posterior.settings.get("noidencheck"):
+        model, demeaned = posterior.likelihood.model, posterior.sample.demeaned
+        if groups := RankCheck(model, posterior.names, posterior.restriction, demeaned).failures():
+            warn(
+                f"some parameters are not identified:\n{in_words(groups)}\n"
+                "In those directions the posterior is the prior. `dsgejax identify` tells more."
+            )
+    candidates = np.vstack([start, posterior.priors.scatter(rng, start, 10 * starts)])
     with stage("Mode", show=progress) as report:
         return find_peak(surface, posterior.names, candidates, starts, report)
 
@@ -65,18 +71,26 @@ def search(
 def require_priors(posterior: Posterior) -> None:
     """Refuse a posterior that is none, or whose starting values it rules out."""
     priors = posterior.priors
-    if not priors.names:
+    if priors.missing:
+        example = "rho, beta_pdf, 0.5, 0.2;"
+        if states_of(posterior.model.spec):
+            example = "bayes, prior({rho}, beta(7, 3)): dsge ..."
+        raise InputError(
+            f"there is no prior for {', '.join(each.name for each in priors.missing)}",
+            priors.missing[0].place,
+            f"Give every estimated parameter a prior, as in: {example}\n"
+            "For maximum likelihood, run `dsgejax mode --ml`.",
+        )
+    require_start_within(posterior, posterior.initial, priors.bounds)
+
+
+def require_start_within(posterior: Posterior, start: np.ndarray, bounds: Bounds) -> None:
+    if not posterior.names:
         raise InputError(
             f"{posterior.model.name} has no parameters to estimate",
             hint="List them in an estimated_params block.",
         )
-    if priors.missing:
-        raise InputError(
-            f"there is no prior for {', '.join(each.name for each in priors.missing)}",
-            priors.missing[0].place,
-            "Give every estimated parameter a prior, as in: rho, beta_pdf, 0.5, 0.2;",
-        )
-    for each, value, lower, upper in zip(priors.estimated, posterior.initial, *priors.bounds, strict=True):
+    for each, value, lower, upper in zip(posterior.priors.estimated, start, *bounds, strict=True):
         # Dynare users start on the edge of a prior's support, which its quantiles miss by a hair.
         if not lower - 1e-6 <= value <= upper + 1e-6:
             raise InputError(

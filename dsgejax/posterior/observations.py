@@ -65,8 +65,8 @@ def observations(spec: Specification, data: Data, settings: Settings) -> Observa
     if spec.loglinear and not settings.get("logdata"):
         for row, column in np.argwhere(values <= 0)[:1]:
             raise InputError(
-                f"`loglinear` takes logs of the data, but '{frame.columns[column]}' is {values[row, column]:g} "
-                f"in {row_name(table.index, rows.start + row)}",
+                f"`loglinear` takes logs of the data, but '{frame.columns[column]}' is "
+                f"{values[row, column]:g} in {row_name(table.index, rows.start + row)}",
                 settings.source("loglinear"),
                 "If the data are in logs already, add the option logdata to the estimation command.",
             )

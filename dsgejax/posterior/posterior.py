@@ -15,7 +15,9 @@ from dsgejax.posterior.checks import check_regular, structural_unit_roots, unit_
 from dsgejax.posterior.likelihood import KalmanLikelihood
 from dsgejax.posterior.observations import Data, observations
 from dsgejax.posterior.settings import read_settings
-from dsgejax.posterior.starting import at_point, solvable_point, starting_values
+from dsgejax.posterior.solvable import solvable_point
+from dsgejax.posterior.stability import require_stable
+from dsgejax.posterior.starting import at_point, constrained_start, starting_values
 from dsgejax.statespace.filtering import Method
 from dsgejax.statespace.terms import diffuse_ranks
 
@@ -57,7 +59,7 @@ class Posterior:
         if filter not in ("auto", "doubling", "sequential"):
             raise InputError(f"unknown filter '{filter}'", hint="Choose auto, doubling or sequential.")
         self.model = model = model.at("estimation")
-        settings = read_settings(
+        self.settings = settings = read_settings(
             model.spec,
             sample=sample,
             first_obs=first_obs,
@@ -72,9 +74,11 @@ class Posterior:
         self.priors = Priors(model.spec.estimated, settings.get("prior_trunc", TRUNCATION))
         self.names = self.priors.names
         model.warn_of_stale(self.names)
-        self.initial = starting_values(model, self.priors, settings)
+        self.restriction, self.initial = constrained_start(
+            model, self.names, starting_values(model, self.priors, settings), settings.get("constraints", ())
+        )
 
-        self.solvable, reference = solvable_point(model, self.priors, self.initial)
+        self.solvable, reference = solvable_point(model, self.priors, self.initial, self.restriction)
         patterns, counts = np.unique(self.sample.observed, axis=0, return_counts=True)
         # Tied series may share a few rows: the unknown start of the state gives those a density.
         check_regular(reference, patterns[counts > len(model.dynamics.timing.states)])
@@ -133,7 +137,7 @@ class Posterior:
     def explain(self, theta: Any) -> NoReturn:
         """Raise the error that says why the likelihood is minus infinity at theta."""
         model = at_point(self.model, self.names, np.asarray(theta))
-        model.require_solution()
+        require_stable(model)
         check_regular(model, np.unique(self.sample.observed, axis=0))
         expected = self.likelihood.unit_roots.number if self.likelihood.unit_roots else 0
         if self.lik_init != 2 and (found := unit_roots_of(model).number) != expected:
@@ -142,14 +146,16 @@ class Posterior:
             )
         raise SolutionError(
             "the model has a solution at these values, but its likelihood cannot be computed",
-            hint="Look for a steady state far from that of the starting values, or for variances of very different sizes.",
+            hint="Look for a steady state far from that of the starting values, "
+            "or for variances of very different sizes.",
         )
 
     def _checked(self, theta: Any) -> Array:
         theta = jnp.asarray(theta, dtype=float)
         if theta.shape != (len(self.names),):
             raise InputError(
-                f"theta has the shape {theta.shape}, but must hold one value for each of {len(self.names)} parameters",
+                f"theta has the shape {theta.shape}, "
+                f"but must hold one value for each of {len(self.names)} parameters",
                 hint="Their order is `names`. For many points at once, use jax.vmap.",
             )
         return theta
@@ -162,6 +168,7 @@ class Posterior:
         )
         if self.lik_init == 1 and likelihood.ranks[1]:
             warn(
-                f"the model has {roots} unit root{'s' * (roots > 1)} and its observables are not stationary, so the exact diffuse filter is used"
+                f"the model has {roots} unit root{'s' * (roots > 1)} and its observables are not stationary, "
+                "so the exact diffuse filter is used"
             )
         self.lik_init = 3

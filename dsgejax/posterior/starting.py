@@ -1,16 +1,15 @@
-"""Where estimation starts, and a point nearby at which the model can be solved."""
+"""Where estimation starts."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from dsgejax.errors import InputError, SolutionError, warn
+from dsgejax.errors import InputError, warn
 from dsgejax.inference.priors import Priors
+from dsgejax.language.stata.constraints import Constraint, Restriction, restrict
 from dsgejax.model.model import Model
-from dsgejax.model.status import Status
 from dsgejax.posterior.settings import Settings
-
-_ATTEMPTS = 60
 
 
 def starting_values(model: Model, priors: Priors, settings: Settings) -> np.ndarray:
@@ -37,25 +36,16 @@ def at_point(model: Model, names: tuple[str, ...], theta: np.ndarray) -> Model:
     )
 
 
-def solvable_point(model: Model, priors: Priors, initial: np.ndarray) -> tuple[np.ndarray, Model]:
-    """The starting values if the model can be solved there, or else a dispersed point where it can."""
-    first = at_point(model, priors.names, initial)
-    try:
-        first.require_solution()
-    except SolutionError as failure:
-        for theta in priors.scatter(np.random.default_rng(0), initial, _ATTEMPTS if priors.names else 0):
-            candidate = at_point(model, priors.names, theta)
-            if _is_solvable(candidate):
-                return theta, candidate
-        raise failure
-    return initial, first
-
-
-def _is_solvable(model: Model) -> bool:
-    try:
-        return bool(model.verdict.status == Status.OK)
-    except (SolutionError, InputError):
-        return False
+def constrained_start(
+    model: Model, names: tuple[str, ...], theta: np.ndarray, constraints: Sequence[Constraint]
+) -> tuple[Restriction, np.ndarray]:
+    """What the constraints leave free, and the starting values once they meet them."""
+    restriction = restrict(names, constraints, model.parameters, keep=model.overrides)
+    met = restriction.complete(theta[restriction.free])
+    for name, before, after in zip(names, theta, met, strict=True):
+        if name in model.overrides and not np.isclose(before, after, 1e-9, 1e-12):
+            warn(f"'{name}' is set to {before:g}, but the constraints make it {after:g}")
+    return restriction, met
 
 
 def _mode_file(model: Model, names: tuple[str, ...], settings: Settings) -> dict[str, float]:
@@ -85,7 +75,8 @@ def _mode_file(model: Model, names: tuple[str, ...], settings: Settings) -> dict
         return found
     if len(values) != len(names):
         raise InputError(
-            f"the mode file {path.name} holds {len(values)} values, but {len(names)} parameters are estimated",
+            f"the mode file {path.name} holds {len(values)} values, "
+            f"but {len(names)} parameters are estimated",
             settings.place,
             "Remove the option mode_file to start from estimated_params.",
         )

@@ -8,7 +8,7 @@ from dsgejax.language.stata.scanner import Span
 
 
 def unabbreviated(word: str, names: str) -> str | None:
-    """The name that a word stands for. As in Stata's manuals, capitals mark the shortest form: `CONStraints`."""
+    """The name that a word stands for. Capitals mark a name's shortest form, as in `CONStraint`."""
     for name in names.split():
         shortest = sum(map(str.isupper, name)) or len(name)
         if len(word) >= shortest and name.lower().startswith(word):
