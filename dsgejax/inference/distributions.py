@@ -92,6 +92,8 @@ def fit(prior: PriorStatement) -> Distribution:
     shape, mean, std = prior.shape, prior.mean, prior.std
     if shape not in FAMILIES:
         raise InputError(f"there is no shape '{shape}'", hint=f"The shapes are {', '.join(FAMILIES)}.")
+    if prior.own:
+        return Distribution(shape, 0.0, scale=prior.own[1], a=prior.own[0])
     if shape == "uniform" and prior.lower is not None and prior.upper is not None:
         if not -math.inf < prior.lower < prior.upper < math.inf:
             raise InputError("a uniform prior needs finite ends, the lower one first")

@@ -62,6 +62,8 @@ class PriorStatement:
     """Dynare's third parameter: where the support starts."""
     upper: float | None = None
     """Dynare's fourth parameter: where the support ends."""
+    own: tuple[float, float] | None = None
+    """The shape and the scale of an inverse gamma that has no deviation to state it by."""
 
 
 @dataclass(frozen=True)

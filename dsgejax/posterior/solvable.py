@@ -1,7 +1,5 @@
 """From starting values at which a model has no unique stable solution to nearby ones at which it has."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from dsgejax.errors import InputError, SolutionError, warn
@@ -14,7 +12,8 @@ from dsgejax.posterior.stability import require_stable
 from dsgejax.posterior.starting import at_point
 
 _DRAWS = 60
-_TRIALS = 600
+_TRIALS = 200
+_STEPS = np.array([0.7, -0.7, 2.0, -2.0, 4.0, -4.0])
 
 
 def solvable_point(
@@ -23,7 +22,8 @@ def solvable_point(
     """The starting values if the model can be solved there, or else a point where it can.
 
     Draws of the priors come first, where there are any. Then one parameter at a time is moved, by ever
-    larger steps, and a move is kept if it brings the offending roots nearer to their side of the unit circle.
+    larger steps. If no move is enough, the next start from the one that left the roots least out of place.
+    Last, all are moved at random.
     """
     first = at_point(model, priors.names, initial)
     try:
@@ -52,33 +52,36 @@ def warn_of_moved_start(model: Model, names: tuple[str, ...], initial: np.ndarra
 
 
 def _walk(model: Model, priors: Priors, theta: np.ndarray, restriction: Restriction) -> np.ndarray | None:
-    bounds, free = priors.bounds, restriction.free
-    least, trials = _violation(at_point(model, priors.names, theta)), 0
-    while trials < _TRIALS:
-        best = None
-        for moved in _moves(theta[free], Bounds(bounds.lower[free], bounds.upper[free])):
-            for candidate in restriction.complete(moved):
-                violation, trials = _violation(at_point(model, priors.names, candidate)), trials + 1
-                if not violation:
-                    return candidate
-                if violation < 0.9 * least:
-                    best, least = candidate, violation
-            if best is not None:
-                break
-        if best is None:
-            return None
-        theta = best
-    return None
+    def violations(candidates: np.ndarray) -> list[float]:
+        """Up to the first that is zero."""
+        found: list[float] = []
+        while len(found) < len(candidates) and all(found[-1:]):
+            found.append(_violation(at_point(model, priors.names, candidates[len(found)])))
+        return found
+
+    free = restriction.free
+    bounds, each = Bounds(priors.bounds.lower[free], priors.bounds.upper[free]), np.eye(len(free), dtype=bool)
+    values, least = theta[free], violations(theta[None])[0]
+    for _ in range(max(_TRIALS // (7 * len(free)), 2)):
+        # Signs carry the economics, so they change last.
+        targets = [*_moved(values, bounds, _STEPS[:, None]), np.clip(-values, *bounds)]
+        candidates = restriction.complete(np.vstack([np.where(each, target, values) for target in targets]))
+        found = violations(candidates)
+        if not found[-1]:
+            return candidates[len(found) - 1]
+        if not min(found) < 0.9 * least:
+            break
+        values, least = candidates[np.argmin(found), free], min(found)
+    steps = np.random.default_rng(0).normal(size=(_TRIALS, len(free))) * np.linspace(0.5, 3, _TRIALS)[:, None]
+    found = violations(candidates := restriction.complete(_moved(theta[free], bounds, steps)))
+    return None if found[-1] else candidates[len(found) - 1]
 
 
-def _moves(values: np.ndarray, bounds: Bounds) -> Iterator[np.ndarray]:
-    """Sets of points that each differ in one parameter. Signs change last, since they carry the economics."""
-    free, each = bounds.unconstrain(values), np.eye(len(values), dtype=bool)
+def _moved(values: np.ndarray, bounds: Bounds, steps: np.ndarray) -> np.ndarray:
+    """Steps are on the unconstrained scale; for a parameter without bounds, on the log of its size."""
+    free = bounds.unconstrain(values)
     scaled = np.isinf(bounds.lower) & np.isinf(bounds.upper) & (values != 0)
-    for size in (0.7, 2.0, 4.0):
-        sides = [np.where(scaled, free * np.exp(step), free + step) for step in (size, -size)]
-        yield np.vstack([np.where(each, bounds.constrain(side), values) for side in sides])
-    yield np.where(each, -values, values)[scaled]
+    return bounds.constrain(np.where(scaled, free * np.exp(steps), free + steps))
 
 
 def _violation(model: Model) -> float:
@@ -89,8 +92,8 @@ def _violation(model: Model) -> float:
         return np.inf
     if status == Status.OK:
         return 0.0
-    if status not in (Status.INDETERMINATE, Status.NO_STABLE_SOLUTION, Status.RANK_FAILURE):
+    if status not in (Status.INDETERMINATE, Status.NO_STABLE_SOLUTION):
         return np.inf
     logs = np.log(np.clip(np.sort(np.abs(roots)), 1e-6, 1e6))
     inside, outside = np.split(logs, [len(model.dynamics.timing.states)])
-    return 1e-6 + np.maximum(inside, 0).sum() + np.maximum(-outside, 0).sum()
+    return 1e-12 + np.maximum(inside, 0).sum() + np.maximum(-outside, 0).sum()

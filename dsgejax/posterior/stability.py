@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from dsgejax.errors import SolutionError
 from dsgejax.language.stata.equations import states_of
 from dsgejax.model.first_order import STABLE
 from dsgejax.model.model import Model
@@ -37,8 +38,17 @@ def stability(model: Model) -> Stability:
 
 def require_stable(model: Model) -> None:
     """Say why there is no unique stable solution, if there is none, in the terms of the model's language."""
-    status = Status(int(model.verdict.status))
-    if status not in (Status.INDETERMINATE, Status.NO_STABLE_SOLUTION) or not states_of(model.spec):
+    is_stata = bool(states_of(model.spec))
+    try:
+        status = Status(int(model.verdict.status))
+    except SolutionError as error:
+        if not is_stata:
+            raise
+        hint = "Check the equations, or give the parameters other values with from() or --set."
+        if model.spec.loglinear:
+            hint += " A steady state that is not positive needs the option linearapprox."
+        raise SolutionError(error.message, error.place or model.spec.observables_place, hint) from None
+    if status not in (Status.INDETERMINATE, Status.NO_STABLE_SOLUTION) or not is_stata:
         model.require_solution()
         return
     roots, states, _ = stability(model)
