@@ -1,0 +1,80 @@
+"""Stata's summaries of a posterior sample: `bayesstats summary` and `bayesstats ess`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsgejax.errors import InputError
+from dsgejax.language.expression import symbol
+from dsgejax.language.stata.formulas import evaluate_arrays, labelled
+from dsgejax.posterior.result import draws_of, names_of
+
+
+def expression_draws(result: xr.DataTree, expressions: Sequence[str] = ()) -> dict[str, np.ndarray]:
+    """By label, chain and draw: formulas of the estimated parameters, or else the parameters themselves."""
+    names, draws = names_of(result), draws_of(result)
+    known = {symbol("parameter", name): draws[..., i] for i, name in enumerate(names)}
+    values = {}
+    for text in [expressions] if isinstance(expressions, str) else expressions or names:
+        label, formula = labelled(text, names)
+        values[label] = evaluate_arrays(formula, known) + np.zeros(draws.shape[:2])
+        if undefined := np.sum(~np.isfinite(values[label])):
+            raise InputError(f"'{label}' has no finite value at {undefined} of {values[label].size} draws")
+    return values
+
+
+def bayesstats(
+    result: xr.DataTree,
+    expressions: Sequence[str] = (),
+    *,
+    level: float = 95.0,
+    corrlag: int | None = None,
+    corrtol: float = 0.01,
+) -> pd.DataFrame:
+    """Mean, sd, mcse, median, the equal-tailed interval lower to upper, ess, corr_time and efficiency.
+
+    Args:
+        expressions: Formulas such as "1/psi" or "slope: 1/{psi}". By default, every parameter.
+        level: The interval's probability, in percent.
+        corrlag: The most autocorrelations that are summed; by default 500, or half a chain if that is less.
+        corrtol: The sum stops before the first autocorrelation that is smaller than this.
+    """
+    if not 10 <= level <= 99.99:
+        raise InputError(f"the level is a percentage from 10 to 99.99, not {level}")
+    if not 0 <= corrtol <= 1 or (corrlag is not None and corrlag < 1):
+        raise InputError("corrtol must lie between 0 and 1, and corrlag must be at least 1")
+    rows = {}
+    for label, draws in expression_draws(result, expressions).items():
+        ess = sum(effective_size(chain, corrlag, corrtol) for chain in draws)
+        median, lower, upper = np.quantile(draws, [0.5, 0.5 - level / 200, 0.5 + level / 200])
+        sd, efficiency = draws.std(ddof=1), ess / draws.size
+        rows[label] = (
+            draws.mean(),
+            sd,
+            sd / np.sqrt(ess),
+            median,
+            lower,
+            upper,
+            ess,
+            1 / efficiency,
+            efficiency,
+        )
+    columns = ["mean", "sd", "mcse", "median", "lower", "upper", "ess", "corr_time", "efficiency"]
+    return pd.DataFrame(list(rows.values()), list(rows), columns)
+
+
+def effective_size(chain: np.ndarray, corrlag: int | None, corrtol: float) -> float:
+    """T / (1 + 2 Σ ρₖ); NaN for a chain that never moves.
+
+    Negative autocorrelations, which NUTS often has, can take so short a sum to zero. As in ArviZ, the
+    size is therefore at most T log₁₀ T.
+    """
+    size = len(chain)
+    if not np.ptp(chain):
+        return np.nan
+    covariances = np.fft.irfft(np.abs(np.fft.rfft(chain - chain.mean(), 2 * size)) ** 2)[:size]
+    correlations = covariances[1 : 1 + (corrlag or min(500, size // 2))] / covariances[0]
+    summed = correlations[np.logical_and.accumulate(np.abs(correlations) >= corrtol)]
+    return size / max(1 + 2 * summed.sum(), 1 / max(np.log10(size), 1))
