@@ -1,18 +1,16 @@
 """`dsgejax estimate`."""
 
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dsgejax.cli.options import Seed, open_posterior, using
-from dsgejax.cli.output import Json, figure, plain, print_json, print_table
+from dsgejax.cli.options import open_posterior, using
+from dsgejax.cli.output import Json, print_json
+from dsgejax.cli.summary import print_summary, save_summary, summary_of
 
 if TYPE_CHECKING:
     from dsgejax.posterior.posterior import Posterior
-
-_COLUMNS = {"mean": ".4f", "sd": ".4f", "q05": ".4f", "q95": ".4f", "ess_bulk": ".0f", "r_hat": ".3f"}
 
 
 @using(open_posterior)
@@ -27,51 +25,46 @@ def estimate(
     warmup: Annotated[
         int | None, typer.Option(help="Tuning steps a chain; by default, the sampler's own.")
     ] = None,
-    seed: Seed = 0,
+    seed: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            max=2**32 - 1,
+            help="The same seed gives the same result; by default 0, or the file's rseed.",
+        ),
+    ] = None,
+    report: Annotated[bool, typer.Option(help="Write report.html and the tables.")] = True,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run that is in DIR.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Sample the posterior, print its table, and save the run."""
-    from dsgejax.posterior import estimation
-    from dsgejax.posterior.result import summarize
+    """Sample the posterior, print its table, and save the run with its report."""
+    from dsgejax.analysis.estimation import add_groups
+    from dsgejax.inference.progress import stage
+    from dsgejax.posterior.estimation import sample_posterior
     from dsgejax.report import run_folder
 
     run_folder.prepare(out, overwrite)
-    result = estimation.estimate(
+    result, surface = sample_posterior(
         posterior, sampler=sampler, chains=chains, draws=draws, warmup=warmup, seed=seed
     )
-    table, converged, laplace = (
-        summarize(result),
-        bool(result.attrs["converged"]),
-        result["mode"].attrs["laplace"],
-    )
-    answer = {
-        "converged": converged,
-        "parameters": table.to_dict("index"),
-        "log_evidence": {"laplace": laplace},
-    }
     try:
-        run_folder.save_run(result, out, overwrite)
-        run_folder.write_whole(
-            out / run_folder.SUMMARY, lambda path: path.write_text(json.dumps(plain(answer), indent=1))
-        )
+        replacing = (out / run_folder.POSTERIOR).exists()
+        run_folder.save_run(result, out, overwrite)  # at once, so that nothing later can lose the draws
+        if replacing:
+            run_folder.discard_report(out)
+        result = add_groups(result, posterior, surface, progress=True)
+        run_folder.save_run(result, out, overwrite=True)
     finally:  # the figures are shown even if the disk is full
+        answer = summary_of(result)
         if as_json:
             print_json(answer)
         else:
-            labels = posterior.priors.labels()
-            rows = [
-                [name, label, *(figure(row[key], form) for key, form in _COLUMNS.items())]
-                for (name, row), label in zip(table.iterrows(), labels, strict=True)
-            ]
-            header = ["parameter", "prior (mean, sd)", "mean", "sd", "5%", "95%", "ESS", "R-hat"]
-            print_table(f"\n{posterior.description}\n", header, rows)
-            print(f"Laplace log evidence: {figure(laplace, '.2f')}")
-            worst = f"R-hat up to {table.r_hat.max():.3f}, ESS at least {table[['ess_bulk', 'ess_tail']].min().min():.0f}"
-            print(
-                f"Converged: {worst}."
-                if converged
-                else f"NOT CONVERGED: {worst}. The warning above says what to do."
-            )
+            print_summary(posterior.description, result, answer)
+    save_summary(answer, out)
+    if report:
+        with stage("Report"):
+            from dsgejax.report.writing import write_report
+
+            write_report(result, out)
     if not as_json:
-        print(f"Saved in {out}")
+        print(f"Saved in {out}" + f"; open {out / run_folder.REPORT}" * report)

@@ -9,6 +9,7 @@ MAX_R_HAT = 1.01
 MIN_ESS = 400
 FEWEST_DRAWS = 4
 """With fewer draws in a chain there are no diagnostics."""
+_SETTLED_DRAWS = 100
 
 
 class Diagnostics(NamedTuple):
@@ -27,7 +28,10 @@ class Diagnostics(NamedTuple):
         return not self.failing.any()
 
     def __str__(self) -> str:
-        return f"R-hat up to {self.r_hat.max():.3f}, ESS at least {min(self.ess_bulk.min(), self.ess_tail.min()):.0f}"
+        return (
+            f"R-hat up to {self.r_hat.max():.3f}, "
+            f"ESS at least {min(self.ess_bulk.min(), self.ess_tail.min()):.0f}"
+        )
 
 
 def diagnose(draws: np.ndarray) -> Diagnostics:
@@ -57,13 +61,54 @@ def advice(diagnostics: Diagnostics, names: tuple[str, ...], draws: int, sampler
     failing = [i for i in np.argsort(np.nan_to_num(ess)) if diagnostics.failing[i]]
     worst = "; ".join(f"{names[i]} (R-hat {r_hat[i]:.3f}, ESS {ess[i]:.0f})" for i in failing[:4])
     if draws >= 200 and not r_hat.max() < 1.2:
-        remedy = "The chains disagree. Look for several modes and for parameters that are not identified, and try a longer --warmup"
+        remedy = (
+            "The chains disagree. Look for several modes and for parameters that are not "
+            "identified, and try a longer --warmup"
+        )
     else:
         factor = np.clip(2 * MIN_ESS / np.nan_to_num(ess.min(), nan=1.0), 2, 1000)
-        remedy = f"Run again without --draws, which goes on until convergence, or with --draws {float(f'{factor * draws:.1g}'):.0f}"
+        remedy = (
+            "Run again without --draws, which goes on until convergence, "
+            f"or with --draws {float(f'{factor * draws:.1g}'):.0f}"
+        )
     return (
-        f"THE CHAINS HAVE NOT CONVERGED: do not use these results yet. {len(failing)} of {len(names)} parameters miss "
+        "THE CHAINS HAVE NOT CONVERGED: do not use these results yet. "
+        f"{len(failing)} of {len(names)} parameters miss "
         f"R-hat <= {MAX_R_HAT} or ESS >= {MIN_ESS}, worst first: {worst}. {remedy}."
         + " The default sampler, nuts, needs far fewer draws."
         * (sampler != "nuts")
     )
+
+
+def separate_modes(draws: np.ndarray, log_density: np.ndarray, names: tuple[str, ...]) -> str:
+    """Say so if the middle 90% of two chains do not even overlap; otherwise an empty string."""
+    if draws.shape[1] < _SETTLED_DRAWS:
+        return ""
+    low, middle, high = np.quantile(draws, [0.05, 0.5, 0.95], axis=1)
+    gaps = (low.max(axis=0) - high.min(axis=0)) / np.maximum(
+        (high - low).mean(axis=0), np.finfo(float).tiny ** 0.5
+    )
+    if gaps.max() <= 0:
+        return ""
+    worst = int(np.argmax(gaps))
+    upper = middle[:, worst] > (low[:, worst].max() + high[:, worst].min()) / 2
+
+    def place(group: np.ndarray) -> str:
+        chains = f"chain{'s' * int(group.sum() > 1)} {_listed([str(i) for i in np.flatnonzero(group)])}"
+        return (
+            f"{np.median(middle[group, worst]):.4g} in {chains} (mean log density "
+            f"{log_density[group].mean():.1f})"
+        )
+
+    apart = [names[i] for i in np.argsort(-gaps)[1:] if gaps[i] > 0]
+    return (
+        f"the chains have settled around different modes: {names[worst]} is about {place(~upper)}, "
+        f"but {place(upper)}."
+        + (f" They also differ in {_listed(apart)}." if apart else "")
+        + " The share of chains at a mode is not its probability, so the table and the evidence do not hold."
+        " Rule a mode out by the priors or bounds, or estimate each apart and compare their evidence."
+    )
+
+
+def _listed(items: list[str]) -> str:
+    return ", ".join(items[:6]) + (f" and {len(items) - 6} more" if items[6:] else "")

@@ -1,11 +1,17 @@
-"""Bayesian estimation from start to end: the mode, the warm-up and the draws."""
+"""Sampling a posterior: the mode, the warm-up and the draws."""
+
+import json
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from dsgejax.errors import InputError, warn
+from dsgejax.errors import DsgeWarning, InputError, warn
 from dsgejax.inference.chains import Chains, Trace
-from dsgejax.inference.convergence import FEWEST_DRAWS, advice, diagnose
+from dsgejax.inference.convergence import FEWEST_DRAWS, advice, diagnose, separate_modes
 from dsgejax.inference.kernels import KERNELS, MAX_TREE_DEPTH
 from dsgejax.inference.progress import stage
 from dsgejax.inference.sampling import sample
@@ -13,29 +19,29 @@ from dsgejax.inference.surface import Surface, unconstrained
 from dsgejax.inference.warmup import disperse, warm_up
 from dsgejax.posterior.mode import STARTS, check_counts, require_priors, search
 from dsgejax.posterior.posterior import Posterior
-from dsgejax.posterior.result import build_result
+from dsgejax.posterior.result import build_result, draws_of
+
+_ABOVE_THE_MODE = 0.5
 
 
-def estimate(
+def sample_posterior(
     posterior: Posterior,
     *,
     sampler: str = "nuts",
     chains: int = 4,
     draws: int | None = None,
     warmup: int | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     progress: bool = True,
-) -> xr.DataTree:
-    """Sample the posterior, and return an ArviZ DataTree. A run that has not converged warns.
-
-    Args:
-        sampler: "nuts", or "rwmh" for random-walk Metropolis-Hastings.
-        draws: Kept draws in each chain. By default the chains run until every parameter has
-            R-hat <= 1.01 and an effective sample size of 400, or until the sampler's limit.
-        warmup: Steps in each chain that tune the sampler and are dropped.
-        seed: The same seed gives the same draws on the same machine.
-        progress: Whether to show progress on standard error.
-    """
+) -> tuple[xr.DataTree, Surface]:
+    """The first part of `estimate`: the draws, and the compiled density for what comes after them."""
+    if not isinstance(posterior, Posterior):
+        raise InputError(
+            f"expected a Posterior, not {type(posterior).__name__}", hint="Pass Posterior(model, data)."
+        )
+    if seed is None:
+        command = posterior.model.spec.command("estimation")
+        seed = command.options.get("rseed", 0) if command else 0
     if sampler not in KERNELS:
         raise InputError(f"there is no sampler '{sampler}'", hint=f"Choose from {', '.join(KERNELS)}.")
     check_counts(chains=(chains, 1), draws=(draws, FEWEST_DRAWS), warmup=(warmup, 0), seed=(seed, 0))
@@ -49,7 +55,9 @@ def estimate(
             kernel, unconstrained(posterior.log_density, bounds), len(posterior.names), chains, seed
         )
         surface.natural(posterior.initial[None])
-    peak = search(posterior, surface, STARTS, rng, progress)
+    notes: dict[str, str] = {}
+    with recording_warnings(notes):
+        peak = search(posterior, surface, STARTS, rng, progress)
     with stage("Warm-up", warmup, progress) as report:
         disperse(runner, surface, peak, rng)
         tuning = warm_up(runner, peak.proposal, warmup, report)
@@ -65,10 +73,44 @@ def estimate(
         "seed": int(seed),
     }
     result = build_result(posterior, peak, trace, tuning, options, diagnostics.converged)
-    _warn_of_transitions(trace)
-    if not diagnostics.converged:
-        warn(advice(diagnostics, posterior.names, kept, sampler))
-    return result
+    result.attrs.update(notes)
+    with recording_warnings(result.attrs):
+        _warn_of_transitions(trace)
+        _warn_of_modes(result, posterior.names)
+        if not diagnostics.converged:
+            warn(advice(diagnostics, posterior.names, kept, sampler))
+    return result, surface
+
+
+def estimate(posterior: Posterior, **options: Any) -> xr.DataTree:
+    return sample_posterior(posterior, **options)[0]
+
+
+@contextmanager
+def recording_warnings(attributes: dict[Any, Any]) -> Iterator[None]:
+    """Add the block's warnings to the list that a run stores for its report, and give them at its end."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DsgeWarning)
+            yield
+    finally:
+        ours = [str(each.message) for each in caught if issubclass(each.category, DsgeWarning)]
+        attributes["warnings"] = json.dumps(json.loads(attributes.get("warnings", "[]")) + ours)
+        for each in caught:
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+
+
+def _warn_of_modes(result: xr.DataTree, names: tuple[str, ...]) -> None:
+    log_density = result["sample_stats"]["lp"].to_numpy()
+    if message := separate_modes(draws_of(result), log_density, names):
+        warn(message)
+    if (excess := log_density.max() - result["mode"].attrs["log_posterior"]) > _ABOVE_THE_MODE:
+        warn(
+            f"a draw has a log density {excess:.1f} above that of the mode that was found, "
+            "so that mode is not "
+            "the highest, and its standard errors and Laplace value do not hold. "
+            "Start from the posterior means."
+        )
 
 
 def _warn_of_transitions(trace: Trace) -> None:
@@ -76,8 +118,10 @@ def _warn_of_transitions(trace: Trace) -> None:
         return
     if (share := trace["diverging"].mean()) > 0.01:
         warn(
-            f"{share:.0%} of the transitions diverged. Either the posterior reaches the edge of the region with a unique "
-            "stable solution, which is harmless, or it has a narrow neck that the chains may miss. Compare with --sampler rwmh."
+            f"{share:.0%} of the transitions diverged. "
+            "Either the posterior reaches the edge of the region with a unique "
+            "stable solution, which is harmless, or it has a narrow neck that the chains may miss. "
+            "Compare with --sampler rwmh."
         )
     if (share := np.mean(trace["tree_depth"] >= MAX_TREE_DEPTH)) > 0.1:
         warn(

@@ -1,4 +1,7 @@
-"""The result of an estimation: an ArviZ DataTree that holds all that is needed to repeat it."""
+"""The result of an estimation: an ArviZ DataTree that holds all that is needed to repeat it.
+
+Its layout is a stored format, described in docs/results.md: groups and fields may be added, never changed.
+"""
 
 import json
 import platform
@@ -11,10 +14,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dsgejax.errors import InputError
 from dsgejax.inference.chains import Trace
 from dsgejax.inference.convergence import diagnose, standard_errors
 from dsgejax.inference.kernels import Tuning
 from dsgejax.inference.mode import Peak
+from dsgejax.inference.parzen import default_bandwidth, parzen_diagnostics
+from dsgejax.posterior.mode import check_counts
 from dsgejax.posterior.posterior import Posterior
 
 FORMAT_VERSION = 1
@@ -31,38 +37,30 @@ def build_result(
 ) -> xr.DataTree:
     bounds, names, free = posterior.priors.bounds, list(posterior.names), trace["position"]
     theta = bounds.constrain(free)
-    # ArviZ's own dimensions cannot also be variables.
-    if taken := {"chain", "draw"} & set(names):
-        names = [f"{name}_" if name in taken else name for name in names]
     by_draw = {"chain": np.arange(free.shape[0]), "draw": np.arange(free.shape[1])}
     statistics = {name: values for name, values in trace.items() if name not in ("position", "logdensity")}
     statistics["lp"] = trace["logdensity"] - bounds.log_slopes(free).sum(axis=-1)
 
-    frame, square = posterior.sample.frame, ("parameter", "other")
-    by_name = {"parameter": names, "other": names}
+    square, by_name = ("parameter", "other"), {"parameter": names, "other": names}
     groups = {
         "posterior": xr.Dataset(
-            {name: (tuple(by_draw), theta[..., i]) for i, name in enumerate(names)}, by_draw
+            {key: (tuple(by_draw), theta[..., i]) for i, key in enumerate(_keys(names))}, by_draw
         ),
         "sample_stats": xr.Dataset(
             {name: (tuple(by_draw), values) for name, values in statistics.items()}, by_draw
         ),
-        "observed_data": xr.Dataset(
-            {"data": (("period", "series"), frame.to_numpy())},
+        "observed_data": observed_data(posterior),
+        "parameters": xr.Dataset(
             {
-                "period": [str(label) for label in frame.index]
-                if isinstance(frame.index, pd.PeriodIndex)
-                else posterior.sample.first_obs + np.arange(len(frame)),
-                "series": list(frame.columns),
-            },
-            {"frequency": getattr(frame.index, "freqstr", "")},
-        ),
-        "mode": xr.Dataset(
-            {
-                "estimate": ("parameter", peak.theta),
-                "covariance": (square, peak.covariance),
+                "prior": ("parameter", posterior.priors.labels()),
+                "lower": ("parameter", bounds.lower),
+                "upper": ("parameter", bounds.upper),
                 "start": ("parameter", posterior.initial),
             },
+            {"parameter": names},
+        ),
+        "mode": xr.Dataset(
+            {"estimate": ("parameter", peak.theta), "covariance": (square, peak.covariance)},
             by_name,
             {"log_posterior": peak.log_density, "laplace": peak.laplace},
         ),
@@ -71,6 +69,7 @@ def build_result(
         ),
     }
     model = posterior.model
+    labels = {name: label.long_name for name, label in model.spec.labels.items() if label.long_name}
     attributes = {
         "format_version": FORMAT_VERSION,
         "created_at": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -83,20 +82,100 @@ def build_result(
         "model_name": model.name,
         "model_text": model.spec.text,
         "model_overrides": json.dumps(model.overrides),
+        "long_names": json.dumps(labels),
         "converged": int(converged),
+        "warnings": "[]",
     }
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
 
 
-def draws_of(result: xr.DataTree) -> np.ndarray:
-    """The draws by chain, draw and parameter, in the order of the estimated parameters."""
-    return np.stack(
-        [result["posterior"][name].values for name in result["mode"]["parameter"].values], axis=-1
+def observed_data(posterior: Posterior) -> xr.Dataset:
+    """The sample as it was read, and as the likelihood saw it."""
+    sample, spec = posterior.sample, posterior.model.spec
+    frame, both = sample.frame, ("period", "series")
+    transformed = np.where(sample.observed, sample.values, np.nan)
+    command = spec.command("estimation")
+    logged = spec.loglinear and not (command and command.options.get("logdata"))
+    removed = (np.log(frame) if logged else frame).mean().fillna(0.0).to_numpy() * sample.demeaned
+    dated = isinstance(frame.index, pd.PeriodIndex)
+    return xr.Dataset(
+        {
+            "data": (both, frame.to_numpy()),
+            "transformed": (both, transformed),
+            "removed_mean": ("series", removed),
+            "trend_time": ("period", sample.time),
+        },
+        {
+            "period": list(map(str, frame.index)) if dated else sample.first_obs + np.arange(len(frame)),
+            "series": list(frame.columns),
+        },
+        {
+            "frequency": frame.index.freqstr if dated else "",
+            "presample": sample.presample,
+            "lik_init": posterior.lik_init,
+            "prefilter": int(sample.demeaned),
+            "logged": int(logged),
+        },
     )
 
 
-def summarize(result: xr.DataTree) -> pd.DataFrame:
-    """For each parameter: mean, sd, q05, q95, mcse, ess_bulk, ess_tail and r_hat."""
+def periods_of(data: xr.Dataset | xr.DataTree | xr.DataArray) -> pd.Index:
+    """The dates of `observed_data`, or else its row numbers."""
+    labels = data["period"].to_numpy()
+    if not data.attrs["frequency"]:
+        return pd.Index(labels)
+    return pd.period_range(pd.Period(str(labels[0]), data.attrs["frequency"]), periods=len(labels))
+
+
+def require_result(result: Any) -> None:
+    if not isinstance(result, xr.DataTree) or result.attrs.get("inference_library") != "dsgejax":
+        raise InputError(
+            f"expected the result of estimate, not {type(result).__name__}",
+            hint="Open a saved run with load_run.",
+        )
+
+
+def stored_group(result: xr.DataTree, name: str) -> xr.Dataset:
+    """A group of the run. Some are added only after the draws are saved."""
+    require_result(result)
+    if name not in result.children:
+        raise InputError(
+            f"this run holds draws, but was stopped before its {name} could be computed",
+            hint="Finish it with `dsgejax report RUN`, or with complete_run in Python.",
+        )
+    return result[name].to_dataset()
+
+
+def names_of(result: xr.DataTree) -> list[str]:
+    require_result(result)
+    return list(map(str, result["parameters"]["parameter"].to_numpy()))
+
+
+def long_names(result: xr.DataTree) -> dict[str, str]:
+    return json.loads(result.attrs["long_names"])
+
+
+def parameter_labels(result: xr.DataTree) -> list[str]:
+    """The parameters' long names, or empty strings. A shock's deviation takes the name of its shock."""
+    known, labels = long_names(result), []
+    for name in names_of(result):
+        source = known.get(name.removeprefix("stderr "))
+        labels.append(known.get(name) or (f"{source}, s.d." if source else ""))
+    return labels
+
+
+def draws_of(result: xr.DataTree) -> np.ndarray:
+    """The draws by chain, draw and parameter, in the order of the estimated parameters."""
+    return np.stack([result["posterior"][key].to_numpy() for key in _keys(names_of(result))], axis=-1)
+
+
+def summarize(result: xr.DataTree, bandwidth: int | None = None) -> pd.DataFrame:
+    """For each parameter: mean, sd, q05, q95, mcse, ess_bulk, ess_tail, r_hat, and those of a Parzen window.
+
+    The last are `parzen_se`, Geweke's `cd` with its `cd_p_value`, and `inefficiency`. `bandwidth` is the
+    window's, in draws; by default it follows each parameter's autocorrelation.
+    """
+    check_counts(bandwidth=(bandwidth, 1))
     draws = draws_of(result)
     pooled, diagnostics = draws.reshape(-1, draws.shape[-1]), diagnose(draws)
     low, high = np.quantile(pooled, [0.05, 0.95], axis=0)
@@ -105,7 +184,12 @@ def summarize(result: xr.DataTree) -> pd.DataFrame:
         "mcse": standard_errors(draws),
         "ess_bulk": diagnostics.ess_bulk,
         "ess_tail": diagnostics.ess_tail,
+        "r_hat": diagnostics.r_hat,
     }
-    return pd.DataFrame(
-        columns | {"r_hat": diagnostics.r_hat}, index=result["mode"]["parameter"].values.tolist()
-    )
+    widths = default_bandwidth(len(pooled) / diagnostics.ess_bulk) if bandwidth is None else bandwidth
+    return pd.DataFrame(columns | parzen_diagnostics(draws, widths)._asdict(), index=names_of(result))
+
+
+def _keys(names: list[str]) -> list[str]:
+    """The variables of the group `posterior`. ArviZ's own dimensions cannot also be variables."""
+    return [f"{name} (parameter)" if name in ("chain", "draw") else name for name in names]

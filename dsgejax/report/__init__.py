@@ -1,1 +1,1 @@
-"""Tables and run folders."""
+"""Tables, plots, the report page and run folders."""

@@ -1,25 +1,31 @@
-"""The folder that holds a run: `posterior.nc` and `summary.json`."""
+"""The folder that holds a run: `posterior.nc`, and the files that are made from it."""
 
 import os
 import tempfile
 from collections.abc import Callable
+from itertools import count
 from pathlib import Path
 
 import xarray as xr
 
 from dsgejax.errors import InputError
-from dsgejax.posterior.result import FORMAT_VERSION
+from dsgejax.posterior.result import FORMAT_VERSION, require_result
 
-POSTERIOR, SUMMARY = "posterior.nc", "summary.json"
+POSTERIOR, SUMMARY, REPORT = "posterior.nc", "summary.json", "report.html"
+TABLES, FIGURES = "tables", "figures"
+FIGURE_FORMATS = ("pdf", "svg", "png")
+_GROUPS = ("posterior", "sample_stats", "observed_data", "parameters", "mode")
 
 
 def prepare(folder: Path, overwrite: bool) -> None:
     """Make sure, before any work, that the run can be saved and will replace none unasked."""
+    make_folder(folder)
+    if (folder / POSTERIOR).exists() and not overwrite:
+        raise InputError(f"{folder} already holds a run", hint="Choose another folder, or pass --overwrite.")
+
+
+def make_folder(folder: Path) -> None:
     try:
-        if (folder / POSTERIOR).exists() and not overwrite:
-            raise InputError(
-                f"{folder} already holds a run", hint="Choose another folder, or pass --overwrite."
-            )
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
@@ -38,8 +44,13 @@ def write_whole(path: Path, write: Callable[[Path], object]) -> None:
         partial.unlink(missing_ok=True)
 
 
+def write_text(path: Path, text: str) -> None:
+    write_whole(path, lambda partial: partial.write_text(text, encoding="utf-8", errors="replace"))
+
+
 def save_run(result: xr.DataTree, folder: str | Path, overwrite: bool = False) -> None:
     """Save the result of `estimate` as `posterior.nc` in the folder."""
+    require_result(result)
     prepare(Path(folder), overwrite)
     write_whole(Path(folder, POSTERIOR), lambda path: result.to_netcdf(path, engine="h5netcdf"))
 
@@ -52,10 +63,28 @@ def load_run(source: str | Path) -> xr.DataTree:
     try:
         with xr.open_datatree(path, engine="h5netcdf") as stored:
             result = stored.load()
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, KeyError, RuntimeError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is damaged, or is not a netCDF file: {error}") from None
     if result.attrs.get("inference_library") != "dsgejax":
         raise InputError(f"{path} was not written by dsgejax")
-    if result.attrs["format_version"] > FORMAT_VERSION:
+    if result.attrs.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
         raise InputError(f"{path} was written by a newer dsgejax", hint="Upgrade dsgejax to open it.")
+    if absent := [name for name in _GROUPS if name not in result.children]:
+        raise InputError(f"{path} is damaged: it lacks the group {', '.join(absent)}")
     return result
+
+
+def discard_report(folder: Path) -> None:
+    """Remove the summary and the page of a run that has been replaced, and set its tables and figures aside.
+
+    Those two folders may hold a user's own files, so they are renamed, not deleted.
+    """
+    try:
+        for name in (SUMMARY, REPORT):
+            (folder / name).unlink(missing_ok=True)
+        for name in (TABLES, FIGURES):
+            if (folder / name).exists():
+                free = (folder / f"{name}.old{number}" for number in count(1))
+                (folder / name).rename(next(path for path in free if not path.exists()))
+    except OSError as error:
+        raise InputError(f"cannot clear the earlier report from {folder}: {error.strerror}") from None

@@ -1,23 +1,114 @@
-"""Unconditional moments."""
+"""Unconditional moments of y = policy y₋[states] + u, in NumPy. Arrays may have leading axes."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from dsgejax.linalg.stein import solve_lyapunov
-from dsgejax.statespace.unit_roots import unit_root_schur
+from dsgejax.errors import SolutionError
+from dsgejax.linalg.stein import MAX_DOUBLINGS
+from dsgejax.statespace.unit_roots import UNIT_ROOT_MARGIN, unit_root_schur
 
 _NO_LOADING = 1e-10
 """A smaller loading on a unit root, relative to the variable's largest loading, is rounding error."""
+_ALIASING = 1e-10
+_MOST_FREQUENCIES = 2**16
+_FREQUENCY_BLOCK = 32
+
+
+class StationaryPart(NamedTuple):
+    """The state less its part along the unit roots, which follows a stationary law of its own."""
+
+    unit_roots: np.ndarray
+    """An orthonormal basis of their subspace, with columns of zeros where a draw has fewer than another."""
+    projection: np.ndarray
+    transition: np.ndarray
+
+    def covariance(self, innovations: np.ndarray) -> np.ndarray:
+        """Σ TᵏQT'ᵏ by doubling, given the covariance Q of the whole state's innovations."""
+        power, total = self.transition, self.projection @ innovations @ self.projection
+        for _ in range(MAX_DOUBLINGS):
+            if not np.abs(power).max(initial=0.0) > 1e-12:
+                break
+            power, total = power @ power, total + power @ total @ power.mT
+        return (total + total.mT) / 2
+
+    def wandering(self, policy: np.ndarray) -> np.ndarray:
+        """Which of these rows load on a unit root."""
+        reach = np.abs(policy @ self.unit_roots).max(axis=-1, initial=0.0)
+        return reach > _NO_LOADING * np.abs(policy).max(axis=-1, initial=1.0)
+
+
+def stationary_part(transition: np.ndarray) -> StationaryPart:
+    basis, most = np.zeros_like(transition), 0
+    for index in np.ndindex(transition.shape[:-2]):
+        _, vectors, roots = unit_root_schur(transition[index])
+        basis[index][:, :roots], most = vectors[:, :roots], max(most, roots)
+    projection = np.eye(transition.shape[-1]) - basis @ basis.mT
+    return StationaryPart(basis[..., :most], projection, projection @ transition @ projection)
 
 
 def variances(policy: np.ndarray, innovations: np.ndarray, states: list[int]) -> np.ndarray:
-    """The variances of y = policy y₋[states] + u, given the covariance of u; NaN where y has a unit root."""
-    form, vectors, roots = unit_root_schur(policy[states])
-    stationary = vectors[:, roots:]
-    noise = stationary.T @ innovations[np.ix_(states, states)] @ stationary
-    covariance = np.asarray(solve_lyapunov(form[roots:, roots:], noise))
-    loadings = policy @ stationary
-    result = np.sum(loadings @ covariance * loadings, axis=1) + np.diagonal(innovations)
-    wandering = np.abs(policy @ vectors[:, :roots]).max(axis=1, initial=0.0)
-    return np.where(
-        wandering > _NO_LOADING * np.abs(policy).max(axis=1, initial=1.0), np.nan, np.maximum(result, 0)
-    )
+    """The variances of y, given the covariance of u; NaN where y has a unit root."""
+    part = stationary_part(policy[..., states, :])
+    covariance = part.covariance(innovations[..., states, :][..., states])
+    result = np.sum(policy @ covariance * policy, axis=-1) + np.diagonal(innovations, 0, -2, -1)
+    return np.where(part.wandering(policy), np.nan, np.maximum(result, 0))
+
+
+def autocovariances(
+    policy: np.ndarray, impact: np.ndarray, states: list[int], rows: list[int], lags: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """For u = impact w with w ~ N(0, I): the covariance matrix of those rows of y, and each row's own
+    autocovariances at lags 0 to `lags`. They are NaN where y has a unit root."""
+    part = stationary_part(policy[..., states, :])
+    kick = part.projection @ impact[..., states, :]
+    state = part.covariance(kick @ kick.mT)
+    loading = policy[..., rows, :] + np.where(part.wandering(policy[..., rows, :]), np.nan, 0)[..., None]
+    direct = impact[..., rows, :]
+    covariance = loading @ state @ loading.mT + direct @ direct.mT
+    with_state = loading @ state @ part.transition.mT + direct @ kick.mT
+    own = [np.diagonal(covariance, 0, -2, -1)]
+    for _ in range(lags):
+        own.append(np.sum(loading * with_state, axis=-1))
+        with_state = with_state @ part.transition.mT
+    return covariance, np.stack(own, axis=-1)
+
+
+def hp_autocovariances(
+    policy: np.ndarray, impact: np.ndarray, states: list[int], rows: list[int], lags: int, smoothing: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The same for the Hodrick-Prescott cycle of y, and then each row's variance by shock.
+
+    They are integrals of the spectrum times the filter's squared gain, which also cancels unit roots.
+    """
+    transition, kick = policy[..., None, states, :], impact[..., None, states, :]
+    count = _frequencies(np.linalg.eigvals(transition), smoothing, lags)
+    covariance = own = by_shock = np.zeros(())
+    for angles in np.split((np.arange(count) + 0.5) * np.pi / count, count // _FREQUENCY_BLOCK):
+        penalty = smoothing * (2 * np.sin(angles / 2)) ** 4
+        pencil = np.exp(1j * angles)[:, None, None] * np.eye(len(states)) - transition
+        transfer = impact[..., None, rows, :] + policy[..., None, rows, :] @ np.linalg.solve(pencil, kick)
+        transfer = np.moveaxis(transfer * (penalty / (1 + penalty))[:, None, None], -3, -2)
+        flat, power = transfer.reshape(*transfer.shape[:-2], -1), np.abs(transfer) ** 2
+        covariance = covariance + (flat @ flat.conj().mT).real
+        own = own + power.sum(axis=-1) @ np.cos(np.outer(angles, np.arange(lags + 1)))
+        by_shock = by_shock + power.sum(axis=-2)
+    return covariance / count, own / count, by_shock / count
+
+
+def _frequencies(roots: np.ndarray, smoothing: float, lags: int) -> int:
+    """How many midpoints of (0, π) it takes. With N of them, the error is the autocovariance at lag 2N."""
+    moduli, distance = np.abs(roots).ravel(), np.abs(1 - roots).ravel()
+    # A root near one is mostly cancelled; rounding scatters a repeated unit root by up to about 1e-4.
+    weights = np.minimum(smoothing * distance**4, 1) ** 2 / np.maximum(1 - moduli, UNIT_ROOT_MARGIN)
+    matters = (weights > _ALIASING) & (moduli > 0.1)
+    decay = -np.log(np.minimum(moduli[matters], 1 - 1e-12))
+    slowest = np.max(np.log(weights[matters] / _ALIASING) / decay, initial=0.0)
+    needed = (max(slowest, 45 * smoothing**0.25, 30) + lags) / 2  # the filter's own roots decay too
+    if needed > _MOST_FREQUENCIES:
+        raise SolutionError(
+            "the HP cycle has no finite variance, or one that converges too slowly to compute",
+            hint="The model has a seasonal root on or near the unit circle, "
+            "or the smoothing is far too large.",
+        )
+    return _FREQUENCY_BLOCK * int(np.ceil(needed / _FREQUENCY_BLOCK))

@@ -78,18 +78,19 @@ class Smoother:
     def estimates(self, values: np.ndarray, given: Given = "smoothed", full: bool = False) -> Estimates:
         """The outputs' means and variances, or with `full` their covariance matrices."""
         means, covariances = [], []
-        for columns, information, spread in self._conditionals(values, given, True):
-            shift, inverse, unrevealed = _diffuse_posterior(information)
-            loading = columns[..., 1:]
-            if loading.size:
-                spread = spread + loading @ inverse @ loading.mT
-                reach = np.abs(loading @ unrevealed).max(axis=-1)
-                unknown = reach > 1e-7 * np.abs(self._diffuse).max()
+        for conditional in self._conditionals(values, given, True):
+            mean, spread, unrevealed = self._without_diffuse(*conditional)
+            unknown = np.asarray(unrevealed.any(axis=-1))
+            if unknown.any():
                 spread = np.where(unknown[..., None] & unknown[..., None, :], np.inf, spread)
-            means.append((columns @ shift)[..., 0])
+            means.append(mean)
             covariances.append(spread if full else np.maximum(np.diagonal(spread, 0, -2, -1), 0))
         order = slice(None, None, -1 if given == "smoothed" else 1)
         return Estimates(np.stack(means[order], axis=-2), np.stack(covariances[order], axis=-2 - full))
+
+    def last(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The last row's outputs: their mean, covariance, and loadings on what is still diffuse."""
+        return self._without_diffuse(*next(self._conditionals(values, "smoothed", True)))
 
     def smooth(self, values: np.ndarray) -> np.ndarray:
         """The smoothed means alone, which cost far less than their variances."""
@@ -110,6 +111,17 @@ class Smoother:
             outputs.append((period.output @ x)[..., 0])
             data.append((period.observation @ x)[..., 0])
         return np.stack(outputs, axis=-2) + self.smooth(values - np.stack(data, axis=-2))
+
+    def _without_diffuse(
+        self, columns: np.ndarray, square: np.ndarray, spread: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Integrate δ out of one row of `_conditionals`, as far as the data reveal it."""
+        shift, inverse, unrevealed = _diffuse_posterior(square)
+        loading = columns[..., 1:]
+        if loading.size:
+            spread, loading = spread + loading @ inverse @ loading.mT, loading @ unrevealed
+            loading = np.where(np.abs(loading) > 1e-9 * np.abs(self._diffuse).max(), loading, 0.0)
+        return (columns @ shift)[..., 0], spread, loading
 
     def _forward(self, values: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """For each row, as functions of [1, δ']: the predicted x, F⁻¹ times the error, and its square."""

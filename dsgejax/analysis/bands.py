@@ -1,0 +1,102 @@
+"""From values by draw to means and credible bands, in bounded memory, with names on every axis."""
+
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+from threadpoolctl import threadpool_limits
+
+from dsgejax.analysis.solutions import WORKSPACE, Solutions
+from dsgejax.errors import InputError
+from dsgejax.statespace.smoothing import Estimates
+
+QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
+Quantiles = Sequence[float] | None
+"""The probabilities to report beside the mean and the deviation; or None, for the value at every draw."""
+
+_THREADS = 2
+_MIXTURE_POINTS = 2000
+_GOLDEN = (5**0.5 - 1) / 2
+_NAMED = ("variable", "other", "shock", "component")
+
+
+def over_draws(
+    solutions: Solutions,
+    compute: Callable[[Solutions, list[int]], np.ndarray | Estimates],
+    rows: list[int],
+    quantiles: Quantiles,
+    cells: int,
+    work: int = 0,
+) -> np.ndarray:
+    """The statistics of `compute(draws, rows)`, whose axes are the draw, the row and any others.
+
+    It may give the means and variances of Gaussians instead of values. `cells` counts its results for
+    one draw and row, and `work` the numbers that one draw needs besides. Quantiles need every draw at
+    once, so when those of all rows would not fit, the rows go in several passes.
+    """
+    _statistics(quantiles)
+    height = max(1, 2 * WORKSPACE // max(len(solutions) * cells, 1))
+    results = []
+    for first in range(0, max(len(rows), 1), height):
+        group = rows[first : first + height]
+        # NumPy's products release the interpreter's lock, and are too small for threads of BLAS's own.
+        with threadpool_limits(1, "blas"), ThreadPoolExecutor(_THREADS) as pool:
+            chunks = solutions.chunks(work + len(group) * cells)
+            parts: list[Any] = list(pool.map(compute, chunks, repeat(group)))
+        if isinstance(parts[0], Estimates):
+            mean, variance = map(np.concatenate, zip(*parts, strict=True))
+        else:
+            mean, variance = np.concatenate(parts), None
+        del parts
+        results.append(mean if quantiles is None else _summary(mean, variance, np.array(quantiles)))
+    return np.concatenate(results, axis=1)
+
+
+def banded(solutions: Solutions, values: np.ndarray, quantiles: Quantiles, /, **axes: Any) -> xr.DataArray:
+    """The result of `over_draws`, with these axes after its first."""
+    first = {"draw": np.arange(len(values))} if quantiles is None else {"statistic": _statistics(quantiles)}
+    return labelled(values, first | axes, solutions.labels)
+
+
+def labelled(values: np.ndarray, axes: Mapping[str, Any], labels: Mapping[str, str]) -> xr.DataArray:
+    """An axis of names, such as `shock`, gets the coordinate `shock_label` for their long names."""
+    long = {
+        f"{axis}_label": (axis, [labels.get(name, name) for name in axes[axis]])
+        for axis in _NAMED
+        if axis in axes
+    }
+    return xr.DataArray(values, dict(axes) | long, tuple(axes))
+
+
+def _statistics(quantiles: Quantiles) -> list[str]:
+    given = np.asarray(() if quantiles is None else quantiles)
+    if given.ndim != 1 or given.dtype.kind not in "fi" or not np.all((given > 0) & (given < 1)):
+        raise InputError(f"quantiles must be a list of numbers between 0 and 1, not {quantiles!r:.60}")
+    return ["mean", "sd", *(f"q{100 * probability:02g}" for probability in given)]
+
+
+def _summary(mean: np.ndarray, variance: np.ndarray | None, quantiles: np.ndarray) -> np.ndarray:
+    """Of values; or of the equal mixture of Gaussians, which a fixed and even set of points stands for."""
+    count, shape = len(mean), mean.shape[1:]
+    means = mean.reshape(count, -1).T
+    spreads = np.zeros_like(means) if variance is None else np.sqrt(variance.reshape(count, -1).T)
+    each = 1 if variance is None else -(-_MIXTURE_POINTS // count)
+    points = ndtri((np.arange(each) + (0.5 + _GOLDEN * np.arange(count)[:, None]) % 1) / each)
+    result, width = np.empty((2 + len(quantiles), len(means))), max(1, WORKSPACE // 8 // points.size)
+    for first in range(0, len(means), width):
+        cells = slice(first, first + width)
+        centre, spread = np.ascontiguousarray(means[cells]), spreads[cells]
+        result[0, cells] = centre.mean(axis=1)
+        result[1, cells] = np.sqrt(centre.var(axis=1) + np.mean(spread**2, axis=1))
+        with np.errstate(invalid="ignore"):  # a diffuse state has an infinite spread, and no quantiles
+            if count == 1:
+                result[2:, cells] = (centre + spread * ndtri(quantiles)).T
+            elif len(quantiles):
+                cloud = (centre[..., None] + spread[..., None] * points).reshape(len(centre), -1)
+                result[2:, cells] = np.quantile(np.sort(cloud, axis=1), quantiles, axis=1)
+    result[2:, ~np.isfinite(result[1])] = np.nan
+    return result.reshape(len(result), *shape)

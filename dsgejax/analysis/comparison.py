@@ -1,0 +1,125 @@
+"""Bayes factors and posterior odds of models that were estimated on the same data."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import softmax
+
+from dsgejax.analysis.evidence import METHODS, log_evidence
+from dsgejax.errors import InputError, warn
+from dsgejax.posterior.result import periods_of, stored_group
+
+
+def compare(
+    results: Mapping[str, xr.DataTree],
+    *,
+    method: str = "bridge",
+    priors: Sequence[float] | None = None,
+    renormalize: bool = False,
+) -> pd.DataFrame:
+    """Named runs side by side, each against the one that is most probable.
+
+    The columns are `log_evidence` and `log_bayes_factor`, each with a Monte Carlo error, `bayes_factor`,
+    `prior_probability`, `posterior_odds` and `posterior_probability`. Runs on different data are refused.
+
+    Args:
+        method: "bridge", "harmonic_mean" or "laplace".
+        priors: The models' prior weights, in order; by default equal.
+        renormalize: Whether to scale each prior to one within its bounds and where the model is determinate.
+    """
+    if not isinstance(results, Mapping) or len(results) < 2:
+        raise InputError("a comparison takes two runs or more, by name")
+    if method not in METHODS:
+        raise InputError(f"there is no method '{method}'", hint=f"Choose from {', '.join(METHODS)}.")
+    weights = np.ones(len(results)) if priors is None else np.asarray(priors)
+    if (
+        weights.shape != (len(results),)
+        or weights.dtype.kind not in "fi"
+        or not np.all(np.isfinite(weights) & (weights > 0))
+    ):
+        raise InputError(f"the prior weights must be {len(results)} positive numbers, one for each run")
+    columns = ["renormalized", "renormalized_mcse"] if renormalize else ["log_evidence", "mcse"]
+    value, error = np.array([log_evidence(run).loc[method, columns] for run in results.values()]).T
+
+    (first, reference), *others = results.items()
+    for name, run in others:
+        _require_same_data(
+            first, stored_group(reference, "observed_data"), name, stored_group(run, "observed_data")
+        )
+    for (name, run), found in zip(results.items(), value, strict=True):
+        if np.isnan(found):
+            raise InputError(
+                f"{name} has no {'renormalised ' * renormalize}log evidence by the method {method}",
+                hint="Its report says why. Choose another method, or estimate it with more draws.",
+            )
+        if not run.attrs["converged"] and method != "laplace":
+            warn(f"the chains of {name} have not converged, so its evidence is not to be trusted")
+
+    log_posterior = value + np.log(weights)
+    best = int(np.argmax(log_posterior))
+    with np.errstate(over="ignore"):
+        table = {
+            "log_evidence": value,
+            "mcse": error,
+            "log_bayes_factor": value - value[best],
+            "log_bayes_factor_mcse": np.hypot(error, error[best]) * (np.arange(len(value)) != best),
+            "bayes_factor": np.exp(value - value[best]),
+            "prior_probability": softmax(np.log(weights)),
+            "posterior_odds": np.exp(log_posterior - log_posterior[best]),
+            "posterior_probability": softmax(log_posterior),
+        }
+    return pd.DataFrame(table, index=list(results))
+
+
+def _require_same_data(name: str, data: xr.Dataset, other_name: str, other: xr.Dataset) -> None:
+    """The values that count must be the same, as the likelihood saw them. Names and order need not be."""
+
+    def refuse(difference: str) -> InputError:
+        return InputError(
+            f"{name} and {other_name} were estimated on different data: {difference}",
+            hint="Marginal likelihoods compare only on the same series, periods and transformations.",
+        )
+
+    ours, theirs = _counted(data), _counted(other)
+    if ours.shape[1] != theirs.shape[1]:
+        raise refuse(f"the series {', '.join(ours)} against {', '.join(theirs)}")
+    dated = data.attrs["frequency"] and other.attrs["frequency"]
+    if len(ours) != len(theirs) or (dated and str(ours.index[0]) != str(theirs.index[0])):
+        spans = (f"{frame.index[0]} to {frame.index[-1]}" for frame in (ours, theirs))
+        raise refuse("the periods that count are " + " against ".join(spans))
+    unmatched = list(theirs)
+    for series in ours:
+        tolerance = 1e-9 * np.nan_to_num(ours[series].abs().max())
+        same = {k: np.isclose(ours[series], theirs[k], 0, tolerance, equal_nan=True) for k in unmatched}
+        nearest = max(same, key=lambda k: (same[k].sum(), k == series))
+        if not same[nearest].all():
+            row = int(np.argmin(same[nearest]))
+            treated = [k for k in ("prefilter", "logged") if data.attrs[k] != other.attrs[k]]
+            raise refuse(
+                f"in period {ours.index[row]}, {series} is {ours[series].iloc[row]:.10g} against "
+                f"{theirs[nearest].iloc[row]:.10g} for {nearest}"
+                + "".join(
+                    f"; only one {'demeans' if k == 'prefilter' else 'takes logs of'} them" for k in treated
+                )
+            )
+        unmatched.remove(nearest)
+    if data.attrs["presample"] != other.attrs["presample"]:
+        warn(
+            f"{name} and {other_name} have presamples of different lengths, "
+            "so they start from different information"
+        )
+    if 3 in (data.attrs["lik_init"], other.attrs["lik_init"]):
+        warn(
+            "a diffuse start is an improper prior: if the observables have unit roots, "
+            f"{name} and {other_name} "
+            "compare only when a presample reveals them, or when both models have the same ones"
+        )
+
+
+def _counted(data: xr.Dataset) -> pd.DataFrame:
+    frame = pd.DataFrame(
+        data["transformed"].to_numpy(), periods_of(data), list(map(str, data["series"].to_numpy()))
+    )
+    return frame.iloc[data.attrs["presample"] :]

@@ -1,0 +1,67 @@
+"""The marginal likelihood of a run: computing it once, and reading it as a table."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsgejax.analysis.prior_mass import PriorMass
+from dsgejax.errors import warn
+from dsgejax.inference.evidence import TRUNCATIONS, estimate_evidence
+from dsgejax.inference.surface import Surface
+from dsgejax.posterior.result import draws_of, stored_group
+
+METHODS = ("laplace", "harmonic_mean", "bridge")
+_UNRELIABLE = 0.5
+"""A Monte Carlo error above this is itself too uncertain to go by."""
+
+
+def evidence_group(
+    result: xr.DataTree, surface: Surface, mass: PriorMass, rng: np.random.Generator
+) -> xr.Dataset:
+    """The `evidence` group of a stored run."""
+    free = surface.bounds.unconstrain(draws_of(result))
+    values = result["sample_stats"]["lp"].values + surface.bounds.log_slopes(free).sum(axis=-1)
+    found = estimate_evidence(free, values, lambda points: surface.free(points)[0], rng)
+    if found.failure:
+        warn(f"the marginal likelihood cannot be estimated in full from these draws: {found.failure}")
+    elif found.bridge.error > _UNRELIABLE:
+        warn(
+            f"the log marginal likelihood has a Monte Carlo error of {found.bridge.error:.1f}: "
+            "take more draws"
+        )
+    value, error = np.transpose(
+        [(result["mode"].attrs["laplace"], math.nan), found.harmonic_mean, found.bridge]
+    )
+    by_level, level_error = np.transpose(found.by_truncation)
+    return xr.Dataset(
+        {
+            "log_evidence": ("method", value),
+            "mcse": ("method", error),
+            "harmonic_mean": ("truncation", by_level),
+            "harmonic_mean_mcse": ("truncation", level_error),
+            "prior_within_bounds": mass.within_bounds,
+            "prior_solvable": mass.solvable,
+            "prior_solvable_mcse": mass.solvable_error,
+        },
+        {"method": list(METHODS), "truncation": TRUNCATIONS},
+    )
+
+
+def log_evidence(result: xr.DataTree) -> pd.DataFrame:
+    """The log marginal likelihood by method, with its Monte Carlo error `mcse`; NaN where there is none.
+
+    `log_evidence` follows Dynare: prior mass outside the bounds, or where the model has no unique stable
+    solution, has a likelihood of zero. `renormalized` is for the prior scaled to one on what remains.
+    """
+    group = stored_group(result, "evidence")
+    value, error = group["log_evidence"].values, group["mcse"].values
+    solvable = float(group["prior_solvable"]) or math.nan
+    columns = {
+        "log_evidence": value,
+        "mcse": error,
+        "renormalized": value - math.log(float(group["prior_within_bounds"]) * solvable or math.nan),
+        "renormalized_mcse": np.hypot(error, float(group["prior_solvable_mcse"]) / solvable),
+    }
+    return pd.DataFrame(columns, index=list(map(str, group["method"].values)))

@@ -1,0 +1,183 @@
+"""Forecasts from the end of the sample, free or conditional on paths of some variables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsgejax.analysis.bands import QUANTILES, Quantiles, banded, over_draws
+from dsgejax.analysis.history import History, sample_periods, smoother_work
+from dsgejax.analysis.responses import check_horizon
+from dsgejax.analysis.solutions import Solutions, Source, positions, solutions_of
+from dsgejax.errors import InputError, SolutionError
+from dsgejax.statespace.smoothing import Estimates
+
+_LONGEST_CONDITION = 200
+
+
+class _Conditions(NamedTuple):
+    """One entry for each value that is imposed."""
+
+    steps: np.ndarray
+    rows: np.ndarray
+    values: np.ndarray
+    shocks: list[int] | None
+
+    @property
+    def span(self) -> int:
+        return int(self.steps.max(initial=-1)) + 1
+
+
+def forecast(
+    source: Source,
+    horizon: int = 12,
+    *,
+    variables: Sequence[str] | None = None,
+    conditions: Mapping[str, Sequence[float | None]] | None = None,
+    shocks: Sequence[str] | None = None,
+    quantiles: Quantiles = QUANTILES,
+) -> xr.DataArray:
+    """The variables after the sample, in the units of the data, by statistic, variable and period.
+
+    Bands cover the future shocks, the last state and, over draws, the parameters; not measurement errors.
+    A model without data starts from its steady state.
+
+    Args:
+        conditions: For some variables, their values in the first periods; None or NaN leaves one free.
+            They come as surprises, and do not reweight the draws of the parameters.
+        shocks: The shocks that bring the conditions about, as Dynare's `controlled_varexo`; the others
+            stay random. By default all do, which is the distribution given the conditions.
+    """
+    check_horizon(horizon)
+    solutions = solutions_of(source)
+    rows, imposed = solutions.rows(variables), _read(solutions, conditions or {}, shocks, horizon)
+    past = pd.RangeIndex(0, 1) if solutions.sample is None else sample_periods(solutions)
+
+    def compute(part: Solutions, rows: list[int]) -> Estimates:
+        steps = np.arange(horizon) + (0 if part.sample is None else len(past))
+        return _predict(part, rows, imposed, part.baseline(steps))
+
+    width = len(solutions.states) + imposed.span * len(solutions.shocks)
+    work = 4 * width**2 + len(solutions.variables) * (width + horizon)
+    work += 0 if solutions.sample is None else smoother_work(solutions)
+    return banded(
+        solutions,
+        over_draws(solutions, compute, rows, quantiles, 2 * horizon, work),
+        quantiles,
+        variable=[solutions.variables[i] for i in rows],
+        period=pd.Index([past[-1] + step for step in range(1, horizon + 1)]),
+    )
+
+
+def _read(
+    solutions: Solutions,
+    conditions: Mapping[str, Sequence[float | None]],
+    shocks: Sequence[str] | None,
+    horizon: int,
+) -> _Conditions:
+    hint = 'Give each variable its first values, as in {"r": [1.0, 1.0, None, 0.5]}.'
+    if not isinstance(conditions, Mapping):
+        raise InputError("conditions must be a dictionary", hint=hint)
+    entries, longest = [], min(horizon, _LONGEST_CONDITION)
+    for name, path in conditions.items():
+        try:
+            values = np.atleast_1d(np.asarray(path, dtype=float))
+        except (TypeError, ValueError):
+            values = np.array([np.inf])
+        if values.ndim != 1 or np.isinf(values).any():
+            raise InputError(f"the condition on '{name}' is not a list of finite numbers", hint=hint)
+        if len(values) > longest:
+            raise InputError(
+                f"the condition on '{name}' has {len(values)} values, but {longest} are the most"
+            )
+        (row,) = solutions.rows([name])
+        entries += [(step, row, value) for step, value in enumerate(values) if not np.isnan(value)]
+    if shocks is not None and not entries:
+        raise InputError("`shocks` names those that bring conditions about, but there are no conditions")
+    steps, rows, values = np.reshape(sorted(entries), (-1, 3)).T
+    chosen = None if shocks is None else positions(shocks, solutions.shocks, "shock")
+    return _Conditions(steps.astype(int), rows.astype(int), values, chosen)
+
+
+def _last_state(solutions: Solutions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Its mean and covariance, and the directions along which the data say nothing of it."""
+    count, size = len(solutions), len(solutions.states)
+    if solutions.sample is None:
+        return np.zeros((count, size)), np.zeros((count, size, size)), np.zeros((count, size, 0))
+    history = History(solutions, solutions.states)
+    return history.smoother.last(history.values)
+
+
+def _loadings(solutions: Solutions, span: int, horizon: int) -> Iterator[np.ndarray]:
+    """Each period's variables as a function of x: the last state, then the shocks of `span` periods."""
+    size, count = len(solutions.states), len(solutions.shocks)
+    state = np.eye(size, size + span * count)
+    for step in range(horizon):
+        loading = solutions.arrays.policy @ state
+        if step < span:
+            loading[..., size + step * count : size + (step + 1) * count] = solutions.arrays.impact
+        yield loading
+        state = loading[:, solutions.states]
+
+
+def _predict(solutions: Solutions, rows: list[int], imposed: _Conditions, baseline: np.ndarray) -> Estimates:
+    state, spread, unrevealed = _last_state(solutions)
+    span, states, size = imposed.span, solutions.states, len(solutions.states)
+    mean = np.pad(state, ((0, 0), (0, span * len(solutions.shocks))))[..., None]
+    covariance = np.zeros((len(solutions), mean.shape[1], mean.shape[1]))
+    covariance[:, :size, :size] = spread
+    covariance[:, size:, size:] = np.kron(np.eye(span), solutions.arrays.shock_covariance)
+    if span:
+        mean, covariance = _impose(solutions, imposed, baseline, mean, covariance)
+
+    means, variances, later = [], [], np.zeros((len(solutions), size, size))
+    policy, impulses = solutions.arrays.policy, solutions.impulses
+    for step, loading in enumerate(_loadings(solutions, span, baseline.shape[1])):
+        unknown = np.abs(loading[..., :size] @ unrevealed).max(axis=-1, initial=0.0) > 1e-7
+        for row in imposed.rows[(imposed.steps == step) & unknown[:, imposed.rows].any(axis=0)]:
+            raise InputError(
+                f"the data do not reveal the level of '{solutions.variables[row]}', "
+                "so it can have no condition",
+                hint="Put the condition on its growth.",
+            )
+        chosen = loading[:, rows]
+        variance = np.sum(chosen @ covariance * chosen, axis=-1)
+        if step >= span:  # The later shocks are independent of x, and `later` is what they add to the state.
+            variance += np.sum(policy[:, rows] @ later * policy[:, rows], axis=-1)
+            variance += np.sum(impulses[:, rows] ** 2, axis=-1)
+            later = (
+                policy[:, states] @ later @ policy[:, states].mT
+                + impulses[:, states] @ impulses[:, states].mT
+            )
+        means.append((chosen @ mean)[..., 0] + baseline[:, step, rows])
+        variances.append(np.where(unknown[:, rows], np.inf, np.maximum(variance, 0)))
+    return Estimates(np.stack(means, axis=-1), np.stack(variances, axis=-1))
+
+
+def _impose(
+    solutions: Solutions, imposed: _Conditions, baseline: np.ndarray, mean: np.ndarray, covariance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Move x to meet Cx = d, by x + WC'(CWC')⁻¹(d - Cx), W being the covariance of the part that may move."""
+    loadings = _loadings(solutions, imposed.span, imposed.span)
+    c = np.hstack([loading[:, imposed.rows[imposed.steps == step]] for step, loading in enumerate(loadings)])
+    movable = np.ones(mean.shape[1], dtype=bool)
+    if imposed.shocks is not None:  # As in Dynare, they move only in the periods that have a condition.
+        when = np.isin(np.arange(imposed.span), imposed.steps)
+        which = np.isin(np.arange(len(solutions.shocks)), imposed.shocks)
+        movable = np.concatenate([np.zeros(len(solutions.states), dtype=bool), np.outer(when, which).ravel()])
+    reach = (covariance * np.outer(movable, movable)) @ c.mT
+    typical = np.sum(solutions.impulses**2, axis=-1).max(axis=1, keepdims=True)
+    scale = np.sqrt(np.sum(c @ covariance * c, axis=-1) + 1e-12 * typical + np.finfo(float).tiny)
+    if np.linalg.eigvalsh(c @ reach / scale[:, :, None] / scale[:, None, :]).min() < 1e-11:
+        names = ", ".join(dict.fromkeys(solutions.variables[row] for row in imposed.rows))
+        raise SolutionError(
+            f"the shocks cannot bring about the conditions on {names}",
+            hint="Each condition needs a shock of its own that moves the variable by then. Name more "
+            "shocks, impose fewer values, or leave a predetermined variable free at first.",
+        )
+    gain = np.linalg.solve(c @ reach, reach.mT).mT
+    gap = (imposed.values - baseline[:, imposed.steps, imposed.rows])[..., None] - c @ mean
+    rest = np.eye(mean.shape[1]) - gain @ c
+    return mean + gain @ gap, rest @ covariance @ rest.mT

@@ -1,0 +1,189 @@
+"""What the model makes of the sample: its variables, its shocks, and what each shock contributed."""
+
+from collections.abc import Sequence
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsgejax.analysis.bands import QUANTILES, Quantiles, banded, over_draws
+from dsgejax.analysis.solutions import Solutions, Source, lower_factor, solutions_of
+from dsgejax.errors import InputError
+from dsgejax.posterior.likelihood import WIDE_VARIANCE
+from dsgejax.posterior.result import periods_of
+from dsgejax.statespace.moments import stationary_part
+from dsgejax.statespace.smoothing import Estimates, Given, Period, Smoother
+from dsgejax.statespace.system import Start
+
+INITIAL, BASELINE, NOISE = "initial state", "steady state", "measurement error"
+
+
+class History:
+    """The smoother of a sample at some draws.
+
+    `outputs` picks among all the variables, then the shocks, then the measurement errors.
+    """
+
+    def __init__(self, solutions: Solutions, outputs: list[int]) -> None:
+        sample = require_sample(solutions)
+        self.wide = sample.attrs["lik_init"] == 2
+        self.baseline = solutions.baseline(np.arange(sample.sizes["period"]))
+        data = sample["transformed"].values + sample["removed_mean"].values
+        self.values, self.observed = data - self.baseline[..., solutions.observed_rows], ~np.isnan(data)
+
+        policy, count = solutions.arrays.policy, len(solutions)
+        periods = [_period(solutions, np.concatenate([policy, solutions.impulses], axis=-1), outputs)] * len(
+            data
+        )
+        if self.wide:  # The first row's variables are noise of their own, whatever its shocks were.
+            size = len(solutions.variables)
+            own = np.sqrt(WIDE_VARIANCE) * np.eye(size, size + len(solutions.shocks))
+            periods[0] = _period(solutions, np.tile(own, (count, 1, 1)), outputs)
+            start = Start(*(np.zeros((count, 0, *more)) for more in ((), (0,), (0,))))  # type: ignore[arg-type]
+        else:
+            start = _start(solutions)
+        self.smoother = Smoother(periods, start, self.observed)
+
+        size, tied = len(solutions.variables), {*solutions.states, *solutions.observed_rows}
+        self.constant = np.zeros((count, len(data), len(outputs)))
+        """What to add to the outputs for their levels; NaN where the wide start says nothing of them."""
+        for column, row in enumerate(outputs):
+            if row < size:
+                self.constant[..., column] = self.baseline[..., row]
+            if self.wide and row not in tied and row < size + len(solutions.shocks):
+                self.constant[:, 0, column] = np.nan
+
+
+def smoothed_variables(
+    source: Source,
+    *,
+    variables: Sequence[str] | None = None,
+    given: Given = "smoothed",
+    quantiles: Quantiles = QUANTILES,
+) -> xr.DataArray:
+    """The variables over the sample, in the units of the data, by statistic, variable and period.
+
+    `given` is "smoothed" for all the data, "filtered" for those up to each period, or "predicted" for those
+    before it. Bands cover the uncertainty of the state, and over draws that of the parameters too.
+    """
+    solutions = solutions_of(source)
+    return variables_and_shocks(solutions, solutions.rows(variables), given, quantiles)[0]
+
+
+def smoothed_shocks(source: Source, *, quantiles: Quantiles = QUANTILES) -> xr.DataArray:
+    """The shocks given all the data, by statistic, shock and period. Any measurement errors come last."""
+    return variables_and_shocks(solutions_of(source), [], "smoothed", quantiles)[1]
+
+
+def shock_decomposition(
+    source: Source, *, variables: Sequence[str] | None = None, quantiles: Quantiles = QUANTILES
+) -> xr.DataArray:
+    """What each smoothed shock has contributed, by statistic, variable, component and period.
+
+    After the shocks come "initial state", "steady state" (with any trend) and, if the model has any,
+    "measurement error". The means add up to the data, or to the smoothed value where there are none.
+    """
+    solutions = solutions_of(source)
+    periods, rows = sample_periods(solutions), solutions.rows(variables)
+    components = [*solutions.shocks, INITIAL, BASELINE, *[NOISE] * bool(solutions.noisy)]
+    cells = len(components) * len(periods)
+    return banded(
+        solutions,
+        over_draws(solutions, _contributions, rows, quantiles, cells, smoother_work(solutions)),
+        quantiles,
+        variable=[solutions.variables[i] for i in rows],
+        component=components,
+        period=periods,
+    )
+
+
+def require_sample(solutions: Solutions) -> xr.Dataset:
+    if solutions.sample is None:
+        raise InputError(
+            "this analysis needs data", hint="Pass Posterior(model, data) in place of the model."
+        )
+    return solutions.sample
+
+
+def sample_periods(solutions: Solutions) -> pd.Index:
+    return periods_of(require_sample(solutions))
+
+
+def disturbance_names(solutions: Solutions) -> list[str]:
+    return [*solutions.shocks, *(f"{solutions.observables[i]} ({NOISE})" for i in solutions.noisy)]
+
+
+def smoother_work(solutions: Solutions) -> int:
+    """About how many numbers the smoother of one draw takes."""
+    width = len(solutions.states) + len(disturbance_names(solutions))
+    return require_sample(solutions).sizes["period"] * (width**2 + 4 * len(solutions.variables))
+
+
+def _period(solutions: Solutions, variables: np.ndarray, outputs: list[int]) -> Period:
+    """`variables` loads on what is known before the row, and last on the row's independent shocks."""
+    count, size, width = variables.shape
+    shocks, noisy = len(solutions.shocks), solutions.noisy
+    loadings = np.zeros((count, size + shocks + len(noisy), width + len(noisy)))
+    loadings[:, :size, :width] = variables
+    loadings[:, size : size + shocks, width - shocks : width] = solutions.shock_factor
+    loadings[:, size + shocks :, width:] = lower_factor(
+        solutions.arrays.noise_covariance[:, noisy][..., noisy]
+    )
+    observation = loadings[:, solutions.observed_rows]
+    observation[:, noisy] += loadings[:, size + shocks :]
+    picked = loadings[:, solutions.states], observation, loadings[:, outputs]
+    return Period(*map(np.ascontiguousarray, picked))
+
+
+def _start(solutions: Solutions) -> Start:
+    """Stationary, and flat along any unit roots, as the likelihood starts."""
+    part = stationary_part(solutions.arrays.policy[:, solutions.states])
+    kick = solutions.impulses[:, solutions.states]
+    # Variance along a flat direction changes nothing, and keeps the first forecasts regular.
+    spread = np.sum(kick**2, axis=(1, 2), keepdims=True) / max(len(solutions.states), 1)
+    covariance = part.covariance(kick @ kick.mT) + spread * part.unit_roots @ part.unit_roots.mT
+    return Start(np.zeros(kick.shape[:2]), covariance, part.unit_roots)  # type: ignore[arg-type]
+
+
+def variables_and_shocks(
+    solutions: Solutions, rows: list[int], given: Given = "smoothed", quantiles: Quantiles = QUANTILES
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """Both from one pass of the smoother."""
+    if given not in get_args(Given):
+        raise InputError(f"given must be smoothed, filtered or predicted, not {given!r:.40}")
+
+    def compute(part: Solutions, rows: list[int]) -> Estimates:
+        history = History(part, rows)
+        mean, variance = history.smoother.estimates(history.values, given)
+        return Estimates((mean + history.constant).mT, variance.mT)
+
+    periods, shocks = sample_periods(solutions), disturbance_names(solutions)
+    outputs = rows + [len(solutions.variables) + i for i in range(len(shocks))]
+    values = over_draws(solutions, compute, outputs, quantiles, 2 * len(periods), smoother_work(solutions))
+    names = [solutions.variables[i] for i in rows]
+    return (
+        banded(solutions, values[:, : len(rows)], quantiles, variable=names, period=periods),
+        banded(solutions, values[:, len(rows) :], quantiles, shock=shocks, period=periods),
+    )
+
+
+def _contributions(solutions: Solutions, rows: list[int]) -> np.ndarray:
+    size, count = len(solutions.variables), len(solutions.shocks)
+    history = History(solutions, list(range(size + count + len(solutions.noisy))))
+    smoothed = history.smoother.smooth(history.values)
+    shocks, (policy, impact) = smoothed[..., size : size + count], solutions.arrays[1:3]
+
+    result = np.zeros((len(solutions), smoothed.shape[1], len(rows), count + 2 + bool(solutions.noisy)))
+    first = impact * shocks[:, 0, None]
+    parts = np.concatenate([first, smoothed[:, 0, :size, None] - first.sum(axis=-1, keepdims=True)], axis=-1)
+    for row in range(smoothed.shape[1]):
+        if row:
+            parts = policy @ parts[:, solutions.states]
+            parts[..., :count] += impact * shocks[:, row, None]
+        result[:, row, :, : count + 1] = parts[:, rows]
+    result[..., count + 1] = history.constant[..., rows]
+    for error, series in enumerate(solutions.noisy, size + count):
+        if (row := solutions.observed_rows[series]) in rows:
+            result[:, :, rows.index(row), -1] = smoothed[..., error] * history.observed[:, series]
+    return np.moveaxis(result, 1, -1)

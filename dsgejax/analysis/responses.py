@@ -1,0 +1,131 @@
+"""Impulse responses, and the shares of the shocks in the variance of forecast errors."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from numbers import Real
+
+import numpy as np
+import xarray as xr
+
+from dsgejax.analysis.bands import QUANTILES, Quantiles, banded, over_draws
+from dsgejax.analysis.moments import check_smoothing, constant_rows, spectral_work
+from dsgejax.analysis.solutions import Solutions, Source, positions, solutions_of
+from dsgejax.errors import InputError
+from dsgejax.posterior.mode import check_counts
+from dsgejax.statespace.moments import hp_autocovariances, stationary_part
+
+LONGEST = 100_000
+"""The most periods that a response or a forecast may have."""
+
+
+def impulse_responses(
+    source: Source,
+    horizon: int = 40,
+    *,
+    variables: Sequence[str] | None = None,
+    shocks: Sequence[str] | None = None,
+    quantiles: Quantiles = QUANTILES,
+) -> xr.DataArray:
+    """Responses to one standard deviation, by statistic, variable, shock and horizon, where 0 is the impact.
+
+    They are deviations from the steady state, in logs under `loglinear`. Correlated shocks are made
+    independent by the Cholesky factor of their covariance, in the order of declaration, as in Dynare.
+    """
+    check_horizon(horizon)
+    solutions = solutions_of(source)
+    rows, columns = solutions.rows(variables), positions(shocks, solutions.shocks, "shock")
+
+    def compute(part: Solutions, rows: list[int]) -> np.ndarray:
+        return np.stack([step[:, rows][..., columns] for step in islice(_responses(part), horizon)], axis=-1)
+
+    return banded(
+        solutions,
+        over_draws(solutions, compute, rows, quantiles, len(columns) * horizon),
+        quantiles,
+        variable=[solutions.variables[i] for i in rows],
+        shock=[solutions.shocks[i] for i in columns],
+        horizon=np.arange(horizon),
+    )
+
+
+def variance_decomposition(
+    source: Source,
+    horizons: Sequence[float] | None = None,
+    *,
+    variables: Sequence[str] | None = None,
+    hp_filter: float | None = None,
+    quantiles: Quantiles = QUANTILES,
+) -> xr.DataArray:
+    """Each shock's share of the variance of forecast errors, by statistic, variable, shock and horizon.
+
+    Horizon 1 is the impact, and `math.inf` the unconditional variance; by default 1, 4, 8, 20, 40 and inf.
+    With `hp_filter`, the smoothing parameter, it is the variance of the HP cycle, which has only inf.
+    Shares are NaN where the variance is zero or infinite. Measurement errors are not counted.
+    """
+    check_smoothing(hp_filter)
+    default = (math.inf,) if hp_filter else (1, 4, 8, 20, 40, math.inf)
+    steps = _steps(default if horizons is None else horizons)
+    if hp_filter and steps != [math.inf]:
+        raise InputError("the HP filter looks ahead, so its cycle has no forecast errors by horizon")
+    solutions, finite = solutions_of(source), [int(step) for step in steps if step < math.inf]
+    rows = solutions.rows(variables)
+
+    def compute(part: Solutions, rows: list[int]) -> np.ndarray:
+        total, kept = np.zeros_like(part.impulses), []
+        for step, response in enumerate(islice(_responses(part), max(finite, default=0)), 1):
+            total = total + response**2
+            if step in finite:
+                kept.append(total)
+        if steps[-1] == math.inf:
+            kept.append(_unconditional(part, hp_filter))
+        by_shock = np.stack(kept, axis=1)
+        variance = by_shock.sum(axis=-1)
+        shares = by_shock / np.where(constant_rows(variance), np.nan, variance)[..., None]
+        return np.moveaxis(shares[:, :, rows], 1, -1)
+
+    work = spectral_work(solutions) + len(steps) * solutions.arrays.impact[0].size
+    return banded(
+        solutions,
+        over_draws(solutions, compute, rows, quantiles, len(solutions.shocks) * len(steps), work),
+        quantiles,
+        variable=[solutions.variables[i] for i in rows],
+        shock=list(solutions.shocks),
+        horizon=np.array(steps, dtype=float),
+    )
+
+
+def check_horizon(horizon: int) -> None:
+    check_counts(horizon=(0 if horizon is None else horizon, 1))
+    if horizon > LONGEST:
+        raise InputError(f"the horizon may be at most {LONGEST:,}, not {horizon:,}")
+
+
+def _steps(horizons: Sequence[float]) -> list[float]:
+    steps = np.ravel(horizons).tolist()
+    if not steps or not all(
+        isinstance(h, Real) and (h == math.inf or 1 <= float(h) <= LONGEST and h % 1 == 0) for h in steps
+    ):
+        raise InputError(
+            f"horizons must be whole numbers from 1 to {LONGEST:,}, or inf, not {horizons!r:.60}"
+        )
+    return sorted(set(steps))
+
+
+def _responses(solutions: Solutions) -> Iterator[np.ndarray]:
+    response = solutions.impulses
+    while True:
+        yield response
+        response = solutions.arrays.policy @ response[:, solutions.states]
+
+
+def _unconditional(solutions: Solutions, smoothing: float | None) -> np.ndarray:
+    """The variance by draw, variable and shock."""
+    policy, impulses, states = solutions.arrays.policy, solutions.impulses, solutions.states
+    if smoothing:
+        return hp_autocovariances(policy, impulses, states, list(range(policy.shape[1])), 0, smoothing)[2]
+    part, result = stationary_part(policy[:, states]), impulses**2
+    for shock in range(len(solutions.shocks)):
+        kick = impulses[:, states, shock, None]
+        result[..., shock] += np.sum(policy @ part.covariance(kick @ kick.mT) * policy, axis=-1)
+    return np.where(part.wandering(policy)[..., None], np.nan, np.maximum(result, 0))

@@ -1,0 +1,259 @@
+"""A model solved at one or many values of its parameters: all that an analysis needs, as plain arrays."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from dsgejax.errors import InputError, SolutionError, suggestion
+from dsgejax.inference.parallel import Batched
+from dsgejax.model.model import Model
+from dsgejax.model.status import Status
+from dsgejax.posterior.posterior import Posterior
+from dsgejax.posterior.result import long_names, observed_data, stored_group
+from dsgejax.posterior.starting import at_point
+
+WORKSPACE = 2**23
+"""About how many numbers an analysis holds at once, in each of its few large arrays: 64 MB."""
+
+_DIMENSIONS = {
+    "steady_state": ("variable",),
+    "policy": ("variable", "state"),
+    "impact": ("variable", "shock"),
+    "shock_covariance": ("shock", "other_shock"),
+    "noise_covariance": ("series", "other_series"),
+    "trends": ("series",),
+}
+
+
+class Arrays(NamedTuple):
+    """As in `Solution`, but by draw first. `steady_state` is in levels even under `loglinear`."""
+
+    steady_state: np.ndarray
+    policy: np.ndarray
+    impact: np.ndarray
+    shock_covariance: np.ndarray
+    noise_covariance: np.ndarray
+    trends: np.ndarray
+
+
+@dataclass(frozen=True, repr=False)
+class Solutions:
+    """Made by `solve_at`, to be passed to any analysis. Its fields are not public."""
+
+    arrays: Arrays
+    variables: tuple[str, ...]
+    """The first `declared` are the user's own, and the rest are auxiliary."""
+    declared: int
+    states: list[int]
+    shocks: tuple[str, ...]
+    observables: tuple[str, ...]
+    noisy: list[int]
+    """The observables that have a measurement error."""
+    loglinear: bool
+    labels: Mapping[str, str]
+    sample: xr.Dataset | None
+
+    def __len__(self) -> int:
+        return len(self.arrays.policy)
+
+    def __repr__(self) -> str:
+        return f"<Solutions: {self.declared} variables at {len(self)} point{'s' * (len(self) > 1)}>"
+
+    def take(self, draws: slice | np.ndarray) -> "Solutions":
+        return replace(self, arrays=Arrays(*(array[draws] for array in self.arrays)))
+
+    def chunks(self, numbers: int) -> Iterator["Solutions"]:
+        """Runs of draws that fit the workspace, if each draw needs so many numbers."""
+        size = max(1, WORKSPACE // max(numbers, self.arrays.policy[0].size, 1))
+        return (self.take(slice(first, first + size)) for first in range(0, len(self), size))
+
+    def rows(self, variables: Sequence[str] | None) -> list[int]:
+        return positions(variables, self.variables[: self.declared], "variable")
+
+    @property
+    def observed_rows(self) -> list[int]:
+        return [self.variables.index(name) for name in self.observables]
+
+    @cached_property
+    def shock_factor(self) -> np.ndarray:
+        return lower_factor(self.arrays.shock_covariance)
+
+    @cached_property
+    def impulses(self) -> np.ndarray:
+        """The impact of shocks that are made independent, of variance one, in the order of declaration."""
+        return self.arrays.impact @ self.shock_factor
+
+    @property
+    def levels(self) -> np.ndarray:
+        """What the deviations are measured from: the steady state, or its log. Auxiliaries are not logged."""
+        levels = self.arrays.steady_state.copy()
+        if self.loglinear:
+            levels[:, : self.declared] = np.log(levels[:, : self.declared])
+        return levels
+
+    def baseline(self, steps: np.ndarray) -> np.ndarray:
+        """By draw, step and variable: the path without shocks, so many steps after the sample's first row.
+
+        An observable has its trend; and if the data were demeaned, their mean in place of its steady state.
+        """
+        path, rows = np.repeat(self.levels[:, None], len(steps), axis=1), self.observed_rows
+        if self.sample is not None and self.sample.attrs["prefilter"]:
+            path[..., rows] = self.sample["removed_mean"].values
+        time = steps + (1 if self.sample is None else self.sample["trend_time"].values[0])
+        path[..., rows] += time[:, None] * self.arrays.trends[:, None]
+        return path
+
+    def to_dataset(self) -> xr.Dataset:
+        """The `solutions` group of a stored run."""
+        names = {"variable": self.variables, "state": [self.variables[i] for i in self.states]}
+        names |= {"shock": self.shocks, "series": self.observables}
+        return xr.Dataset(
+            {name: (("sample", *_DIMENSIONS[name]), x) for name, x in self.arrays._asdict().items()},
+            {name: np.array(values, dtype=str) for name, values in names.items()},
+            {"declared": self.declared, "loglinear": int(self.loglinear)},
+        )
+
+
+Source = Model | Posterior | xr.DataTree | Solutions
+
+
+def solutions_of(source: Source) -> Solutions:
+    """A model at its calibration, a posterior at its starting values, or a result at its stored draws."""
+    if isinstance(source, Solutions):
+        return source
+    if isinstance(source, Model):
+        return _named(source, _at_calibration(source), None)
+    if isinstance(source, Posterior):
+        return solve_at(source, source.initial)
+    if not isinstance(source, xr.DataTree):
+        raise InputError(
+            "an analysis takes a model, a posterior, or the result of estimate or solve_at, "
+            f"not {source!r:.40}",
+            hint="Open a saved run with load_run.",
+        )
+    group = stored_group(source, "solutions")
+    variables, states, shocks, series = (
+        tuple(map(str, group[name].values)) for name in ("variable", "state", "shock", "series")
+    )
+    arrays = Arrays(*(group[name].values for name in Arrays._fields))
+    return Solutions(
+        arrays,
+        variables,
+        int(group.attrs["declared"]),
+        [variables.index(name) for name in states],
+        shocks,
+        series,
+        _noisy(arrays),
+        bool(group.attrs["loglinear"]),
+        long_names(source),
+        source["observed_data"].to_dataset(),
+    )
+
+
+def solve_at(posterior: Posterior, theta: Any) -> Solutions:
+    """The model solved at theta, or at each row of a matrix of them, with the posterior's data."""
+    points = np.asarray(theta, dtype=float)
+    if (
+        points.ndim not in (1, 2)
+        or points.shape[-1] != len(posterior.names)
+        or not len(np.atleast_2d(points))
+    ):
+        raise InputError(
+            f"theta has the shape {points.shape}, but each row must hold {len(posterior.names)} parameters"
+        )
+    if not np.isfinite(points).all():
+        raise InputError("theta holds a value that is not a finite number")
+    if points.ndim == 2:
+        return Solver(posterior).solutions(points)
+    model = at_point(posterior.model, posterior.names, points)
+    return _named(model, _at_calibration(model), observed_data(posterior))
+
+
+class Solver:
+    """The likelihood's own solver over many points. It starts to compile, in the background, when made."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        def solve(theta: Any) -> tuple[Any, Arrays]:
+            point, rule = posterior.likelihood.solve(theta)[:2]
+            covariances = point.shock_covariance, point.noise_covariance
+            arrays: tuple[Any, ...] = (
+                point.steady_state,
+                rule.policy,
+                rule.impact,
+                *covariances,
+                point.trends,
+            )
+            return (point.status == Status.OK) & (rule.status == Status.OK), Arrays(*arrays)
+
+        self._posterior, self._solve = posterior, Batched(solve, 8, posterior.initial)
+        self.size = len(posterior.model.spec.all_variables) * (
+            1 + len(posterior.model.dynamics.timing.states) + len(posterior.model.shocks)
+        )
+        """About how many numbers one solution takes."""
+
+    def solvable(self, theta: np.ndarray) -> np.ndarray:
+        """Whether the model has a steady state and a unique stable solution at each row."""
+        parts = np.array_split(theta, min(len(theta), 1 + len(theta) * self.size // WORKSPACE))
+        return np.concatenate([self._solve(part)[0] for part in parts])
+
+    def solutions(self, theta: np.ndarray) -> Solutions:
+        solved, arrays = self._solve(theta)
+        if not solved.all():
+            raise SolutionError(
+                f"the model has no unique stable solution at {np.sum(~solved)} of {len(theta)} points, "
+                f"the first in row {np.argmin(solved)}",
+                hint="Keep the rows at which the likelihood is finite.",
+            )
+        return _named(self._posterior.model, arrays, observed_data(self._posterior))
+
+
+def positions(names: Sequence[str] | None, known: Sequence[str], kind: str) -> list[int]:
+    """Where the chosen names stand among the known ones; all, if none are chosen."""
+    chosen = list(dict.fromkeys(known if names is None else [names] if isinstance(names, str) else names))
+    for name in chosen:
+        if name not in known:
+            raise InputError(f"the model has no {kind} '{name}'", hint=suggestion(str(name), known))
+    if names is not None and not chosen:
+        raise InputError(f"the list of {kind}s is empty", hint="Leave it out to take all.")
+    return [known.index(name) for name in chosen]
+
+
+def lower_factor(covariance: np.ndarray) -> np.ndarray:
+    """Cholesky factors by draw, with a column of zeros for a shock that the earlier ones determine."""
+    rest, factor = covariance.copy(), np.zeros_like(covariance)
+    for k in range(covariance.shape[-1]):
+        free = rest[:, k, k] > 1e-13 * covariance[:, k, k]
+        factor[free, k:, k] = rest[free, k:, k] / np.sqrt(rest[free, k, k, None])
+        rest -= factor[:, :, k, None] * factor[:, None, :, k]
+    return factor
+
+
+def _at_calibration(model: Model) -> Arrays:
+    model.require_solution()
+    point, rule = model.calibrated[0], model.verdict
+    arrays = point.steady_state, rule.policy, rule.impact, point.shock_covariance, point.noise_covariance
+    return Arrays(*(np.asarray(array)[None] for array in (*arrays, point.trends)))
+
+
+def _noisy(arrays: Arrays) -> list[int]:
+    return np.flatnonzero(np.diagonal(arrays.noise_covariance, 0, 1, 2).any(axis=0)).tolist()
+
+
+def _named(model: Model, arrays: Arrays, sample: xr.Dataset | None) -> Solutions:
+    spec = model.spec
+    return Solutions(
+        arrays,
+        spec.all_variables,
+        len(spec.variables),
+        list(model.dynamics.timing.states),
+        spec.shocks,
+        spec.observables,
+        _noisy(arrays),
+        spec.loglinear,
+        {name: label.long_name for name, label in spec.labels.items() if label.long_name},
+        sample,
+    )

@@ -1,0 +1,69 @@
+"""`dsgejax compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dsgejax.cli.output import Json, figure, print_json, print_table
+from dsgejax.errors import InputError
+
+_COLUMNS = {
+    "log_evidence": ("log evidence", ".2f"),
+    "mcse": ("MC error", ".2f"),
+    "log_bayes_factor": ("log Bayes factor", ".2f"),
+    "bayes_factor": ("Bayes factor", ".3g"),
+    "prior_probability": ("prior", ".3f"),
+    "posterior_odds": ("posterior odds", ".3g"),
+    "posterior_probability": ("probability", ".3f"),
+}
+
+
+def compare(
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Folders that `estimate` wrote.")],
+    method: Annotated[str, typer.Option(help="bridge, harmonic_mean or laplace.")] = "bridge",
+    priors: Annotated[
+        str | None, typer.Option(metavar="A,B,...", help="The models' prior weights; by default equal.")
+    ] = None,
+    renormalize: Annotated[
+        bool,
+        typer.Option("--renormalize", help="Scale each prior to one where it is in bounds and determinate."),
+    ] = False,
+    export: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the table, as .csv or .tex.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Bayes factors and posterior odds of runs on the same data."""
+    try:
+        weights = None if priors is None else [float(weight) for weight in priors.split(",")]
+    except ValueError:
+        raise InputError(f"--priors {priors}: expected numbers with commas, such as 0.75,0.25") from None
+
+    from dsgejax.analysis import comparison
+    from dsgejax.report.export import export_table
+    from dsgejax.report.run_folder import load_run
+
+    results = {str(run): load_run(run) for run in runs}
+    if len({run.resolve() for run in runs}) < len(runs):
+        raise InputError("a run is named twice")
+    table = comparison.compare(results, method=method, priors=weights, renormalize=renormalize)
+    if export:
+        export_table(table.rename_axis("run"), export)
+    best = table["posterior_probability"].idxmax()
+    if as_json:
+        print_json(
+            {"method": method, "renormalized": renormalize, "best": best, "runs": table.to_dict("index")}
+        )
+        return
+    rows = [
+        [name, *(figure(row[key], form) for key, (_, form) in _COLUMNS.items())]
+        for name, row in table.iterrows()
+    ]
+    title = (
+        f"Evidence by {method.replace('_', ' ')}{', renormalised' * renormalize}; "
+        f"factors and odds against {best}\n"
+    )
+    print_table(title, ["run", *(heading for heading, _ in _COLUMNS.values())], rows)
+    for name in table.index[table["log_bayes_factor"].abs() < 2 * table["log_bayes_factor_mcse"]]:
+        print(f"The evidence of {name} is within Monte Carlo error of that of {best}.")

@@ -1,0 +1,168 @@
+"""The marginal likelihood from posterior draws: Geweke's modified harmonic mean, and bridge sampling.
+
+Both weigh the posterior against a Gaussian on the unconstrained scale. One that is fitted to the draws
+that it is then used on biases the log evidence by about -k²/2N for k parameters, so each half of the
+chains is used with the Gaussian of the other half.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.optimize import brentq
+from scipy.special import expit, gammaincinv
+
+from dsgejax.inference.convergence import standard_errors
+
+TRUNCATIONS = np.arange(1, 10) / 10
+"""The shares of the Gaussian that the harmonic mean keeps."""
+_PROPOSALS = 2000
+"""New points for each half."""
+_LONGEST_HALF = 25_000
+"""Longer halves of a chain are thinned to this."""
+
+
+class Estimate(NamedTuple):
+    """A log marginal likelihood and its Monte Carlo standard error; NaN if there is none."""
+
+    value: float = math.nan
+    error: float = math.nan
+
+
+class Evidence(NamedTuple):
+    bridge: Estimate = Estimate()
+    harmonic_mean: Estimate = Estimate()
+    """The average over the truncation levels, as in Dynare."""
+    by_truncation: tuple[Estimate, ...] = (Estimate(),) * len(TRUNCATIONS)
+    failure: str = ""
+    """Why an estimate is missing, if one is."""
+
+
+class _Half(NamedTuple):
+    """Log ratios of the density to the Gaussian, and squared distances from its centre, in its units."""
+
+    ratio: np.ndarray
+    distance: np.ndarray
+    proposed_ratio: np.ndarray
+    proposed_distance: np.ndarray
+
+
+def estimate_evidence(
+    draws: np.ndarray,
+    values: np.ndarray,
+    log_density: Callable[[np.ndarray], np.ndarray],
+    rng: np.random.Generator,
+) -> Evidence:
+    """From draws by chain, draw and parameter, the log density at them, and that density at any rows."""
+    chains, length, size = draws.shape
+    half, fewest = length // 2, max(50, 4 * size)
+    if half < 4 or chains * half < fewest:
+        return Evidence(failure=f"it takes at least {2 * fewest} draws in all, and 8 in each chain")
+    step = -(-half // _LONGEST_HALF)
+    early, late = np.s_[:, :half:step], np.s_[:, -half::step]
+    try:
+        factors = [_fit(draws[part].reshape(-1, size)) for part in (late, early)]
+    except np.linalg.LinAlgError:
+        return Evidence(failure="the chains have hardly moved, so the covariance of the draws is singular")
+    halves = [
+        _weigh(draws[part], values[part], *gaussian, log_density, rng)
+        for part, gaussian in zip((early, late), factors, strict=True)
+    ]
+    bridge = _average([_bridge(each) for each in halves])
+    harmonic = [_harmonic_means(each, size) for each in halves]
+    overall, *levels = map(_average, zip(*harmonic, strict=True))
+    missing = math.isnan(bridge.value + overall.value)
+    failure = "the first and second halves of the chains overlap too little" if missing else ""
+    return Evidence(bridge, overall, tuple(levels), failure)
+
+
+def _fit(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if len(np.unique(points, axis=0)) <= points.shape[1]:
+        raise np.linalg.LinAlgError
+    return points.mean(axis=0), np.linalg.cholesky(np.atleast_2d(np.cov(points.T)))
+
+
+def _weigh(
+    draws: np.ndarray,
+    values: np.ndarray,
+    centre: np.ndarray,
+    factor: np.ndarray,
+    log_density: Callable[[np.ndarray], np.ndarray],
+    rng: np.random.Generator,
+) -> _Half:
+    size = len(centre)
+    constant = np.log(np.diagonal(factor)).sum() + size * math.log(2 * math.pi) / 2
+    standard = solve_triangular(factor, (draws.reshape(-1, size) - centre).T, lower=True)
+    distance, noise = np.sum(standard**2, axis=0).reshape(values.shape), rng.normal(size=(_PROPOSALS, size))
+    proposed, radius = log_density(centre + noise @ factor.T), np.sum(noise**2, axis=1)
+    return _Half(values + distance / 2 + constant, distance, proposed + radius / 2 + constant, radius)
+
+
+def _average(halves: Sequence[Estimate]) -> Estimate:
+    """The halves share their fitting errors, so their errors are taken as fully correlated."""
+    return Estimate(*map(float, np.mean(halves, axis=0)))
+
+
+def _relative_error(series: np.ndarray) -> float:
+    """Of the mean of values by chain and draw."""
+    return float(standard_errors(series[..., None] / series.mean())[0]) if np.ptp(series) else 0.0
+
+
+def _bridge(half: _Half) -> Estimate:
+    """Meng and Wong's (1996) optimal bridge, with the error of Frühwirth-Schnatter (2004)."""
+    finite = half.proposed_ratio[np.isfinite(half.proposed_ratio)]
+    if not finite.size:
+        return Estimate()
+    # Correlated draws count for their effective number.
+    weights = expit(np.median(half.ratio) - half.ratio)
+    error = _relative_error(weights) * weights.mean()
+    odds = np.clip(weights.var() / error**2 if error else math.inf, 1, weights.size) / _PROPOSALS
+
+    def terms(log_evidence: float) -> tuple[np.ndarray, np.ndarray]:
+        shift = math.log(odds) - log_evidence
+        return expit(half.proposed_ratio + shift), odds * expit(-half.ratio - shift)
+
+    def imbalance(log_evidence: float) -> float:
+        proposed, sampled = terms(log_evidence)
+        return proposed.mean() - sampled.mean()
+
+    both = np.concatenate([finite, half.ratio.ravel()])
+    value = brentq(imbalance, half.ratio.min() - 40, both.max() + 40, xtol=1e-10, maxiter=1000)
+    proposed, sampled = terms(value)
+    if proposed.sum() < 1:  # not one point's worth lies where the two densities meet
+        return Estimate()
+    return Estimate(
+        value, math.hypot(proposed.std() / proposed.mean() / _PROPOSALS**0.5, _relative_error(sampled))
+    )
+
+
+def _harmonic_means(half: _Half, size: int) -> list[Estimate]:
+    """The average over the levels, and then each level.
+
+    The truncated Gaussian must integrate to one where the posterior is positive. The proposals tell what
+    share of it lies there: without that, a posterior at the edge of determinacy gets too much evidence.
+    """
+    levels, sampled, proposed = [], [], []
+    for share in TRUNCATIONS:
+        limit = 2 * gammaincinv(size / 2, share)
+        inside, tried = half.distance <= limit, half.proposed_distance <= limit
+        valid = tried & np.isfinite(half.proposed_ratio)
+        if not inside.any() or not valid.any():
+            levels.append(Estimate())
+            continue
+        lowest = half.ratio[inside].min()
+        weights = np.exp(np.where(inside, lowest - half.ratio, -np.inf))
+        sampled.append(weights / weights.mean())
+        proposed.append(valid / valid.mean() - tried / tried.mean())
+        value = lowest + math.log(share * valid.sum() / tried.sum() / weights.mean())
+        levels.append(Estimate(value, _harmonic_error(sampled[-1], proposed[-1])))
+    if len(sampled) < len(TRUNCATIONS):
+        return [Estimate(), *levels]
+    error = _harmonic_error(np.mean(sampled, axis=0), np.mean(proposed, axis=0))
+    return [Estimate(float(np.mean([level.value for level in levels])), error), *levels]
+
+
+def _harmonic_error(sampled: np.ndarray, proposed: np.ndarray) -> float:
+    return math.hypot(_relative_error(sampled), proposed.std() / _PROPOSALS**0.5)

@@ -1,0 +1,108 @@
+"""Tables as CSV and LaTeX. Whatever a user wrote stays text in both."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Callable
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsgejax.errors import InputError
+from dsgejax.report.run_folder import write_text
+
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
+_LATEX = str.maketrans(
+    {character: f"\\{character}" for character in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
+    # At the start of a row, [ and * would be read as part of the line break before them.
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "*": "{*}"}
+)
+
+
+def export_table(table: pd.DataFrame | xr.DataArray, path: str | Path) -> None:
+    """Write a table, or the result of an analysis, as `.csv` or `.tex` by the path's ending.
+
+    CSV has every digit, and a byte-order mark so that Excel reads it as UTF-8. LaTeX is one `tabular`
+    that needs the package booktabs.
+    """
+    writers: dict[str, Callable[[pd.DataFrame], str]] = {".csv": to_csv, ".tex": to_latex}
+    if (suffix := Path(path).suffix.lower()) not in writers:
+        raise InputError(f"cannot tell a format from the name {path}", hint="End it in .csv or .tex.")
+    write_text(Path(path), writers[suffix](as_frame(table)))
+
+
+def as_frame(table: pd.DataFrame | xr.DataArray) -> pd.DataFrame:
+    """An array gets a column for each statistic, or else for each entry of its last axis."""
+    if isinstance(table, pd.DataFrame):
+        return table
+    if not isinstance(table, xr.DataArray) or not table.ndim:
+        raise InputError(f"expected a DataFrame or a DataArray with axes, not {type(table).__name__}")
+    across = "statistic" if "statistic" in table.dims else table.dims[-1]
+    down = [axis for axis in table.dims if axis != across]
+    if not down:
+        return table.to_series().to_frame("value")
+    index = pd.MultiIndex.from_product([table.get_index(axis) for axis in down], names=down)
+    values = table.transpose(*down, across).values.reshape(len(index), table.sizes[across])
+    return pd.DataFrame(values, index, table.get_index(across))
+
+
+def header_of(table: pd.DataFrame) -> list[str]:
+    columns = (" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in table.columns)
+    return [*("" if name is None else str(name) for name in table.index.names), *columns]
+
+
+def rows_of(table: pd.DataFrame) -> list[list[Any]]:
+    """The cells, the index first. A horizon such as 4.0 is a name, not a measurement."""
+    names = [table.index.get_level_values(level) for level in range(table.index.nlevels)]
+    names = [[f"{name:.15g}" if isinstance(name, float) else name for name in level] for level in names]
+    return list(map(list, zip(*names, *(column for _, column in table.items()), strict=True)))
+
+
+def shown(value: Any) -> str:
+    """A cell for a reader: three decimals, more for a small number, and a dash for a missing one."""
+    if not isinstance(value, Real) or isinstance(value, Integral):
+        return "-" if value is None or value is pd.NA else str(value)
+    if math.isnan(value):
+        return "-"
+    size = abs(float(value))
+    return format(
+        value + 0, ".3f" if size == 0 or 0.01 <= size < 1e7 else ".4f" if 0.001 <= size < 1 else ".1e"
+    )
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    def cell(value: Any) -> Any:
+        if isinstance(value, Real | np.bool_):
+            return "" if value != value else value
+        text = "" if value is None or value is pd.NA else _printable(str(value))
+        return f"'{text}" if _FORMULA.match(text) else text  # a spreadsheet would run it
+
+    stream = io.StringIO()
+    csv.writer(stream, lineterminator="\n").writerows(
+        map(cell, row) for row in (header_of(table), *rows_of(table))
+    )
+    return "\ufeff" + stream.getvalue()
+
+
+def to_latex(table: pd.DataFrame) -> str:
+    def cell(value: Any) -> str:
+        text = shown(value)
+        if not isinstance(value, Real):
+            return _printable(text).translate(_LATEX)
+        text = re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text) if isinstance(value, float) else text
+        return "--" if text == "-" else f"${text}$".replace("inf", r"\infty")
+
+    sides = "l" * table.index.nlevels + "".join("r" if kind.kind in "fiu" else "l" for kind in table.dtypes)
+    header, *rows = (" & ".join(map(cell, row)) + r" \\" for row in (header_of(table), *rows_of(table)))
+    lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
+    return "\n".join([*lines, r"\end{tabular}", ""])
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)

@@ -1,0 +1,119 @@
+"""The parts of the report that are about the model. They serve one point as well as a run's draws."""
+
+import numpy as np
+import pandas as pd
+
+from dsgejax.analysis.forecasts import forecast
+from dsgejax.analysis.history import require_sample, shock_decomposition, variables_and_shocks
+from dsgejax.analysis.moments import moments
+from dsgejax.analysis.responses import impulse_responses, variance_decomposition
+from dsgejax.analysis.solutions import Solutions
+from dsgejax.report.export import as_frame
+from dsgejax.report.page import Plot, Section, Table, Text
+from dsgejax.report.path_plots import (
+    plot_paths,
+    plot_responses,
+    plot_shock_decomposition,
+    plot_variance_decomposition,
+)
+
+_SMALL_MODEL = 12
+"""A model with no more variables has them all in its report."""
+_HISTORY_SHOWN = 3
+"""The length of the history before a forecast, in horizons."""
+
+
+def default_variables(solutions: Solutions) -> list[str]:
+    declared = solutions.variables[: solutions.declared]
+    return list(
+        declared if len(declared) <= _SMALL_MODEL or not solutions.observables else solutions.observables
+    )
+
+
+def responses(solutions: Solutions, variables: list[str], horizon: int) -> Section:
+    found = impulse_responses(solutions, horizon, variables=variables)
+    note = (
+        f"Deviations {'of logs ' * solutions.loglinear}from the steady state after a shock of one standard "
+        "deviation in period 0."
+    )
+    if np.tril(solutions.arrays.shock_covariance, -1).any():
+        note += (
+            " Correlated shocks are made independent by a Cholesky factor, in the order of their declaration."
+        )
+    blocks: list[Text | Table | Plot] = [Text(note), Table("responses", as_frame(found), "file")]
+    active = solutions.shock_factor.any(axis=(0, 1))
+    for name, label in zip(found["shock"].values[active], found["shock_label"].values[active], strict=True):
+        blocks.append(Text(name if label == name else f"{label} ({name})", "heading"))
+        blocks.append(Plot(f"responses_to_{name}", plot_responses(found, name)))
+    return Section("Responses", blocks)
+
+
+def variances(solutions: Solutions, variables: list[str]) -> Section:
+    shares, found = (
+        variance_decomposition(solutions, variables=variables),
+        moments(solutions, 1, variables=variables),
+    )
+    table = {}
+    for name, values in (("s.d.", found["sd"]), ("autocorrelation", found["autocorrelation"].isel(lag=0))):
+        table[name] = values.sel(statistic="mean").values
+        if len(solutions) > 1:
+            table |= {f"{name} {tail}%": values.sel(statistic=f"q{tail:02}").values for tail in (5, 95)}
+    frame = pd.DataFrame(table, pd.Index(variables, name="variable"))
+    if (sample := solutions.sample) is not None:
+        data = pd.DataFrame(sample["transformed"].values, columns=list(solutions.observables))
+        data = data.loc[:, (data * data.shift()).count() > 2].loc[:, lambda kept: kept.std() > 0]
+        frame["s.d. of data"], frame["autocorrelation of data"] = data.std(), data.corrwith(data.shift())
+    means = shares.sel(statistic="mean", drop=True).transpose("variable", "horizon", "shock")
+    blocks: list[Text | Table | Plot] = [
+        Text(
+            "Each shock's share in the variance of the forecast error, by horizon; "
+            "∞ is the unconditional variance."
+        ),
+        *([Plot("variance_decomposition", plot_variance_decomposition(shares))] if solutions.shocks else []),
+        Table("variance_decomposition", as_frame(means).round(3), "folded"),
+        Table("variance_decomposition_bands", as_frame(shares), "file"),
+        Text("Moments", "heading"),
+        Text(
+            "The model's standard deviation and first autocorrelation. "
+            "A variable with a unit root has neither."
+        ),
+        Table("moments", frame),
+    ]
+    return Section("Variance decomposition", blocks)
+
+
+def history_and_forecast(solutions: Solutions, variables: list[str], horizon: int) -> list[Section]:
+    parts = shock_decomposition(solutions, variables=variables, quantiles=())
+    smoothed, shocks = variables_and_shocks(solutions, solutions.rows(variables))
+    whole = require_sample(solutions)["transformed"].notnull().all("period").values
+    exact = {name for i, name in enumerate(solutions.observables) if whole[i] and i not in solutions.noisy}
+    past: list[Text | Table | Plot] = [
+        Text(
+            "What each shock has contributed to the deviation from the steady state and any trend. "
+            "The line is their sum."
+        ),
+        Plot("shock_decomposition", plot_shock_decomposition(parts)),
+        Table(
+            "shock_decomposition",
+            as_frame(parts.sel(statistic="mean").transpose("variable", "period", ...)),
+            "file",
+        ),
+        Table("smoothed_shocks", as_frame(shocks), "file"),
+        Table("smoothed_variables", as_frame(smoothed), "file"),
+    ]
+    if shocks.size:
+        past += [Text("Smoothed shocks", "heading"), Plot("smoothed_shocks", plot_paths(shocks))]
+    if hidden := [name for name in variables if name not in exact]:
+        past += [
+            Text("Smoothed variables", "heading"),
+            Plot("smoothed_variables", plot_paths(smoothed.sel(variable=hidden))),
+        ]
+
+    ahead = forecast(solutions, horizon, variables=variables)
+    causes = "future shocks and the present state" + ", and the parameters" * (len(solutions) > 1)
+    future: list[Text | Table | Plot] = [
+        Text(f"The bands cover the uncertainty of {causes}."),
+        Plot("forecast", plot_paths(ahead, smoothed.isel(period=slice(-_HISTORY_SHOWN * horizon, None)))),
+        Table("forecast", as_frame(ahead), "folded"),
+    ]
+    return [Section("Historical decomposition", past), Section("Forecast", future)]

@@ -1,0 +1,62 @@
+"""Sections of text, tables and figures as one HTML file that needs no other, and runs no script."""
+
+from collections.abc import Iterable
+from importlib.resources import files
+from numbers import Real
+from typing import Any, Literal, NamedTuple
+
+import jinja2
+import pandas as pd
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from dsgejax.report.export import header_of, rows_of, shown
+from dsgejax.report.panels import to_svg
+
+
+class Text(NamedTuple):
+    text: str
+    kind: Literal["plain", "heading", "good", "bad", "warning", "code"] = "plain"
+
+
+class Table(NamedTuple):
+    name: str
+    """The stem of its exported files."""
+    frame: pd.DataFrame
+    place: Literal["page", "folded", "file"] = "page"
+    """Whether the page shows it, shows it on a click, or leaves it to a CSV file."""
+
+
+class Plot(NamedTuple):
+    name: str
+    figure: Figure
+
+
+class Section(NamedTuple):
+    title: str
+    blocks: list[Text | Table | Plot]
+
+
+def render(title: str, subtitle: str, sections: Iterable[Section]) -> str:
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+    content = [(section.title, list(filter(None, map(_block, section.blocks)))) for section in sections]
+    return template.render(title=title, subtitle=subtitle, sections=content)
+
+
+def _block(block: Text | Table | Plot) -> dict[str, Any] | None:
+    if isinstance(block, Text):
+        return block._asdict()
+    if isinstance(block, Plot):
+        return {"kind": "plot", "name": block.name.replace("_", " "), "svg": Markup(to_svg(block.figure))}
+    if block.place == "file":
+        return None
+    rows = [[(shown(cell), isinstance(cell, Real)) for cell in row] for row in rows_of(block.frame)]
+    numeric = [False] * block.frame.index.nlevels + [kind.kind in "fiu" for kind in block.frame.dtypes]
+    return {
+        "kind": "table",
+        "name": block.name.replace("_", " "),
+        "folded": block.place == "folded",
+        "header": list(zip(header_of(block.frame), numeric, strict=True)),
+        "rows": rows,
+    }

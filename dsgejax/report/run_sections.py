@@ -1,0 +1,145 @@
+"""The parts of the report that are about the draws: convergence, parameters, evidence and settings."""
+
+import json
+
+import pandas as pd
+import xarray as xr
+
+from dsgejax.analysis.evidence import log_evidence
+from dsgejax.inference.convergence import MAX_R_HAT, MIN_ESS
+from dsgejax.posterior.result import parameter_labels, periods_of
+from dsgejax.report.page import Plot, Section, Table, Text
+from dsgejax.report.parameter_plots import plot_mode, plot_posterior, plot_traces
+
+_STARTS = {1: "stationary", 2: "wide (variance 10)", 3: "exact diffuse"}
+_METHODS = {"laplace": "Laplace", "harmonic_mean": "modified harmonic mean", "bridge": "bridge sampling"}
+_DIAGNOSTICS = {
+    "r_hat": "R-hat",
+    "ess_bulk": "bulk ESS",
+    "ess_tail": "tail ESS",
+    "mcse": "MCSE",
+    "parzen_se": "Parzen s.e.",
+    "cd": "CD",
+    "cd_p_value": "CD p-value",
+    "inefficiency": "inefficiency",
+}
+
+
+def subtitle(result: xr.DataTree) -> str:
+    data, sizes = result["observed_data"], result["posterior"].sizes
+    periods = periods_of(data)
+    return (
+        f"{data.sizes['series']} series, "
+        f"{'' if data.attrs['frequency'] else 'rows '}{periods[0]} to {periods[-1]}; "
+        f"{sizes['chain']} chain{'s' * (sizes['chain'] > 1)} of {sizes['draw']:,} draws; "
+        f"{result.attrs['created_at'][:10]}"
+    )
+
+
+def convergence(result: xr.DataTree, summary: pd.DataFrame) -> Section:
+    ess = summary[["ess_bulk", "ess_tail"]].min(axis=1, skipna=False).fillna(0)
+    r_hat = summary["r_hat"].fillna(float("inf"))
+    facts = (
+        f"R-hat is at most {r_hat.max():.3f} ({r_hat.idxmax()}), and the effective sample size "
+        f"at least {ess.min():,.0f} ({ess.idxmin()})."
+    )
+    rule = (
+        f"The test is R-hat ≤ {MAX_R_HAT}, and bulk and tail effective sample sizes ≥ {MIN_ESS}, "
+        "for every parameter."
+    )
+    statistics = result["sample_stats"]
+    if "diverging" in statistics:
+        rule += (
+            f" {int(statistics['diverging'].sum()):,} of {statistics['diverging'].size:,} "
+            "transitions diverged."
+        )
+    if "acceptance_rate" in statistics:
+        rule += f" The mean acceptance rate is {float(statistics['acceptance_rate'].mean()):.2f}."
+    verdict = (
+        Text(f"The chains have converged. {facts}", "good")
+        if result.attrs["converged"]
+        else Text(f"The chains have NOT converged: do not use these results yet. {facts}", "bad")
+    )
+    table = summary[list(_DIAGNOSTICS)].round({"ess_bulk": 0, "ess_tail": 0})
+    table = table.astype({"ess_bulk": "Int64", "ess_tail": "Int64"}).rename(columns=_DIAGNOSTICS)
+    notes = [Text(f"Warning: {note}", "warning") for note in json.loads(result.attrs["warnings"])]
+    return Section(
+        "Convergence",
+        [verdict, *notes, Text(rule), Table("diagnostics", table.rename_axis("parameter"), "folded")],
+    )
+
+
+def parameters(result: xr.DataTree, summary: pd.DataFrame) -> Section:
+    table = summary[["mean", "sd", "q05", "q95"]].set_axis(["mean", "s.d.", "5%", "95%"], axis=1)
+    table.insert(0, "mode", result["mode"]["estimate"].to_numpy())
+    table.insert(0, "prior (mean, s.d.)", result["parameters"]["prior"].to_numpy())
+    if any(labels := parameter_labels(result)):
+        table.insert(0, "description", labels)
+    return Section(
+        "Prior and posterior",
+        [
+            Table("posterior", table.rename_axis("parameter")),
+            Text("A posterior that repeats its prior is one about which the data say little."),
+            Plot("prior_and_posterior", plot_posterior(result)),
+        ],
+    )
+
+
+def traces(result: xr.DataTree) -> Section:
+    note = "Chains that have converged overlap and show no drift. Long chains are thinned for the picture."
+    return Section("Traces", [Text(note), Plot("traces", plot_traces(result))])
+
+
+def mode(result: xr.DataTree) -> Section:
+    note = (
+        "One parameter moves, and the others stay at the mode. "
+        "The log posterior should peak at the dashed line. "
+        "Where the log likelihood is flat, the prior alone places the mode."
+    )
+    return Section("Around the mode", [Text(note), Plot("around_the_mode", plot_mode(result))])
+
+
+def evidence(result: xr.DataTree) -> Section:
+    group, table = result["evidence"], log_evidence(result).rename(index=_METHODS).rename_axis("method")
+    table.columns = ["log marginal likelihood", "Monte Carlo error", "renormalised", "its error"]
+    levels = pd.DataFrame(
+        {
+            table.columns[0]: group["harmonic_mean"].to_numpy(),
+            table.columns[1]: group["harmonic_mean_mcse"].to_numpy(),
+        },
+        pd.Index(group["truncation"].to_numpy(), name="truncation"),
+    )
+    note = (
+        f"{float(group['prior_within_bounds']):.1%} of the prior lies within the bounds, "
+        "and the model has a unique "
+        f"stable solution on {float(group['prior_solvable']):.1%} of that. As in Dynare, "
+        "the first column gives the "
+        "rest a likelihood of zero; the renormalised value scales the prior to one on what remains. "
+        "Bridge sampling is the most accurate of the three."
+    )
+    return Section(
+        "Marginal likelihood",
+        [
+            Table("marginal_likelihood", table),
+            Text(note),
+            Table("harmonic_mean_by_truncation", levels, "folded"),
+        ],
+    )
+
+
+def settings(result: xr.DataTree) -> Section:
+    options, data = json.loads(result.attrs["options"]), result["observed_data"]
+    options["lik_init"] = f"{options['lik_init']}, {_STARTS[options['lik_init']]}"
+    overrides, versions = (json.loads(result.attrs[name]) for name in ("model_overrides", "versions"))
+    rows = options | {
+        "series": ", ".join(data["series"].to_numpy()),
+        "missing values": int(data["data"].isnull().sum()),
+        "values set by the user": ", ".join(f"{name} = {value:g}" for name, value in overrides.items())
+        or "none",
+        "draws in the analyses": result["solutions"].sizes["sample"],
+        "created": result.attrs["created_at"],
+        "versions": ", ".join(f"{name} {number}" for name, number in versions.items()),
+    }
+    table = pd.DataFrame({"value": list(map(str, rows.values()))}, pd.Index(list(rows), name="setting"))
+    text = [Text(result.attrs["model_text"], "code")] if result.attrs["model_text"] else []
+    return Section("Settings", [Table("settings", table), *text])

@@ -1,0 +1,93 @@
+"""The report of a run, with its tables and figures as files."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import xarray as xr
+
+from dsgejax.analysis.responses import check_horizon
+from dsgejax.analysis.solutions import solutions_of
+from dsgejax.errors import InputError
+from dsgejax.posterior.result import require_result, summarize
+from dsgejax.report import model_sections, run_sections
+from dsgejax.report.export import export_table
+from dsgejax.report.page import Plot, Section, Table, render
+from dsgejax.report.run_folder import (
+    FIGURE_FORMATS,
+    FIGURES,
+    REPORT,
+    TABLES,
+    make_folder,
+    write_text,
+    write_whole,
+)
+
+
+def write_report(
+    result: xr.DataTree,
+    folder: str | Path,
+    *,
+    variables: Sequence[str] | None = None,
+    horizon: int = 40,
+    forecast: int = 12,
+    figures: str | None = None,
+) -> Path:
+    """Write `report.html` and its tables, as CSV and LaTeX, into the folder. Return the page's path.
+
+    Args:
+        variables: Those to show; by default the observables, or all of a model with twelve or fewer.
+        horizon: The periods of a response.
+        forecast: The periods of the forecast.
+        figures: "pdf", "svg" or "png", to write each figure as a file too.
+    """
+    require_result(result)
+    check_horizon(horizon)
+    check_horizon(forecast)
+    if figures is not None and figures not in FIGURE_FORMATS:
+        raise InputError(
+            f"there is no figure format '{figures}'", hint=f"Choose from {', '.join(FIGURE_FORMATS)}."
+        )
+    solutions = solutions_of(result)
+    rows = solutions.rows(model_sections.default_variables(solutions) if variables is None else variables)
+    shown, summary = [solutions.variables[row] for row in rows], summarize(result)
+    make_folder(Path(folder))
+    sections = [
+        run_sections.convergence(result, summary),
+        run_sections.parameters(result, summary),
+        run_sections.traces(result),
+        run_sections.mode(result),
+        run_sections.evidence(result),
+        model_sections.responses(solutions, shown, horizon),
+        model_sections.variances(solutions, shown),
+        *model_sections.history_and_forecast(solutions, shown, forecast),
+        run_sections.settings(result),
+    ]
+    return write_sections(
+        result.attrs["model_name"], run_sections.subtitle(result), sections, Path(folder), figures
+    )
+
+
+def write_sections(
+    title: str, subtitle: str, sections: list[Section], folder: Path, figures: str | None = None
+) -> Path:
+    """Any sections as `report.html`, with their tables in `tables` and, in that format, their `figures`."""
+    make_folder(folder / TABLES)
+    write_text(folder / REPORT, render(title, subtitle, sections))
+    taken: set[str] = set()
+    for block in (block for section in sections for block in section.blocks):
+        if isinstance(block, Table):
+            for suffix in (".csv",) if block.place == "file" else (".csv", ".tex"):
+                export_table(block.frame, folder / TABLES / f"{block.name}{suffix}")
+        elif isinstance(block, Plot) and figures:
+            # Shocks may differ only in case, which not every file system tells apart.
+            stem = re.sub(r"\W", "_", block.name)[:80]
+            while stem.lower() in taken:
+                stem += "_"
+            taken.add(stem.lower())
+            make_folder(folder / FIGURES)
+            write_whole(
+                folder / FIGURES / f"{stem}.{figures}",
+                lambda path, figure=block.figure: figure.savefig(path, format=figures, dpi=200),  # type: ignore[misc]
+            )
+    return folder / REPORT
