@@ -33,6 +33,8 @@ class Kernel(NamedTuple):
     warmup: int
     draws: tuple[int, int]
     """The fewest and the most draws of a chain that runs until it converges."""
+    adaptive: bool = False
+    """Whether the warm-up is Stata's, of `dsgejax.inference.adaptive`."""
 
 
 def _nuts_step(
@@ -78,3 +80,4 @@ KERNELS = {
         draws=(10_000, 250_000),
     ),
 }
+KERNELS["adaptive"] = KERNELS["rwmh"]._replace(acceptance=0.234, chunk=100, warmup=2500, adaptive=True)

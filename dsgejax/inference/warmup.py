@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dsgejax.inference.adaptive import adapt
 from dsgejax.inference.chains import Chains, Trace, joined
 from dsgejax.inference.kernels import Tuning
 from dsgejax.inference.mode import Peak
@@ -30,6 +31,8 @@ def disperse(chains: Chains, surface: Surface, peak: Peak, rng: np.random.Genera
 def warm_up(chains: Chains, covariance: np.ndarray, length: int, report: Report) -> Tuning:
     """Tune the step size by stochastic approximation, and the covariance over growing windows."""
     kernel = chains.kernel
+    if kernel.adaptive:
+        return adapt(chains, covariance, length, report)
     chunks = -(-length // kernel.chunk)
     ends = {round(share * chunks) for share in _WINDOW_ENDS} if kernel.learns_covariance else set()
     log_steps, window = [np.log(kernel.first_step_size(len(covariance)))], []

@@ -7,6 +7,7 @@ import dsgejax
 from dsgejax.analysis.bayesstats import bayesstats
 from dsgejax.analysis.delta_method import policy_matrix
 from dsgejax.model.loading import model_from_text
+from dsgejax.posterior.estimation import sample_posterior
 from dsgejax.posterior.maximum_likelihood import maximize_likelihood
 
 LOG_LIKELIHOODS = {
@@ -72,9 +73,7 @@ def test_maximum_likelihood_from_statas_starting_values(slide, name):
 def test_the_adaptive_random_walk_gives_the_recomputed_posterior(slide, name):
     model, case = slide(name)
     exact = case["recomputed"]["posterior"]
-    result = dsgejax.estimate(
-        dsgejax.Posterior(model), sampler="adaptive", draws=10_000, seed=17, progress=False
-    )
+    result, _ = sample_posterior(dsgejax.Posterior(model), sampler="adaptive", draws=10_000, progress=False)
     for key, row in bayesstats(result, list(exact)).iterrows():
         assert row["ess"] > 500
         assert row["mean"] == pytest.approx(exact[key]["mean"], abs=4 * row["mcse"])

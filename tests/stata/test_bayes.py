@@ -1,0 +1,74 @@
+"""The adaptive random walk, and a `bayes:` command from its file to its summaries."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import dsgejax
+from dsgejax import DsgeWarning
+from dsgejax.inference.chains import Chains, joined
+from dsgejax.inference.kernels import KERNELS
+from dsgejax.inference.warmup import warm_up
+from dsgejax.model.loading import model_from_text
+from dsgejax.posterior.estimation import sample_posterior
+
+
+def gaussian_chains(covariance, count):
+    precision, size = np.linalg.inv(covariance), len(covariance)
+    chains = Chains(KERNELS["adaptive"], lambda x: -x @ precision @ x / 2, size, count, seed=0)
+    chains.state = chains.kernel.state(np.zeros((count, size)), np.zeros(count), None)
+    return chains
+
+
+def test_one_interval_updates_the_scale_and_the_covariance_by_the_slides_formulas():
+    chains, start = gaussian_chains(np.eye(2), 2), np.diag([0.5, 0.25])
+    first = chains.state
+    trace = chains.advance(warm_up(chains, start, 0, print))
+    chains.state, chains.steps = first, 0
+    scale, covariance = warm_up(chains, start, 100, lambda *_: None)
+    rate = 0.25 * 0.234 + 0.75 * trace["acceptance_rate"].mean()
+    gap = stats.norm.ppf(rate / 2) - stats.norm.ppf(0.117)
+    assert scale == pytest.approx(2.38 / np.sqrt(2) * np.exp(0.8 * gap))
+    assert covariance == pytest.approx(0.2 * start + 0.8 * np.cov(trace["position"].reshape(-1, 2).T))
+
+
+@pytest.mark.parametrize(
+    ("truth", "count", "target"),
+    [(np.array([[25.0]]), 1, 0.44), (np.array([[9, 2.7, 0], [2.7, 1, 0], [0, 0, 0.04]]), 4, 0.234)],
+)
+def test_a_poor_start_is_tuned_to_the_target_rate(truth, count, target):
+    chains = gaussian_chains(truth, count)
+    tuning = warm_up(chains, np.eye(len(truth)), 2500, lambda *_: None)
+    trace = joined([chains.advance(tuning) for _ in range(300)])
+    assert trace["acceptance_rate"].mean() == pytest.approx(target, abs=0.07)
+    assert (
+        np.linalg.cond(np.linalg.solve(truth, tuning.covariance)) < 4
+    )  # from over 200, with three parameters
+    draws = trace["position"].reshape(-1, len(truth))
+    assert draws.var(axis=0) == pytest.approx(np.diagonal(truth), rel=0.08)
+
+
+def test_bayes_gives_the_posterior_of_a_quadrature_and_its_run_can_be_rebuilt(cli, do_file, tmp_path):
+    """y is white noise with the deviation sd(e.u), and {idle} keeps its prior."""
+    level = np.cumsum(np.random.default_rng(0).normal(0, 2, 31))
+    pd.DataFrame({"x": level}).to_csv(tmp_path / "d.csv", index=False)
+    path = do_file("""use d\ngenerate y = D.x\nbayes, prior({idle}, beta(4, 2, 1, 3)) rseed(17): ///
+        dsge (y = u) (w = {idle}*y, unobserved) (F.u = , state)""")
+    posterior = dsgejax.Posterior(dsgejax.load_model(path))
+    with pytest.warns(DsgeWarning, match="idle has no effect on the data"):
+        result = sample_posterior(posterior, sampler="adaptive", draws=5000, progress=False)[0]
+    assert json.loads(result.attrs["options"])["seed"] == 17
+    dsgejax.save_run(result, tmp_path / "run")
+    table = cli("bayesstats", tmp_path / "run", "idle", "1/sd(e.u)", "--json").json["parameters"]
+
+    grid, y = np.linspace(0.5, 6, 2000), np.diff(level) - np.diff(level).mean()
+    density = stats.norm.pdf(y[:, None], 0, grid).prod(axis=0) * stats.invgamma.pdf(grid, 0.01, scale=0.01)
+    for name, mean in {"idle": 1 + 2 * 4 / 6, "1/sd(e.u)": np.average(1 / grid, weights=density)}.items():
+        assert table[name]["ess"] > 1000
+        assert table[name]["mean"] == pytest.approx(mean, abs=4 * table[name]["mcse"])
+    assert "Efficiency: min" in cli("bayesstats", tmp_path / "run").out
+    rebuilt = dsgejax.Posterior(model_from_text(result.attrs["model_text"]), posterior.sample.frame)
+    assert np.array_equal(rebuilt.sample.values, posterior.sample.values)
