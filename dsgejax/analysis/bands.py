@@ -19,7 +19,9 @@ Quantiles = Sequence[float] | None
 """The probabilities to report beside the mean and the deviation; or None, for the value at every draw."""
 
 _THREADS = 2
-_MIXTURE_POINTS = 2000
+_MIXTURE_POINTS = (2000, 20_000)
+"""For a long path such as a sample, and for a short one such as a forecast."""
+_SHORT = 40
 _GOLDEN = (5**0.5 - 1) / 2
 _NAMED = ("variable", "other", "shock", "component")
 
@@ -84,7 +86,7 @@ def _summary(mean: np.ndarray, variance: np.ndarray | None, quantiles: np.ndarra
     count, shape = len(mean), mean.shape[1:]
     means = mean.reshape(count, -1).T
     spreads = np.zeros_like(means) if variance is None else np.sqrt(variance.reshape(count, -1).T)
-    each = 1 if variance is None else -(-_MIXTURE_POINTS // count)
+    each = 1 if variance is None else -(-_MIXTURE_POINTS[shape[-1] <= _SHORT] // count)
     points = ndtri((np.arange(each) + (0.5 + _GOLDEN * np.arange(count)[:, None]) % 1) / each)
     result, width = np.empty((2 + len(quantiles), len(means))), max(1, WORKSPACE // 8 // points.size)
     for first in range(0, len(means), width):

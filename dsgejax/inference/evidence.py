@@ -128,10 +128,10 @@ def _bridge(half: _Half) -> Estimate:
         proposed, sampled = terms(log_evidence)
         return proposed.mean() - sampled.mean()
 
-    both = np.concatenate([finite, half.ratio.ravel()])
-    value = brentq(imbalance, half.ratio.min() - 40, both.max() + 40, xtol=1e-10, maxiter=1000)
+    known = np.append(half.ratio, finite.max())
+    value = brentq(imbalance, known.min() - 40, known.max() + 40, xtol=1e-10, maxiter=1000)
     proposed, sampled = terms(value)
-    if proposed.sum() < 1:  # not one point's worth lies where the two densities meet
+    if proposed.sum() < 1 or sampled.sum() < odds:  # not one point's worth lies where the two densities meet
         return Estimate()
     return Estimate(
         value, math.hypot(proposed.std() / proposed.mean() / _PROPOSALS**0.5, _relative_error(sampled))

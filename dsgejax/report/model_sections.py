@@ -60,7 +60,8 @@ def variances(solutions: Solutions, variables: list[str]) -> Section:
             table |= {f"{name} {tail}%": values.sel(statistic=f"q{tail:02}").values for tail in (5, 95)}
     frame = pd.DataFrame(table, pd.Index(variables, name="variable"))
     if (sample := solutions.sample) is not None:
-        data = pd.DataFrame(sample["transformed"].values, columns=list(solutions.observables))
+        trend = np.outer(sample["trend_time"].values, solutions.arrays.trends.mean(axis=0))
+        data = pd.DataFrame(sample["transformed"].values - trend, columns=list(solutions.observables))
         data = data.loc[:, (data * data.shift()).count() > 2].loc[:, lambda kept: kept.std() > 0]
         frame["s.d. of data"], frame["autocorrelation of data"] = data.std(), data.corrwith(data.shift())
     means = shares.sel(statistic="mean", drop=True).transpose("variable", "horizon", "shock")
@@ -74,7 +75,7 @@ def variances(solutions: Solutions, variables: list[str]) -> Section:
         Table("variance_decomposition_bands", as_frame(shares), "file"),
         Text("Moments", "heading"),
         Text(
-            "The model's standard deviation and first autocorrelation. "
+            "Standard deviations and first autocorrelations, about any trend. "
             "A variable with a unit root has neither."
         ),
         Table("moments", frame),
@@ -110,7 +111,7 @@ def history_and_forecast(solutions: Solutions, variables: list[str], horizon: in
         ]
 
     ahead = forecast(solutions, horizon, variables=variables)
-    causes = "future shocks and the present state" + ", and the parameters" * (len(solutions) > 1)
+    causes = "the parameters, " * (len(solutions) > 1) + "the present state and future shocks"
     future: list[Text | Table | Plot] = [
         Text(f"The bands cover the uncertainty of {causes}."),
         Plot("forecast", plot_paths(ahead, smoothed.isel(period=slice(-_HISTORY_SHOWN * horizon, None)))),

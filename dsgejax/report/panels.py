@@ -15,6 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from rich.cells import cell_len, set_cell_size
+from rich.console import Console
+from rich.text import Text
 
 BLUE, GREY, RED, INK = "#1f5fa8", "#8a9099", "#c8401e", "#22262c"
 WIDTH = 10.0
@@ -22,6 +24,8 @@ WIDTH = 10.0
 
 _LEFT, _RIGHT, _BELOW, _TITLE_LINE, _LEGEND_LINE = 0.5, 0.12, 0.36, 0.16, 0.22
 _CELLS_AN_INCH = 14
+_CONSOLE = Console()
+"""Only for breaking lines, which it does by the width of characters."""
 _CJK_FONTS = re.compile(
     "Noto Sans (CJK )?(JP|SC|TC)|Source Han Sans|Hiragino Sans|PingFang SC|Yu Gothic|Meiryo|Microsoft YaHei"
     "|SimHei|IPA(ex|P)?Gothic|WenQuanYi (Micro|Zen) Hei|Arial Unicode MS"
@@ -37,7 +41,7 @@ def grid(
     """
     columns = max(min(columns, len(titles)), min(columns, 2))
     rows, width = max(-(-len(titles) // columns), 1), WIDTH / columns
-    lines = [[_fitted(line, width - _LEFT / 2) for line in title.split("\n", 1)] for title in titles]
+    lines = [_title_lines(title, width - _LEFT / 2) for title in titles]
     pitch = height + _BELOW + 0.08 + _TITLE_LINE * max(map(len, lines), default=1)
     total = rows * pitch + (0.1 + _LEGEND_LINE * -(-len(legend) // _legend_columns(legend)) if legend else 0)
     figure, panels = Figure(figsize=(WIDTH, total)), []
@@ -51,8 +55,8 @@ def grid(
         axes.spines[["top", "right"]].set_visible(False)
         axes.spines[["left", "bottom"]].set_color(GREY)
         axes.tick_params(labelsize=7.5, length=2, pad=2, color=GREY)
-        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 4, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 4, 5, 10]))
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter(lambda value, _: f"{value:.6g}".replace("-", "\N{MINUS SIGN}"))
             axis.set_label_coords(0.5, 0)  # an unplaced label, even an empty one, measures every tick
@@ -114,6 +118,13 @@ def to_svg(figure: Figure) -> str:
 def _legend_columns(labels: Sequence[str]) -> int:
     widest = max(map(cell_len, labels)) / _CELLS_AN_INCH + 0.7
     return int(np.clip(WIDTH // widest, 2, 8))
+
+
+def _title_lines(title: str, inches: float) -> list[str]:
+    """The first line of a title may run on into one more."""
+    first, *rest = title.split("\n", 1)
+    lines = [line.plain for line in Text(first).wrap(_CONSOLE, int(inches * _CELLS_AN_INCH))]
+    return [_fitted(line.strip(), inches) for line in (lines[0], " ".join(lines[1:]), *rest) if line]
 
 
 def _fitted(text: str, inches: float) -> str:

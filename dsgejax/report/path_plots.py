@@ -40,7 +40,7 @@ def plot_responses(responses: xr.DataArray, shock: str | None = None) -> Figure:
         axes.axhline(0, color=GREY, linewidth=0.6)
         handles = _fan(axes, responses.isel(shock=row, variable=column).to_pandas().T, bands)
         axes.margins(x=0)
-        axes.locator_params(axis="x", integer=True)
+        axes.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
     add_legend(figure, handles, legend)
     return figure
 
@@ -71,7 +71,7 @@ def plot_paths(paths: xr.DataArray, history: xr.DataArray | None = None) -> Figu
             if before[-1] + 1 == fan.index[0]:
                 fan.loc[before[-1]] = line[-1]
         handles = _fan(axes, fan.sort_index(), bands) + past
-        date_axis(axes, span, 16 // columns)
+        date_axis(axes, span, 18 // columns)
     add_legend(figure, handles, legend)
     return figure
 
