@@ -17,6 +17,8 @@ _HOMES = {
     "to_quarterly": "data",
     "transform_data": "data",
     "load_model": "model.loading",
+    "define_model": "model.matrices",
+    "solve_sims": "model.sims",
     "Model": "model.model",
     "Solution": "model.solution",
     "Status": "model.status",

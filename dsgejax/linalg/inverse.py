@@ -1,9 +1,10 @@
-"""Inverses with their log determinants. A derivative costs two products and no new factorisation."""
+"""Inverses with their log determinants. A derivative costs a few products and no new factorisation."""
 
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from dsgejax.linalg.lapack import one_at_a_time
@@ -27,40 +28,36 @@ def invert(matrix: Array) -> tuple[Array, Array]:
     return inverse, jnp.sum(jnp.log(jnp.abs(pivots)))
 
 
+@invert.defjvp
+def _inverse_derivative(primals: tuple[Array], tangents: tuple[Array]) -> Any:
+    (inverse, log_det), (change,) = invert(*primals), tangents
+    return (inverse, log_det), (-inverse @ change @ inverse, jnp.sum(inverse.T * change))
+
+
 @jax.custom_jvp
-def invert_covariance(matrix: Array) -> tuple[Array, Array]:
-    """The inverse and log det of a small covariance matrix; NaN unless it is positive definite.
+def whiten(covariance: Array) -> tuple[Array, Array]:
+    """The lower triangular W for which W F W' = I, and log det F; NaN unless F is positive definite.
 
-    Gauss-Jordan elimination, which needs no pivoting on such a matrix. At the size of a vector of
-    observables it is faster than LAPACK, to run and to compile.
+    Products with W lose half as many digits as those with F⁻¹ = W'W. At the size of a vector of
+    observables this elimination is faster than LAPACK, to run and to compile.
     """
-    index = jnp.arange(len(matrix))
-    floor = _SMALLEST_PIVOT * jnp.abs(jnp.diagonal(matrix))
+    size = len(covariance)
+    index, floor = jnp.arange(size)[:, None], _SMALLEST_PIVOT * jnp.abs(jnp.diagonal(covariance))
 
-    def eliminate(k: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        work, pivots = carry
-        here = index == k
-        pivot = jnp.where(work[k, k] > floor[k], work[k, k], jnp.nan)
-        row = jnp.where(here, 1.0, work[k]) / pivot
-        work = jnp.where(here[:, None], row, jnp.where(here, 0.0, work) - work[:, k, None] * row)
-        return work, jnp.where(here, pivot, pivots)
+    def eliminate(k: Array, work: Array) -> Array:
+        row = work[k] / jnp.sqrt(jnp.where(work[k, k] > floor[k], work[k, k], jnp.nan))
+        return jnp.where(index == k, row, work - jnp.where(index > k, row[:size, None], 0.0) * row)
 
-    inverse, pivots = (
-        lax.fori_loop(0, len(matrix), eliminate, (matrix, floor)) if len(matrix) else (matrix, floor)
-    )
-    return inverse, jnp.sum(jnp.log(pivots))
+    whitener = lax.fori_loop(0, size, eliminate, jnp.hstack([covariance, jnp.eye(size)]))[:, size:]
+    return whitener, -2 * jnp.sum(jnp.log(jnp.diagonal(whitener)))
 
 
-def _define_derivative(function: jax.custom_jvp) -> None:
-    @function.defjvp
-    def rule(primals: tuple[Array], tangents: tuple[Array]) -> Any:
-        inverse, log_det = function(*primals)
-        (change,) = tangents
-        return (inverse, log_det), (-inverse @ change @ inverse, jnp.sum(inverse.T * change))
-
-
-_define_derivative(invert)
-_define_derivative(invert_covariance)
+@whiten.defjvp
+def _whitener_derivative(primals: tuple[Array], tangents: tuple[Array]) -> Any:
+    whitener, log_det = whiten(*primals)
+    change = whitener @ symmetric(*tangents) @ whitener.T
+    lower_half = np.tri(len(whitener)) - np.eye(len(whitener)) / 2
+    return (whitener, log_det), (-(lower_half * change) @ whitener, jnp.trace(change))
 
 
 def symmetric(matrix: Array) -> Array:

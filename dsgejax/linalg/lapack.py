@@ -14,7 +14,7 @@ def one_at_a_time(function: Callable[[Array], Any]) -> Callable[[Array], Any]:
     A batched LAPACK call in jaxlib blocks one of XLA's threads while it waits for the others. Once
     there are as many such calls as cores, as when each core runs its own chains, none ever returns.
     """
-    wrapped = jax.custom_batching.custom_vmap(function)
+    wrapped = jax.custom_batching.custom_vmap(lambda matrix: function(matrix))  # hide any keywords
 
     @wrapped.def_vmap
     def rule(size: int, batched: list[bool], matrices: Array) -> tuple[Any, Any]:

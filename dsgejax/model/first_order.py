@@ -13,7 +13,7 @@ from dsgejax.linalg.inverse import invert
 from dsgejax.linalg.riccati import Riccati, closed_loop, implicit_solution, solve_by_doubling
 from dsgejax.linalg.stein import is_stable
 from dsgejax.model.status import Status, first_failure
-from dsgejax.statespace.unit_roots import UNIT_ROOT_MARGIN
+from dsgejax.statespace.unit_roots import UNIT_ROOT_MARGIN, UnitRoots, deflate
 
 STABLE = 1 + UNIT_ROOT_MARGIN
 """Roots up to this modulus count as stable, so that unit roots do."""
@@ -47,17 +47,26 @@ class Rule(NamedTuple):
     """From the QZ solver: one for each state and each forward variable, by modulus."""
 
 
-def solve_doubling(jacobians: Jacobians, timing: Timing, guess: Array, radius: float = STABLE) -> Rule:
+def solve_doubling(
+    jacobians: Jacobians,
+    timing: Timing,
+    guess: Array,
+    radius: float = STABLE,
+    repeated: UnitRoots | None = None,
+) -> Rule:
     """The fast solver. It needs only products and LU, so it runs on a GPU.
 
     `guess` is a value of the forward variables' rows of X. It need not be close: it only has to make
-    B + AX invertible, which B alone often is not.
+    B + AX invertible, which B alone often is not. `repeated` are unit roots to leave out of the test of
+    stability, because rounding makes the high powers of a repeated one explode.
     """
     equation, reduced = _reduce(jacobians, timing, guess)
     correction = implicit_solution(equation, solve_by_doubling(equation))
     w, transition, multiplier = closed_loop(equation, correction)
     residual = correction - equation.constant - equation.forward @ correction @ transition
     scale = 1 + _largest(equation.constant) + _largest(guess)
+    if repeated:
+        transition = deflate(transition, repeated)[2]
     # Convergence is not determinacy: the roots that are kept must be stable, and the others unstable.
     unique = (
         (_largest(residual) < 1e-7 * scale)

@@ -14,14 +14,15 @@ from jax import Array
 from dsgejax.errors import InputError, SolutionError, suggestion, warn
 from dsgejax.language.expression import symbols
 from dsgejax.language.specification import Specification
-from dsgejax.model.first_order import Rule, solve_doubling, solve_qz, solve_sims_form
+from dsgejax.model.first_order import STABLE, Rule, solve_doubling, solve_qz, solve_sims_form
 from dsgejax.model.linearization import Dynamics, Linearization
 from dsgejax.model.solution import Solution
 from dsgejax.model.status import Status, first_failure
 from dsgejax.model.verdict import explain
+from dsgejax.statespace.unit_roots import UnitRoots, find_unit_roots
 
 _qz = jax.jit(solve_qz, static_argnums=1)
-_doubling = jax.jit(solve_doubling, static_argnums=1)
+_doubling = jax.jit(solve_doubling, static_argnames=("timing", "radius", "repeated"))
 
 
 class Model:
@@ -107,6 +108,17 @@ class Model:
         solved = self.verdict.status == Status.OK
         return np.asarray(self.verdict.policy)[list(timing.forward)] if solved else arbitrary
 
+    @cached_property
+    def unit_roots(self) -> UnitRoots:
+        """Those of the calibration's solution; none if there is no solution."""
+        states = self.dynamics.timing.states if self.verdict.status == Status.OK else ()
+        return find_unit_roots(np.asarray(self.verdict.policy)[list(states), : len(states)])
+
+    def solve_fast(self, point: Linearization, radius: float = STABLE) -> Rule:
+        """The doubling solver, started from what the calibration shows."""
+        repeated = self.unit_roots if len(self.unit_roots.polynomial) > 2 else None
+        return _doubling(point.jacobians, self.dynamics.timing, self.guess, radius, repeated)
+
     def require_solution(self) -> None:
         """Raise the error that says why the calibration has no unique stable solution, if it has none."""
         status, eigenvalues = Status(int(self.verdict.status)), np.asarray(self.verdict.eigenvalues)
@@ -146,7 +158,7 @@ class Model:
 
     def _rule(self, point: Linearization, solver: str) -> Rule:
         if solver == "doubling":
-            return _doubling(point.jacobians, self.dynamics.timing, self.guess)
+            return self.solve_fast(point)
         return _qz(point.jacobians, self.dynamics.timing)
 
     def _solution(self, point: Linearization, rule: Rule) -> Solution:

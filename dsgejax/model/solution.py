@@ -50,6 +50,10 @@ class Solution(eqx.Module):
         return jnp.transpose(paths)
 
     def variances(self) -> np.ndarray:
-        """The variables' unconditional variances, NaN for those with a unit root. Not for use under `jit`."""
+        """The variables' unconditional variances, NaN for those with a unit root. Not for use under `jit`.
+
+        Dynare reports a variance below 1e-12 as zero. So do we, if it is also below 1e-12 of the largest.
+        """
         policy, impact, shocks = map(np.asarray, (self.policy, self.impact, self.shock_covariance))
-        return variances(policy, impact @ shocks @ impact.T, self.state_rows)
+        result = variances(policy, impact @ shocks @ impact.T, self.state_rows)
+        return np.where(result < 1e-12 * min(1.0, np.nanmax(result, initial=0.0)), 0.0, result)

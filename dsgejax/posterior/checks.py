@@ -4,12 +4,11 @@ import numpy as np
 
 from dsgejax.errors import InputError, SolutionError, warn
 from dsgejax.inference.priors import Priors
-from dsgejax.model.first_order import take_rows
 from dsgejax.model.model import Model
 from dsgejax.posterior.likelihood import observable_rows
 from dsgejax.posterior.observations import Observations
 from dsgejax.posterior.starting import at_point
-from dsgejax.statespace.unit_roots import UnitRoots, find_unit_roots
+from dsgejax.statespace.unit_roots import UnitRoots
 
 _SCALE_MISMATCH = 25
 _TRENDING = 0.95
@@ -17,7 +16,7 @@ _TRENDING = 0.95
 
 
 def unit_roots_of(model: Model) -> UnitRoots:
-    return find_unit_roots(take_rows(model.verdict.policy, model.dynamics.timing.states))
+    return model.unit_roots
 
 
 def structural_unit_roots(model: Model, priors: Priors, theta: np.ndarray) -> UnitRoots | None:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dsgejax.model.first_order import STABLE, STATIONARY, Rule, solve_doubling, take_rows
+from dsgejax.model.first_order import STABLE, STATIONARY, Rule, take_rows
 from dsgejax.model.linearization import Linearization
 from dsgejax.model.model import Model
 from dsgejax.model.status import Status
@@ -57,7 +57,7 @@ class KalmanLikelihood:
     def solve(self, theta: Array) -> Solved:
         point = self.linearize(theta)
         radius = STABLE if self.wide or self.unit_roots else STATIONARY
-        rule = solve_doubling(point.jacobians, self.model.dynamics.timing, self.model.guess, radius)
+        rule = self.model.solve_fast(point, radius)
         return Solved(point, rule, state_space(self.model, point, rule))
 
     def means(self, point: Linearization) -> Array:
@@ -73,9 +73,7 @@ class KalmanLikelihood:
             return Start(jnp.zeros(size), jnp.zeros((size, size)), jnp.zeros((size, 0)))
         if not self.unit_roots:
             return stationary_start(solved.system)
-        # Dynare's flat prior is orthonormal over the states and the observables of the first period.
-        measure = take_rows(solved.rule.policy, sorted({*self.states, *self.observables}))
-        return diffuse_start(solved.system, self.unit_roots, measure)
+        return diffuse_start(solved.system, self.unit_roots)
 
     def wide_first_row(self, solved: Solved) -> StateSpace:
         """The system of the first period under `lik_init=2`."""

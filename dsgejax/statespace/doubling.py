@@ -40,19 +40,24 @@ class _Tree(NamedTuple):
 def doubling_deviance(system: StateSpace, start: Start, values: Array, schedule: Schedule) -> Array:
     """-2 log density of rows of deviations from the mean, without its 2π. Missing values must be finite."""
     masks = [None if pattern.all() else pattern for pattern in schedule.patterns]
-    reference = _reference_covariance(system, start.covariance, masks[0])
-
-    def one_period(observed: Any) -> tuple[Block, Array, Array]:
-        period = kalman_gain(system, reference, observed)
-        t, z = system.transition, system.observation
-        a, j = t - period.gain @ z, z.T @ period.precision @ z
-        return Block(a, period.covariance - reference, j, period.log_det), period.gain, period.precision
-
-    def single_rows(y: Array, gain: Array, precision: Array) -> tuple[Rows, Array]:
-        weighted = y @ precision
-        return Rows(y @ gain.T, weighted @ system.observation), jnp.sum(weighted * y)
-
     common, rare = jnp.split(_take(values, schedule.row_order), [schedule.counts[0]])
+    centre, reference = _reference(system, start, common[len(common) // 2], masks[0])
+    level, drift = system.observation @ centre, system.transition @ centre - centre
+
+    def one_period(observed: Any) -> tuple[Block, Array, Array, Array]:
+        whitener, log_det, gain, covariance = kalman_gain(system, reference, observed)
+        z = whitener @ system.observation
+        return (
+            Block(system.transition - gain @ z, covariance - reference, z.T @ z, log_det),
+            whitener,
+            gain,
+            z,
+        )
+
+    def single_rows(y: Array, whitener: Array, gain: Array, z: Array) -> tuple[Rows, Array]:
+        whitened = (y - level) @ whitener.T
+        return Rows(whitened @ gain.T + drift, whitened @ z), jnp.sum(whitened**2)
+
     kind, *weights = one_period(masks[0])
     kinds, (rows, squares) = _single(kind), single_rows(common, *weights)
     if len(rare):
@@ -60,29 +65,36 @@ def doubling_deviance(system: StateSpace, start: Start, values: Array, schedule:
         which = schedule.pattern[schedule.pattern > 0] - 1
         other_rows, other_squares = jax.vmap(single_rows)(rare, *(each[which] for each in weights))
         kinds, rows, squares = _stack(kinds, others), _stack(rows, other_rows), squares + other_squares.sum()
-    return squares + _deviance(schedule, _Periods(kinds, rows, start.mean, start.covariance - reference))
+    return squares + _deviance(
+        schedule, _Periods(kinds, rows, start.mean - centre, start.covariance - reference)
+    )
 
 
-def _reference_covariance(system: StateSpace, covariance: Array, observed: Any) -> Array:
-    """A covariance near those that the filter will meet, from ordinary Kalman steps.
+def _reference(system: StateSpace, start: Start, typical: Array, observed: Any) -> tuple[Array, Array]:
+    """A mean and a covariance near those that the filter will meet, from Kalman steps on a typical row.
 
-    The likelihood is the same for every reference, so this needs no derivative. But digits are lost
-    in proportion to how much larger than the true covariances it is, so the steps go on until one
-    of them shrinks the determinant of the forecast covariance only a little.
+    The likelihood is the same for every reference, so this needs no derivative. But digits are lost if
+    the states are many forecast errors away from the mean, or if the covariance is much larger than
+    theirs. So the steps go on until one changes the determinant of the forecast covariance only a little.
     """
-    system, covariance = lax.stop_gradient((system, covariance))
-    State = tuple[Array, Array, Array, int]
+    system, start, typical = lax.stop_gradient((system, start, typical))
+    State = tuple[Array, Array, Array, Array, int]
 
     def step(state: State) -> State:
-        covariance, log_det, _, steps = state
+        mean, covariance, log_det, _, steps = state
         period = kalman_gain(system, covariance, observed)
-        return period.covariance, period.log_det, log_det, steps + 1
+        mean = system.transition @ mean + period.gain @ (
+            period.whitener @ (typical - system.observation @ mean)
+        )
+        return mean, period.covariance, period.log_det, log_det, steps + 1
 
     def unsettled(state: State) -> Array:
-        _, log_det, before, steps = state
+        *_, log_det, before, steps = state
         return (steps < 2) | ((jnp.abs(log_det - before) > _SETTLED) & (steps < _MAX_SETTLING_STEPS))
 
-    return lax.while_loop(unsettled, step, (covariance, jnp.zeros(()), jnp.zeros(()), 0))[0]
+    return lax.while_loop(unsettled, step, (start.mean, start.covariance, jnp.zeros(()), jnp.zeros(()), 0))[
+        :2
+    ]
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))

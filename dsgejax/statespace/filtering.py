@@ -3,7 +3,6 @@
 import math
 from typing import Literal
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -30,20 +29,17 @@ def log_likelihood(
 ) -> Array:
     """The log density of the rows after the presample, given the presample; NaN if it is singular.
 
-    The rows are deviations from the mean. The first few go through the sequential filter where they are
-    special: the presample, those that resolve a diffuse start, and one that has the system `first`.
-    The rest go through the doubling filter, unless `auto` finds their gaps too irregular for it to gain.
+    The rows are deviations from the mean. The sequential filter takes the presample, the rows that resolve
+    a diffuse start, and always the first, which may have its own system, `first`, and in which a very wide
+    start would cost the doubling filter digits. The doubling filter takes the rest, unless `auto` finds
+    their gaps too irregular for it to gain.
     """
-    head = max(presample, ranks.rows, int(first is not None))
+    head = max(presample, ranks.rows, 1)
     schedule = plan(observed[head:]) if head < len(observed) and method != "sequential" else None
     if schedule is None or (method == "auto" and not schedule.beats_sequential):
         head, schedule = len(observed), None
-    deviance = jnp.asarray(observed[presample:].sum() * math.log(2 * math.pi))
-    if head:
-        part, start = conclude(
-            sequential_filter(system, start, values[:head], observed[:head], first), presample, ranks
-        )
-        deviance += part
+    terms = sequential_filter(system, start, values[:head], observed[:head], first)
+    deviance, start = conclude(terms, presample, ranks)
     if schedule:
         deviance += doubling_deviance(system, start, values[head:], schedule)
-    return -deviance / 2
+    return -(deviance + observed[presample:].sum() * math.log(2 * math.pi)) / 2

@@ -26,8 +26,9 @@ def sequential_filter(
             current = StateSpace(*(jnp.where(is_first, a, b) for a, b in zip(first, system, strict=True)))
         period = kalman_gain(current, covariance, seen)
         error = jnp.pad(value[:, None], ((0, 0), (0, mean.shape[1] - 1))) - current.observation @ mean
+        error = period.whitener @ error
         mean = current.transition @ mean + period.gain @ error
-        return (mean, period.covariance), (period.log_det, error.T @ period.precision @ error)
+        return (mean, period.covariance), (period.log_det, error.T @ error)
 
     rows = values, None if observed.all() else observed, np.arange(len(values)) == 0
     before = jnp.column_stack([start.mean, start.diffuse]), start.covariance

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from dsgejax.linalg.inverse import invert_covariance, symmetric
+from dsgejax.linalg.inverse import symmetric, whiten
 from dsgejax.linalg.stein import solve_lyapunov
 
 
@@ -37,13 +37,13 @@ class Start(NamedTuple):
 class Gain(NamedTuple):
     """What one period makes of the lagged state's covariance P. None of it depends on the data."""
 
-    precision: Array
-    """F⁻¹, where F = ZPZ' + H; zero in the rows and columns of missing series."""
+    whitener: Array
+    """W, with W'W = F⁻¹ and F = ZPZ' + H; zero in the rows and columns of missing series."""
     log_det: Array
     gain: Array
-    """K = (TPZ' + S) F⁻¹."""
+    """K = (TPZ' + S) W', the state's response to the whitened forecast error."""
     covariance: Array
-    """TPT' + Q - KFK'."""
+    """TPT' + Q - KK'."""
 
 
 def from_shocks(
@@ -67,10 +67,10 @@ def kalman_gain(system: StateSpace, covariance: Array, observed: Array | None = 
     loaded = covariance @ z.T
     forecast, cross = z @ loaded + h, t @ loaded + s
     if observed is None:
-        precision, log_det = invert_covariance(forecast)
+        whitener, log_det = whiten(forecast)
     else:
         both = observed[:, None] & observed
-        precision, log_det = invert_covariance(jnp.where(both, forecast, jnp.eye(len(z))))
-        precision = jnp.where(both, precision, 0.0)
-    gain = cross @ precision
-    return Gain(precision, log_det, gain, symmetric(t @ covariance @ t.T + q - gain @ cross.T))
+        whitener, log_det = whiten(jnp.where(both, forecast, jnp.eye(len(z))))
+        whitener = jnp.where(both, whitener, 0.0)
+    gain = cross @ whitener.T
+    return Gain(whitener, log_det, gain, symmetric(t @ covariance @ t.T + q - gain @ gain.T))

@@ -6,8 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from dsgejax.linalg.cholesky import semidefinite_cholesky
-from dsgejax.linalg.inverse import invert, symmetric
+from dsgejax.linalg.inverse import invert, symmetric, whiten
 from dsgejax.linalg.lapack import one_at_a_time
 from dsgejax.linalg.stein import is_stable, solve_lyapunov
 from dsgejax.statespace.system import Start, StateSpace
@@ -47,13 +46,11 @@ def find_unit_roots(transition: np.ndarray) -> UnitRoots:
     return UnitRoots(number, tuple(np.atleast_1d(np.poly(np.linalg.eigvals(block)).real)))
 
 
-def diffuse_start(system: StateSpace, roots: UnitRoots, measure: Array) -> Start:
-    """Flat along the unit roots' subspace and stationary across it; NaN if the unit roots have changed.
+def deflate(transition: Array, roots: UnitRoots) -> tuple[Array, Array, Array]:
+    """An orthonormal basis of the unit roots' subspace, the projection across it, and the transition there.
 
-    The diffuse likelihood depends on the units of the flat prior. They are such that `measure` times
-    the diffuse directions has orthonormal columns.
+    The last has the other roots, and zeros for these. It is NaN if these are no longer roots.
     """
-    transition = system.transition
     size, identity = len(transition), jnp.eye(len(transition))
     annihilator = identity
     for coefficient in roots.polynomial[1:]:
@@ -64,16 +61,25 @@ def diffuse_start(system: StateSpace, roots: UnitRoots, measure: Array) -> Start
     corner = jnp.zeros((roots.number, roots.number))
     bordered = jnp.block([[annihilator, u[:, -roots.number :]], [vt[-roots.number :], corner]])
     basis, defect = jnp.vsplit(invert(bordered)[0][:, size:], [size])
+    basis = basis @ whiten(basis.T @ basis)[0].T
+    across = identity - basis @ basis.T
+    return (
+        basis,
+        across,
+        across @ transition @ across + jnp.where(jnp.abs(defect).max() < UNIT_ROOT_MARGIN, 0.0, jnp.nan),
+    )
 
-    across = identity - basis @ invert(basis.T @ basis)[0] @ basis.T
-    stationary = across @ transition @ across
+
+def diffuse_start(system: StateSpace, roots: UnitRoots) -> Start:
+    """Flat along the unit roots' subspace and stationary across it; NaN if the unit roots have changed.
+
+    The diffuse likelihood depends on the units of the flat prior. As in Dynare, its directions are
+    orthonormal in the space of the states.
+    """
+    basis, across, stationary = deflate(system.transition, roots)
     covariance = symmetric(solve_lyapunov(stationary, across @ system.state_covariance @ across))
     # Variance along a flat direction changes nothing, and keeps the first forecasts regular. An amount
     # in proportion to the shocks' own keeps them well scaled too.
-    spread = lax.stop_gradient(jnp.trace(system.state_covariance) / size)
-    unchanged = (jnp.abs(defect).max() < UNIT_ROOT_MARGIN) & is_stable(stationary, 1 - UNIT_ROOT_MARGIN)
-    covariance = jnp.where(unchanged, covariance + spread * (identity - across), jnp.nan)
-
-    measured = measure @ basis
-    diffuse = basis @ invert(semidefinite_cholesky(measured.T @ measured))[0].T
-    return Start(jnp.zeros(size), covariance, diffuse)
+    covariance += lax.stop_gradient(jnp.trace(system.state_covariance) / len(across)) * basis @ basis.T
+    covariance = jnp.where(is_stable(stationary, 1 - UNIT_ROOT_MARGIN), covariance, jnp.nan)
+    return Start(jnp.zeros(len(across)), covariance, basis)

@@ -1,0 +1,155 @@
+"""Both filters against the density of all the data as one Gaussian vector."""
+
+import jax
+import numpy as np
+import pytest
+import scipy.linalg
+from numpy.testing import assert_allclose
+
+from dsgejax.statespace.filtering import log_likelihood
+from dsgejax.statespace.schedule import plan
+from dsgejax.statespace.system import from_shocks, stationary_start
+
+METHODS = ("doubling", "sequential")
+
+
+def dense(matrices, values, observed, presample=0):
+    """In extended precision where the machine has it: at roots of 0.99999 doubles are off by 1e-6."""
+    t, r, z, g, shocks, noise = (np.asarray(matrix, np.longdouble) for matrix in matrices)
+    state, power = r @ shocks @ r.T, t
+    for _ in range(30):
+        state, power = state + power @ state @ power.T, power @ power
+    lags, cross = [z @ state @ z.T + g @ shocks @ g.T + noise], t @ state @ z.T + r @ shocks @ g.T
+    for _ in values:
+        lags.append(z @ cross)
+        cross = t @ cross
+    rows, seen = range(len(values)), observed.ravel()
+    covariance = np.block([[lags[i - j] if i >= j else lags[j - i].T for j in rows] for i in rows])
+    rest, errors, terms = covariance[np.ix_(seen, seen)], values[observed], []
+    while len(rest):  # Cholesky's elimination
+        terms.append(-(np.log(2 * np.pi * rest[0, 0]) + errors[0] ** 2 / rest[0, 0]) / 2)
+        slopes = rest[1:, 0] / rest[0, 0]
+        rest, errors = rest[1:, 1:] - np.outer(slopes, rest[0, 1:]), errors[1:] - slopes * errors[0]
+    return float(sum(terms[observed[:presample].sum() :]))
+
+
+def ours(matrices, values, observed, method, presample=0):
+    system = from_shocks(*matrices)
+    return log_likelihood(
+        system, stationary_start(system), values, observed, presample=presample, method=method
+    )
+
+
+def random_system(seed, radius=0.9, series=2, noise=0.0):
+    rng = np.random.default_rng(seed)
+    basis = np.eye(3) + 0.3 * rng.normal(size=(3, 3))
+    transition = basis @ np.diag([radius, -0.5, 0.7 * radius]) @ np.linalg.inv(basis)
+    loadings = rng.normal(size=(3, 2)), rng.normal(size=(series, 3)), rng.normal(size=(series, 2))
+    return transition, *loadings, np.array([[1.0, 0.3], [0.3, 0.5]]), noise * np.eye(series)
+
+
+def simulate(matrices, rows, seed=0):
+    t, r, z, g, shocks, noise = matrices
+    rng, values = np.random.default_rng(seed), []
+    state = rng.multivariate_normal(
+        np.zeros(len(t)), scipy.linalg.solve_discrete_lyapunov(t, r @ shocks @ r.T)
+    )
+    for shock in rng.multivariate_normal(np.zeros(len(shocks)), shocks, rows):
+        values.append(z @ state + g @ shock + np.sqrt(np.diagonal(noise)) * rng.normal(size=len(z)))
+        state = t @ state + r @ shock
+    return np.array(values)
+
+
+def moving_average(coefficient):
+    return tuple(np.array([[x]]) for x in (0.0, 1.0, coefficient, 1.0, 1.0, 0.0))
+
+
+@pytest.mark.parametrize(
+    "rows", [n if n in (1, 2, 3, 16, 39) else pytest.param(n, marks=pytest.mark.slow) for n in range(1, 41)]
+)
+def test_every_length_from_1_to_40(rows):
+    matrices, observed = random_system(0), np.ones((rows, 2), bool)
+    values = simulate(matrices, rows)
+    lowered = jax.jit(lambda: [ours(matrices, values, observed, method) for method in METHODS]).lower()
+    results = lowered.compile({"xla_backend_optimization_level": 0})()
+    assert_allclose(results, dense(matrices, values, observed), rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "systems",
+    [
+        [random_system(seed, radius) for seed in range(15) for radius in (0.3, 0.99, 0.99999)],
+        [random_system(seed, radius, series=1) for seed in range(5) for radius in (0.9, 0.99999)],
+        [moving_average(coefficient) for coefficient in (0.5, -1.0, 1.001, 2.0, -30.0)],
+    ],
+    ids=["roots up to 0.99999", "one observable", "non-invertible moving average"],
+)
+def test_hard_systems(systems, method):
+    observed = np.ones((100, len(systems[0][2])), bool)
+    compiled = jax.jit(lambda matrices, values: ours(matrices, values, observed, method))
+    for matrices in systems:
+        values = simulate(matrices, 100)
+        assert compiled(matrices, values) == pytest.approx(dense(matrices, values, observed), abs=1e-6)
+
+
+def holes():
+    observed = np.ones((45, 3), bool)
+    observed[0, 1] = observed[20] = observed[27, 0] = observed[-2:, 2] = observed[-1, 1] = False
+    return observed
+
+
+def replaced():
+    observed = np.ones((45, 3), bool)
+    observed[:15, 0] = observed[15:, 1] = False
+    return observed
+
+
+def quarterly_in_monthly():
+    observed = np.ones((45, 3), bool)
+    observed[np.arange(45) % 3 != 2, 0] = False
+    return observed
+
+
+@pytest.mark.parametrize(("pattern", "presample"), [(holes, 3), (replaced, 0), (quarterly_in_monthly, 0)])
+def test_missing_values_and_the_gradient(pattern, presample):
+    matrices, observed = random_system(1, series=3, noise=0.2), pattern()
+    values = simulate(matrices, 45)
+    value, slopes = jax.jit(jax.value_and_grad(lambda x: ours(*x, observed, "doubling", presample)))(
+        (matrices, values)
+    )
+    assert value == pytest.approx(dense(matrices, values, observed, presample), abs=1e-9)
+
+    rng = np.random.default_rng(2)
+    leaves, shape = jax.tree.flatten((matrices, values))
+    for index, slope in enumerate(jax.tree.leaves(slopes)):
+        step = 1e-6 * rng.normal(size=slope.shape)
+        step = step + step.T if index in (4, 5) else step
+        ends = [
+            shape.unflatten([x + sign * step if i == index else x for i, x in enumerate(leaves)])
+            for sign in (1, -1)
+        ]
+        up, down = (dense(*end, observed, presample) for end in ends)
+        assert np.sum(np.asarray(slope) * step) == pytest.approx((up - down) / 2, rel=1e-5)
+
+
+def test_a_few_holes_leave_the_sample_on_the_fast_filter():
+    observed = np.ones((230, 7), bool)
+    observed[[40, 95, 160], [0, 3, 3]] = observed[-3:, :2] = observed[-1, 4] = False
+    schedule = plan(observed)
+    assert schedule.beats_sequential and len(schedule.level) < 30
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_schedule_covers_each_row_once_with_its_pattern(seed):
+    rng = np.random.default_rng(seed)
+    observed = rng.random((rng.integers(1, 300), 3)) > rng.choice([0, 0.01, 0.3])
+    schedule = plan(observed)
+    assert np.array_equal(np.repeat(schedule.patterns[schedule.pattern], 2**schedule.level, axis=0), observed)
+    assert np.array_equal(np.sort(schedule.row_order), np.arange(len(observed)))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_more_series_than_shocks_have_no_density(method):
+    matrices, observed = random_system(0, series=3), np.ones((30, 3), bool)
+    assert np.isnan(jax.jit(lambda: ours(matrices, np.ones((30, 3)), observed, method))())
