@@ -85,6 +85,8 @@ def warn_of_mismatch(model: Model, sample: Observations) -> None:
     point, rows = model.calibrated[0], observable_rows(model)
     spreads = np.sqrt(model.solve().variances()[rows] + np.diagonal(point.noise_covariance))
     levels = np.log(point.steady_state[rows]) if model.spec.loglinear else point.steady_state[rows]
+    # Without informative priors the starting values say nothing about the scale.
+    scaled = all(each.prior and not each.prior.own for each in model.spec.estimated)
     for i, name in enumerate(model.observables):
         seen, level, spread = sample.observed[:, i], 0.0 if sample.demeaned else levels[i], spreads[i]
         if seen.sum() < 20 or np.isnan(spread):
@@ -106,7 +108,7 @@ def warn_of_mismatch(model: Model, sample: Observations) -> None:
             warn(
                 f"the series '{name}' is off the model's level: {facts}. Demean it, or give its equation a constant."
             )
-        elif not spread / _SCALE_MISMATCH < deviation < spread * _SCALE_MISMATCH:
+        elif scaled and not spread / _SCALE_MISMATCH < deviation < spread * _SCALE_MISMATCH:
             warn(
                 f"the series '{name}' is off the model's scale: {facts}. Check for percent against fractions."
             )
