@@ -11,7 +11,7 @@ from dsgejax.analysis.densities import densities
 from dsgejax.analysis.evidence import evidence_group
 from dsgejax.analysis.prior_mass import prior_mass
 from dsgejax.analysis.solutions import WORKSPACE, Solver
-from dsgejax.errors import DsgeError, InputError
+from dsgejax.errors import DsgeError, InputError, warn
 from dsgejax.inference.progress import stage
 from dsgejax.inference.surface import Surface
 from dsgejax.model.loading import model_from_text
@@ -38,7 +38,7 @@ def estimate(
     The result also holds the marginal likelihood, and the solved model at some draws for the analyses.
 
     Args:
-        sampler: "nuts", or "rwmh" for random-walk Metropolis-Hastings.
+        sampler: "nuts"; "rwmh" for random-walk Metropolis-Hastings; or "adaptive" for Stata's adaptive one.
         draws: Kept draws in each chain. By default the chains run until every parameter has
             R-hat <= 1.01 and an effective sample size of 400, or until the sampler's limit.
         warmup: Steps in each chain that tune the sampler and are dropped.
@@ -48,7 +48,11 @@ def estimate(
     result, surface = sample_posterior(
         posterior, sampler=sampler, chains=chains, draws=draws, warmup=warmup, seed=seed, progress=progress
     )
-    return add_groups(result, posterior, surface, progress)
+    try:
+        return add_groups(result, posterior, surface, progress)
+    except DsgeError as error:
+        warn(f"the result holds the draws alone, without the marginal likelihood or the solutions: {error}")
+        return result
 
 
 def add_groups(result: xr.DataTree, posterior: Posterior, surface: Surface, progress: bool) -> xr.DataTree:

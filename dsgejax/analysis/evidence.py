@@ -37,15 +37,15 @@ def evidence_group(
     by_level, level_error = np.transpose(found.by_truncation)
     return xr.Dataset(
         {
-            "log_evidence": ("method", value),
-            "mcse": ("method", error),
+            "log_evidence": ("estimator", value),
+            "mcse": ("estimator", error),
             "harmonic_mean": ("truncation", by_level),
             "harmonic_mean_mcse": ("truncation", level_error),
             "prior_within_bounds": mass.within_bounds,
             "prior_solvable": mass.solvable,
             "prior_solvable_mcse": mass.solvable_error,
         },
-        {"method": list(METHODS), "truncation": TRUNCATIONS},
+        {"estimator": list(METHODS), "truncation": TRUNCATIONS},
     )
 
 
@@ -64,4 +64,4 @@ def log_evidence(result: xr.DataTree) -> pd.DataFrame:
         "renormalized": value - math.log(float(group["prior_within_bounds"]) * solvable or math.nan),
         "renormalized_mcse": np.hypot(error, float(group["prior_solvable_mcse"]) / solvable),
     }
-    return pd.DataFrame(columns, index=list(map(str, group["method"].values)))
+    return pd.DataFrame(columns, index=list(map(str, group["estimator"].values)))

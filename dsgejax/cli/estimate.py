@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 def estimate(
     posterior: "Posterior",
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
-    sampler: Annotated[str, typer.Option(help="nuts, or rwmh for random-walk Metropolis-Hastings.")] = "nuts",
+    sampler: Annotated[
+        str, typer.Option(help="nuts; rwmh for random-walk Metropolis-Hastings; or adaptive, as in Stata.")
+    ] = "nuts",
     chains: Annotated[int, typer.Option(min=1, max=100_000, help="The number of chains.")] = 4,
     draws: Annotated[
         int | None, typer.Option(help="Kept draws a chain; by default, until convergence.")

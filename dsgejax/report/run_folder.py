@@ -52,7 +52,18 @@ def save_run(result: xr.DataTree, folder: str | Path, overwrite: bool = False) -
     """Save the result of `estimate` as `posterior.nc` in the folder."""
     require_result(result)
     prepare(Path(folder), overwrite)
-    write_whole(Path(folder, POSTERIOR), lambda path: result.to_netcdf(path, engine="h5netcdf"))
+    # With checksums, numbers that were damaged on their way are refused instead of reported.
+    encoding = {
+        group.path: {
+            name: {"fletcher32": True}
+            for name, x in group.data_vars.items()
+            if x.dtype == float and x.size > 1
+        }
+        for group in result.children.values()
+    }
+    write_whole(
+        Path(folder, POSTERIOR), lambda path: result.to_netcdf(path, engine="h5netcdf", encoding=encoding)
+    )
 
 
 def load_run(source: str | Path) -> xr.DataTree:

@@ -6,15 +6,18 @@ parameters, and the system may change from row to row. The recursions are those 
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from dsgejax.errors import SolutionError
 from dsgejax.statespace.system import Start
 
 Given = Literal["predicted", "filtered", "smoothed"]
 """Whether a row's values are conditional on the rows before it, on those up to it, or on all."""
 
+_TIED = 1e14
 _UNREVEALED = 1e-10
 """Less information than this on a diffuse direction, relative to the most on any, is none."""
 
@@ -69,7 +72,7 @@ class Smoother:
             prior[..., :states, :states] = covariance
             seen = period.observation if mask.all() else period.observation[..., mask, :]
             loaded = prior @ seen.mT
-            precision = np.linalg.inv(seen @ loaded)
+            precision = _invert(seen @ loaded, len(self._steps))
             gain = period.state @ loaded @ precision
             closed = period.state - gain @ seen
             covariance = closed @ prior @ closed.mT
@@ -168,6 +171,19 @@ class Smoother:
             if with_covariance:
                 spread = spread - loaded @ n @ loaded.mT
             yield mean + loaded @ r, known[-1 if given == "smoothed" else row + 1], spread
+
+
+def _invert(covariance: np.ndarray, row: int) -> np.ndarray:
+    """Refuses a forecast covariance in which the other series leave one no variance but rounding error."""
+    with suppress(np.linalg.LinAlgError):
+        precision = np.linalg.inv(covariance)
+        inflation = np.diagonal(precision * covariance, 0, -2, -1)
+        if np.all((inflation > 0.5) & (inflation < _TIED)):
+            return precision
+    raise SolutionError(
+        f"the series of row {row + 1} are tied exactly at these parameters, so the data cannot be filtered",
+        hint="Look for a shock or a measurement error whose variance is zero.",
+    )
 
 
 def _diffuse_posterior(square: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,7 +1,7 @@
 """A stored run of the first format, which every later release must open.
 
 It came from `dsgejax estimate hostile.mod --sampler rwmh --chains 2 --draws 60 --warmup 500`, on 24 quarters
-with two values missing. The model's text is inside it. Never write it again.
+with one of them missing. The model's text is inside it. Never write it again.
 """
 
 import shutil

@@ -98,6 +98,10 @@ def test_bad_report_options(cli, folder, options, message):
 
 def test_damaged_newer_and_absent_runs_are_refused(cli, folder, stored):
     assert "there is no run" in cli("report", folder / "nothing").err
+    save_run(stored, folder, overwrite=True)
+    file, number = folder / "posterior.nc", stored["posterior"]["rho"].values[0, 0].tobytes()
+    file.write_bytes(file.read_bytes().replace(number, bytes(8)))
+    assert "damaged" in cli("report", folder).err
     stored.attrs["format_version"] = 2
     save_run(stored, folder, overwrite=True)
     assert "newer dsgejax" in cli("report", folder).err

@@ -2,12 +2,14 @@
 
 import json
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
-from dsgejax.report.run_folder import load_run
+from dsgejax import DsgeWarning, InputError, Posterior, define_model, load_run, save_run
+from dsgejax.analysis.estimation import complete_run, estimate
 
 # The data say nothing of phi, but the model is determinate only for phi < 1: two thirds of its prior.
 MEAN_ONLY = """
@@ -77,3 +79,27 @@ def test_the_marginal_likelihoods_of_the_stata_slides(cli, shared, tmp_path, nam
     assert answer["log_evidence"]["bridge"] == pytest.approx(expected, abs=0.05)
     assert answer["log_evidence"]["harmonic_mean"] == pytest.approx(expected, abs=0.05)
     assert json.loads(load_run(tmp_path / "run").attrs["options"])["seed"] == 17
+
+
+def test_a_model_in_python_is_reported_from_its_run_and_finished_with_its_posterior(cli, tmp_path):
+    def system(p):
+        return {
+            "lead": jnp.zeros((1, 1)),
+            "current": jnp.eye(1),
+            "lag": -p["rho"] * jnp.eye(1),
+            "shock": -jnp.eye(1),
+        }
+
+    names = {"variables": ["y"], "shocks": ["e"], "observables": ["y"]}
+    model = define_model(system, parameters={"rho": 0.5}, priors={"rho": ("beta", 0.5, 0.2)}, **names)
+    posterior = Posterior(model, pd.DataFrame({"y": Y}))
+    with pytest.warns(DsgeWarning, match="NOT CONVERGED"):
+        result = estimate(posterior, sampler="rwmh", draws=100, warmup=200, progress=False)
+    save_run(result.drop_nodes("solutions"), tmp_path)
+    outcome = cli("report", tmp_path)
+    assert outcome.status == 2 and "complete_run(load_run(RUN), posterior)" in outcome.err
+    with pytest.raises(InputError, match="not the one that the run sampled"):
+        complete_run(load_run(tmp_path), Posterior(model, pd.DataFrame({"y": 2 * Y})))
+    save_run(complete_run(load_run(tmp_path), posterior), tmp_path, overwrite=True)
+    bridge = cli("report", tmp_path, "--json").json["log_evidence"]["bridge"]
+    assert bridge == pytest.approx(float(result["evidence"]["log_evidence"].sel(estimator="bridge")))

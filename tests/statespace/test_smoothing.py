@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 
+from dsgejax import SolutionError
 from dsgejax.statespace.smoothing import Period, Smoother
 from dsgejax.statespace.system import Start
 
@@ -85,3 +86,11 @@ def test_draws_have_the_joint_smoothing_distribution(diffuse):
     scale = np.sqrt(np.diagonal(covariance))
     assert np.abs((draws.mean(axis=0) - mean.ravel()) / scale).max() < 4.5 / count**0.5
     assert np.abs((np.cov(draws.T) - covariance) / np.outer(scale, scale)).max() < 6 / count**0.5
+
+
+@pytest.mark.parametrize("multiple", [0.0, 1.0, 0.37])
+def test_tied_series_are_refused(multiple):
+    periods, start, observed, _ = problem(7)
+    periods[1].observation[1] = multiple * periods[1].observation[0]
+    with pytest.raises(SolutionError, match="row 2 are tied"):
+        Smoother(periods, start, observed)
