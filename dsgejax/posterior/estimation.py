@@ -82,10 +82,6 @@ def sample_posterior(
     return result, surface
 
 
-def estimate(posterior: Posterior, **options: Any) -> xr.DataTree:
-    return sample_posterior(posterior, **options)[0]
-
-
 @contextmanager
 def recording_warnings(attributes: dict[Any, Any]) -> Iterator[None]:
     """Add the block's warnings to the list that a run stores for its report, and give them at its end."""

@@ -74,7 +74,7 @@ def test_the_marginal_likelihoods_of_the_stata_slides(cli, shared, tmp_path, nam
     case = json.loads((shared / "reference/stata.json").read_text())["cases"][name]
     (tmp_path / "slides.do").write_text(case["command"])
     files = tmp_path / "slides.do", "--data", shared / case["data"], "--out", tmp_path / "run"
-    answer = cli("estimate", *files, "--draws", 4000, "--json").json
+    answer = cli("estimate", *files, "--draws", 4000, "--no-report", "--json").json
     assert answer["converged"]
     assert answer["log_evidence"]["bridge"] == pytest.approx(expected, abs=0.05)
     assert answer["log_evidence"]["harmonic_mean"] == pytest.approx(expected, abs=0.05)
