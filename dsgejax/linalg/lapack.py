@@ -9,7 +9,7 @@ from jax import Array, lax
 
 
 def one_at_a_time(function: Callable[[Array], Any]) -> Callable[[Array], Any]:
-    """The same function of a matrix, which `vmap` turns into a loop on a CPU. Do not differentiate it.
+    """The same function of a matrix, which `vmap` turns into a loop on a CPU.
 
     A batched LAPACK call in jaxlib blocks one of XLA's threads while it waits for the others. Once
     there are as many such calls as cores, as when each core runs its own chains, none ever returns.
@@ -18,7 +18,12 @@ def one_at_a_time(function: Callable[[Array], Any]) -> Callable[[Array], Any]:
 
     @wrapped.def_vmap
     def rule(size: int, batched: list[bool], matrices: Array) -> tuple[Any, Any]:
-        results = lax.platform_dependent(matrices, cpu=partial(lax.map, wrapped), default=jax.vmap(function))
-        return results, jax.tree.map(lambda _: True, results)
+        if batched[0]:
+            results = lax.platform_dependent(
+                matrices, cpu=partial(lax.map, wrapped), default=jax.vmap(function)
+            )
+        else:
+            results = function(matrices)
+        return results, jax.tree.map(lambda _: batched[0], results)
 
     return wrapped

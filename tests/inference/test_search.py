@@ -1,0 +1,38 @@
+"""The optimiser and the samplers on densities that are not a model's."""
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+import scipy.optimize
+from numpy.testing import assert_allclose
+
+from dsgejax.inference.chains import Chains
+from dsgejax.inference.kernels import KERNELS
+from dsgejax.inference.lbfgs import maximize
+from dsgejax.inference.warmup import warm_up
+
+
+def test_rosenbrock_from_many_starts_beside_a_wall():
+    def objective(points):
+        values = np.where(points[:, 0] > 1.05, -np.inf, -scipy.optimize.rosen(points.T))
+        return values, -scipy.optimize.rosen_der(points.T).T
+
+    peaks = maximize(objective, np.random.default_rng(0).uniform(-2, 1, (8, 2)), lambda *_: None)
+    assert peaks.converged.all()
+    assert_allclose(peaks.position, 1, atol=1e-3)
+
+
+def test_warm_up_learns_a_covariance_without_compiling_again():
+    root = np.random.default_rng(1).normal(size=(5, 5)) * [1, 10, 0.3, 3, 1]
+    precision, traces = np.linalg.inv(root @ root.T), []
+
+    def log_density(x):
+        traces.append(1)
+        return -x @ jnp.dot(precision, x) / 2
+
+    chains = Chains(KERNELS["nuts"], log_density, 5, 3, seed=0)
+    traces.clear()
+    chains.state = chains.kernel.state(np.zeros((3, 5)), np.zeros(3), np.zeros((3, 5)))
+    tuning = warm_up(chains, np.eye(5), 150, lambda *_: None)
+    assert np.linalg.eigvals(tuning.covariance @ precision).real == pytest.approx(np.ones(5), abs=0.1)
+    assert not traces

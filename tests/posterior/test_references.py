@@ -1,0 +1,132 @@
+"""Likelihoods and priors against Dynare 5.3 and statsmodels."""
+
+import json
+from pathlib import Path
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+
+import dsgejax
+
+FEATURES = Path(__file__).with_name("features.mod")
+pytestmark = pytest.mark.filterwarnings("ignore::dsgejax.DsgeWarning")
+
+
+def check_case(model, shared, file, index, undo_logs=False):
+    folder = shared / "reference" / "likelihood"
+    case = json.loads((folder / f"{file}.json").read_text())["cases"][index]
+    data, options = dsgejax.load_data(folder / case["data"]), case["options"]
+    posterior = dsgejax.Posterior(
+        model,
+        np.exp(data) if undo_logs else data,
+        first_obs=1,
+        nobs=options["nobs"],
+        presample=options["presample"],
+        lik_init=options["lik_init"],
+    )
+    assert posterior.names == tuple(case["theta"])
+    theta = posterior.theta(case["theta"])
+    assert posterior.log_likelihood(theta) == pytest.approx(case["log_likelihood"], abs=1e-6)
+    assert posterior.log_prior(theta) == pytest.approx(case["log_prior"], abs=1e-6)
+    if case["log_prior"] and "priors" in case:
+        ends = [[prior[end] for prior in case["priors"].values()] for end in ("lb", "ub")]
+        # Octave finds a beta's quantile only to about 1e-9.
+        np.testing.assert_allclose(posterior.priors.bounds, ends, rtol=1e-5, atol=1e-9)
+
+
+@pytest.mark.parametrize("index", range(5))
+def test_bundled_smets_wouters(shared, index):
+    check_case(dsgejax.load_model("sw07"), shared, "Smets_Wouters_2007", index)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("index", range(5))
+def test_public_smets_wouters(shared, public, index):
+    model = dsgejax.load_model(public("DSGE_mod/Smets_Wouters_2007/Smets_Wouters_2007.mod"))
+    check_case(model, shared, "Smets_Wouters_2007", index)
+
+
+def test_public_smets_wouters_with_its_own_data_options_and_mode_file(public, cli):
+    answer = cli("likelihood", public("DSGE_mod/Smets_Wouters_2007/Smets_Wouters_2007.mod"), "--json").json
+    assert answer["log_likelihood"] == pytest.approx(-1738.5138931597683, abs=1e-6)
+
+
+def test_fs2000(shared, public):
+    check_case(
+        dsgejax.load_model(public("dynare-doc/examples/fs2000.mod")), shared, "fs2000", 0, undo_logs=True
+    )
+
+
+def test_ireland(shared, public):
+    check_case(
+        dsgejax.load_model(public("DSGE_mod/Ireland_2004/Ireland_2004.mod")), shared, "Ireland_2004", 0
+    )
+
+
+def features(trend, walk, options):
+    return dsgejax.Posterior(
+        dsgejax.load_model(FEATURES, defines={"trend": trend, "walk": walk, "options": f'"{options}"'})
+    )
+
+
+# From Dynare 5.3's dsge_likelihood with riccati_tol=0. Every case has holes, an empty row, a ragged edge,
+# measurement errors and an estimated correlation.
+@pytest.mark.parametrize(
+    ("trend", "walk", "options", "expected"),
+    [
+        (False, False, "presample=0", -172.4139842488),
+        (False, False, "lik_init=2, presample=3", -157.4260751571),
+        (True, False, "first_obs=5, nobs=40", -143.6964727225),
+        (True, False, "prefilter=1, first_obs=3", -156.7257458858),
+        (False, True, "diffuse_filter", -174.8793552979),
+        (True, True, "diffuse_filter, presample=4", -150.4773177843),
+    ],
+)
+def test_estimation_options(trend, walk, options, expected):
+    posterior = features(trend, walk, options)
+    assert posterior.log_likelihood(posterior.initial) == pytest.approx(expected, abs=1e-8)
+    assert posterior.log_prior(posterior.initial) == pytest.approx(-5.1006442129, abs=1e-8)
+
+
+def test_every_feature_is_differentiable():
+    posterior = features(True, True, "diffuse_filter, presample=4")
+    steps = 1e-5 * np.eye(len(posterior.names))
+    points = posterior.initial + np.vstack([0 * steps[:1], steps, -steps])
+    compiled = jax.jit(jax.value_and_grad(posterior.log_density))
+    values = np.array([compiled(point)[0] for point in points])
+    up, down = np.split(values[1:], 2)
+    np.testing.assert_allclose(compiled(points[0])[1], (up - down) / 2e-5, rtol=1e-6, atol=1e-6)
+
+
+def test_local_linear_trend_against_statsmodels(write):
+    """A double unit root, with a level so high that a careless filter would lose its digits."""
+    text = """
+    var level drift y; varexo u v;
+    model(linear); level = level(-1) + drift(-1) + u; drift = drift(-1) + v; y = level; end;
+    shocks; var u; stderr 0.5; var v; stderr 0.1; var y; stderr 0.3; end;
+    varobs y;
+    """
+    rng = np.random.default_rng(0)
+    series = np.cumsum(np.cumsum(0.1 * rng.normal(size=80)) + 0.5 * rng.normal(size=80)) + 0.3 * rng.normal(
+        size=80
+    )
+    series[[1, 40]] = np.nan
+    expected = sm.tsa.UnobservedComponents(series, "lltrend", use_exact_diffuse=True).loglike(
+        [0.09, 0.25, 0.01]
+    )
+    with pytest.warns(dsgejax.DsgeWarning, match="exact diffuse filter is used"):
+        posterior = dsgejax.Posterior(
+            dsgejax.load_model(write("trend.mod", text)), pd.DataFrame({"y": series + 1000})
+        )
+    assert posterior.log_likelihood([]) == pytest.approx(expected, abs=1e-7)
+
+
+def test_an_unobserved_unit_root_changes_nothing(write):
+    text = "var p level; varexo e; model(linear); p = 0.6*p(-1) + e; level = level(-1) + p; end; shocks; var e = 1; end; varobs p;"
+    series = np.random.default_rng(1).normal(size=30)
+    posterior = dsgejax.Posterior(dsgejax.load_model(write("prices.mod", text)), pd.DataFrame({"p": series}))
+    expected = sm.tsa.SARIMAX(series, order=(1, 0, 0)).loglike([0.6, 1.0])
+    assert posterior.log_likelihood([]) == pytest.approx(expected, abs=1e-9)
