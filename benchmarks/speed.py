@@ -71,15 +71,18 @@ def main(folder):
 
     unit = dynare["seconds_likelihood"]
     print(
-        f"One core, ms a point: Dynare {1e3 * unit:.1f}; gEconpy {1e3 * geconpy['seconds_likelihood']:.1f}, and {1e3 * geconpy['seconds_gradient']:.1f} with the gradient"
+        f"One core, ms a point: Dynare {1e3 * unit:.1f}; gEconpy {1e3 * geconpy['seconds_likelihood']:.1f}, "
+        f"and {1e3 * geconpy['seconds_gradient']:.1f} with the gradient"
     )
     for kind, label in (("batch", f"batch of {ours['batch']}"), ("single", "single point")):
         value, gradient = ours[f"{kind}_likelihood"], ours[f"{kind}_gradient"]
         print(
-            f"  likelihood, {label}: {1e3 * value:.2f} ms, {unit / value:.0f}x Dynare, {geconpy['seconds_likelihood'] / value:.1f}x gEconpy"
+            f"  likelihood, {label}: {1e3 * value:.2f} ms, {unit / value:.0f}x Dynare, "
+            f"{geconpy['seconds_likelihood'] / value:.1f}x gEconpy"
         )
         print(
-            f"  with the gradient, {label}: {1e3 * gradient:.2f} ms, {geconpy['seconds_gradient'] / gradient:.1f}x gEconpy"
+            f"  with the gradient, {label}: {1e3 * gradient:.2f} ms, "
+            f"{geconpy['seconds_gradient'] / gradient:.1f}x gEconpy"
         )
 
     nuts = run([HERE / "ours.py", "nuts", data], 1, folder)[0]
@@ -87,10 +90,12 @@ def main(folder):
     rate, cost = nuts["worst_ess"] / nuts["seconds"], walk["draws"] / walk["worst_ess"]
     derived = 1 / (cost * dynare["seconds_draw"])
     print(
-        f"\nEffective draws a second of the worst parameter, one core, after warm-up: {rate:.1f}, {rate / derived:.0f}x Dynare"
+        f"\nEffective draws a second of the worst parameter, one core, after warm-up: {rate:.1f}, "
+        f"{rate / derived:.0f}x Dynare"
     )
     print(
-        f"  Dynare's {derived:.4f} is derived: its measured {1e3 * dynare['seconds_draw']:.1f} ms a draw, and the {cost:.0f} draws for "
+        f"  Dynare's {derived:.4f} is derived: "
+        f"its measured {1e3 * dynare['seconds_draw']:.1f} ms a draw, and the {cost:.0f} draws for "
         f"each effective one in our random walk of {walk['draws']:,} (acceptance {walk['acceptance']:.2f})\n"
     )
 
@@ -102,7 +107,8 @@ def main(folder):
         }
         after, table = stages["Evidence"] + stages["Report"], pd.DataFrame(answer["parameters"]).T
         print(
-            f"Default run, two cores, {label} compilation cache: {seconds:.0f} s, {seconds / unit:,.0f} Dynare likelihoods, {memory / 1e9:.2f} GB"
+            f"Default run, two cores, {label} compilation cache: {seconds:.0f} s, "
+            f"{seconds / unit:,.0f} Dynare likelihoods, {memory / 1e9:.2f} GB"
         )
         print(
             f"  R-hat up to {table.r_hat.max():.4f}, ESS at least {table.ess_bulk.min():.0f}; stages {stages}"

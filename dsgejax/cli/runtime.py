@@ -10,7 +10,7 @@ def start_jax() -> None:
     """Keep compiled code on disk, so that a second run of a model starts sooner."""
     import jax
 
-    if "JAX_COMPILATION_CACHE_DIR" in os.environ or not jax.config.jax_enable_compilation_cache:
+    if "JAX_COMPILATION_CACHE_DIR" in os.environ or not jax.config.values["jax_enable_compilation_cache"]:
         return
     folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "dsgejax")
     try:

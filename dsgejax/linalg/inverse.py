@@ -17,7 +17,9 @@ _SMALLEST_PIVOT = 1e-13
 def _invert_by_lu(matrix: Array) -> tuple[Array, Array]:
     """Factorising [A, I] gives [U, L⁻¹P] in one call. That spares the loop that JAX runs to turn pivots
     into a permutation, which for small matrices costs more than the factorisation."""
-    factors, half = jnp.hsplit(lax.linalg.lu(jnp.hstack([matrix, jnp.eye(len(matrix))]))[0], [len(matrix)])
+    factors, half = jnp.split(
+        lax.linalg.lu(jnp.hstack([matrix, jnp.eye(len(matrix))]))[0], [len(matrix)], axis=1
+    )
     return lax.linalg.triangular_solve(factors, half, left_side=True, lower=False), jnp.diagonal(factors)
 
 

@@ -36,9 +36,10 @@ class Equations:
             for shift in (-1, 1)
         )
         self.timing = Timing(states, forward)
+        self._last: tuple[Specification, np.ndarray, Mapping[str, float]] | None = None
 
     def at_calibration(self, spec: Specification) -> tuple[Linearization, Mapping[str, float]]:
-        levels, parameters = self._search(spec)
+        levels, parameters = self._steady_state(spec)
         known = _steady_values(spec, levels, parameters)
         arrays = fill(_replace(self._formulas(spec), lambda leaf: number(known[_undated(leaf)])), {})
         jacobians = Jacobians(*arrays[:4])
@@ -47,7 +48,7 @@ class Equations:
         return Linearization(levels, jacobians, arrays[4], arrays[5], arrays[6], np.int32(0)), parameters
 
     def as_function(self, spec: Specification, free: tuple[str, ...]) -> Callable[[Array], Linearization]:
-        levels, parameters = self._search(spec)
+        levels, parameters = self._steady_state(spec)
         unknowns = [symbol("parameter", name) for name in free]
         variables = [symbol("variable", name) for name in spec.all_variables]
         # What each symbol stands for. Those that stand for themselves get their values when tracing.
@@ -95,7 +96,7 @@ class Equations:
         meaning: dict[Expression, Expression],
         resolve: Callable[[Sequence[Expression]], list[Expression]],
     ) -> Callable[[Array], dict[Expression, Any]]:
-        """Enter the steady state in `meaning`, and give the function for the symbols that this leaves open."""
+        """Enter the steady state in `meaning`, and give the function for the symbols left open."""
         names = [leaf.name for leaf in unknowns]
         if given := self._given:
             meaning |= {leaf: leaf for leaf in given_steady_state(given, spec, spec.calibration.parameters)}
@@ -123,6 +124,13 @@ class Equations:
         )
         return lambda theta: dict(zip(variables, jnp.unstack(solve(theta)), strict=True))
 
+    def _steady_state(self, spec: Specification) -> tuple[np.ndarray, Mapping[str, float]]:
+        """A search can take seconds, and a solution and a likelihood ask for the same one in turn."""
+        last = self._last
+        if last is None or last[0] is not spec:
+            last = self._last = (spec, *self._search(spec))
+        return last[1:]
+
     def _search(self, spec: Specification) -> tuple[np.ndarray, Mapping[str, float]]:
         parameters = dict(spec.calibration.parameters)
         if self._given:
@@ -140,7 +148,8 @@ class Equations:
             if spec.loglinear and level <= 0:
                 raise SolutionError(
                     f"'{name}' has the steady state {level:.6g}, which has no logarithm",
-                    hint="`loglinear` needs positive steady states: remove the option, or redefine the variable.",
+                    hint="`loglinear` needs positive steady states: remove the option, "
+                    "or redefine the variable.",
                 )
         return levels, parameters
 

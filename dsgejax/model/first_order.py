@@ -112,9 +112,11 @@ def take_rows(matrix: Any, rows: Sequence[int]) -> Any:
 
 def _rule(reduced: Array, timing: Timing, feedback: Array, status: Array) -> Rule:
     """[X, R] = [U, R₀] + V (I - ΔY)⁻¹Δ times the state rows of [U, R₀]."""
-    direct, lead = jnp.hsplit(reduced, [reduced.shape[1] - len(timing.forward)])
+    direct, lead = jnp.split(reduced, [reduced.shape[1] - len(timing.forward)], axis=1)
     solved = direct + lead @ (feedback @ take_rows(direct, timing.states))
-    policy, impact = jnp.hsplit(solved + jnp.where(status == Status.OK, 0.0, jnp.nan), [len(timing.states)])
+    policy, impact = jnp.split(
+        solved + jnp.where(status == Status.OK, 0.0, jnp.nan), [len(timing.states)], axis=1
+    )
     return Rule(policy, impact, status)
 
 

@@ -1,29 +1,31 @@
 """What a model is at one value of its parameters, before it is solved."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from dsgejax.errors import InputError
-from dsgejax.linalg.cholesky import semidefinite_cholesky
 from dsgejax.language.specification import Specification
+from dsgejax.linalg.cholesky import semidefinite_cholesky
 from dsgejax.model.first_order import Jacobians, Timing
 
 
 class Linearization(NamedTuple):
-    steady_state: Array
+    """NumPy arrays at a calibration, and JAX arrays as a function of parameters."""
+
+    steady_state: Any
     """In levels, auxiliary variables last."""
     jacobians: Jacobians
     """With respect to the logs of the variables, if the model is `loglinear`."""
-    shock_covariance: Array
-    noise_covariance: Array
+    shock_covariance: Any
+    noise_covariance: Any
     """Of the observables' measurement errors."""
-    trends: Array
+    trends: Any
     """The observables' growth each period."""
-    status: Array
+    status: Any
 
 
 class Dynamics(Protocol):

@@ -41,7 +41,7 @@ def define_model(
             It may also give `shock_covariance` (by default the identity) and `measurement_covariance`.
         parameters: The calibration, which is also where estimation starts.
         observables: The variables that the data measure.
-        priors: For each estimated parameter, (shape, mean, deviation) or (shape, mean, deviation, lower, upper),
+        priors: For each estimated parameter, (shape, mean, deviation), then optionally lower and upper,
             as in Dynare. The shapes are beta, gamma, normal, uniform, inv_gamma1, inv_gamma2 and weibull.
     """
     for what, names, known in (("observable", observables, variables), ("prior", priors or {}, parameters)):
@@ -78,7 +78,7 @@ class _Matrices:
     def __init__(self, system: System, spec: Specification) -> None:
         self._system, self._spec = system, spec
         calibration = dict(spec.calibration.parameters)
-        # An entry that depends on a parameter may be zero at the calibration, but not at an arbitrary point too.
+        # An entry that depends on a parameter may be zero at the calibration, but not nearby too.
         rng = np.random.default_rng(0)
         moved = {name: value + rng.uniform(0.01, 0.02) for name, value in calibration.items()}
         first, second = self._arrays(calibration), self._arrays(moved)

@@ -131,7 +131,7 @@ class Model:
         return Model(self.spec.at(found), self.dynamics, self.overrides) if found else self
 
     def parameter_name(self, name: str) -> str:
-        """The model's own spelling of a name, which may differ in spaces and in the order of a correlation."""
+        """The model's own spelling of a name, which may differ in spaces or a correlation's order."""
         known = self.spec.calibration.parameters
         spelled = " ".join(str(name).replace(",", ", ").split()).replace(" ,", ",")
         first, _, second = spelled.removeprefix("corr ").partition(", ")
@@ -151,8 +151,10 @@ class Model:
         for name, (sources, place) in stale.items():
             if name in used - updated:
                 warn(
-                    f"'{name}' is computed once from {', '.join(sorted(sources & changed))} and, as in Dynare, is not "
-                    f"updated. To tie them, define it in the model block (# {name} = ...;) or in steady_state_model.",
+                    f"'{name}' is computed once from {', '.join(sorted(sources & changed))} and, "
+                    "as in Dynare, is not "
+                    "updated. To tie them, "
+                    f"define it in the model block (# {name} = ...;) or in steady_state_model.",
                     place,
                 )
 

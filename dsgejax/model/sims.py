@@ -35,7 +35,8 @@ def solve_sims(gamma0: Any, gamma1: Any, psi: Any, pi: Any) -> SimsSolution:
         or len({*shapes[0], *shapes[1], shapes[2][0], shapes[3][0]}) > 1
     ):
         raise InputError(
-            f"gamma0 and gamma1 must be square matrices, with as many rows as psi and pi; the shapes are {shapes}"
+            "gamma0 and gamma1 must be square matrices, with as many rows as psi and pi; "
+            f"the shapes are {shapes}"
         )
     return _solve(*matrices)
 

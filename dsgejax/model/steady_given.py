@@ -14,13 +14,15 @@ SteadyState = Callable[[dict[str, Any]], Mapping[str, Any]]
 
 
 def call_with_parameters(function: Callable[[dict[str, Any]], Any], parameters: Mapping[str, Any]) -> Any:
-    """Call a user's function of the parameters, and explain the one failure that is not its author's fault."""
+    """Call a user's function of the parameters, and explain it if JAX cannot trace it."""
     try:
         return function(dict(parameters))
     except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
         raise InputError(
-            f"{getattr(function, '__name__', 'the function')} cannot be differentiated with respect to the parameters",
-            hint="Write it with jax.numpy in place of numpy, math or scipy, and with jnp.where in place of `if`.",
+            f"{getattr(function, '__name__', 'the function')} cannot be differentiated with respect to "
+            "the parameters",
+            hint="Write it with jax.numpy in place of numpy, math or scipy, "
+            "and with jnp.where in place of `if`.",
         ) from error
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from dsgejax.language.derivative import gradients
-from dsgejax.language.expression import Expression, evaluate, substitute, number
+from dsgejax.language.expression import Expression, evaluate, number, substitute
 from dsgejax.linalg.inverse import invert
 from dsgejax.model.tracing import Formulas, fill
 

@@ -10,7 +10,8 @@ from dsgejax.model.status import Status
 _REMEDIES = {
     Status.NO_STABLE_SOLUTION: (
         "there is no stable solution",
-        "Look for an autoregressive root above one, a wrong sign, or a forward-looking variable without its lead.",
+        "Look for an autoregressive root above one, a wrong sign, "
+        "or a forward-looking variable without its lead.",
     ),
     Status.INDETERMINATE: (
         "the solution is indeterminate",
@@ -19,7 +20,8 @@ _REMEDIES = {
     ),
     Status.RANK_FAILURE: (
         "the count of roots is right, but the rank condition fails",
-        "An unstable root belongs to a state that no forward-looking variable can offset, and a stable one to a "
+        "An unstable root belongs to a state that no forward-looking variable can offset, "
+        "and a stable one to a "
         "forward-looking variable. Look for an explosive process, and for a lead that should be a lag.",
     ),
 }

@@ -76,7 +76,8 @@ def check_regular(model: Model, patterns: np.ndarray) -> None:
             f"  shocks and measurement errors: {sources}"
             + (f" (without {', '.join(silent)}, of variance zero)" if silent else ""),
             model.spec.observables_place,
-            f"Leave out a series, or add a shock or a measurement error (shocks; var {tied[-1]}; stderr 0.1; end;).",
+            f"Leave out a series, or add a shock or a measurement error (shocks; var {tied[-1]}; "
+            "stderr 0.1; end;).",
         )
 
 
@@ -102,11 +103,13 @@ def warn_of_mismatch(model: Model, sample: Observations) -> None:
             warn(f"the series '{name}' is constant: {facts}.")
         elif abs(np.corrcoef(time, series)[0, 1]) > _TRENDING:
             warn(
-                f"the series '{name}' trends, but is stationary in the model: {facts}. Detrend or difference it."
+                f"the series '{name}' trends, but is stationary in the model: {facts}. "
+                "Detrend or difference it."
             )
         elif abs(mean - level) > (1.5 * deviation if abs(level) < 1e-10 else 5 * max(deviation, spread)):
             warn(
-                f"the series '{name}' is off the model's level: {facts}. Demean it, or give its equation a constant."
+                f"the series '{name}' is off the model's level: {facts}. Demean it, "
+                "or give its equation a constant."
             )
         elif scaled and not spread / _SCALE_MISMATCH < deviation < spread * _SCALE_MISMATCH:
             warn(

@@ -81,7 +81,9 @@ class KalmanLikelihood:
         states, observables = take_rows(everything, self.states), take_rows(everything, self.observables)
         no_past = jnp.zeros_like(system.transition), jnp.zeros_like(system.observation)
         noise = solved.point.noise_covariance
-        return from_shocks(no_past[0], states, no_past[1], observables, WIDE_VARIANCE * everything, noise)
+        return from_shocks(
+            no_past[0], states, no_past[1], observables, WIDE_VARIANCE * jnp.asarray(everything), noise
+        )
 
     def terms(self, solved: Solved, values: Array) -> Terms:
         """Each row's part of the likelihood, from the sequential filter."""

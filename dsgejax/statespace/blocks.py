@@ -87,7 +87,7 @@ def moments(xx: Array, rx: Array, rr: Array) -> Array:
 
 
 class Passage(NamedTuple):
-    """The state before a block, given the rows up to its end; and (I + EJ)⁻¹, E being its excess covariance."""
+    """The state before a block, given the rows up to its end; and (I + EJ)⁻¹, with E its prior excess."""
 
     mean: Array
     excess: Array

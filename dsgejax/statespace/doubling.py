@@ -120,11 +120,12 @@ def _ascend(schedule: Schedule, periods: _Periods) -> tuple[Array, _Tree]:
         deviance += change
         kept.append(between)
     table = _stack(joints.half, _single(top), _cut(periods.kinds, slice(1, None)))
-    pieces = (
+    pieces: tuple[Block, Rows] = (
         _take(table, schedule.table_index),
         _take(_stack(rows, *finished[::-1]), np.argsort(schedule.block_order)),
     )
-    _, (deviances, passages) = lax.scan(blocks.pass_through, (periods.mean, periods.excess), pieces)
+    start: tuple[Array, Array] = periods.mean, periods.excess
+    _, (deviances, passages) = lax.scan(blocks.pass_through, start, pieces)
     return deviance + deviances.sum(), _Tree(joints, kept, pieces, passages)
 
 
@@ -141,7 +142,7 @@ def _descend(schedule: Schedule, tree: _Tree) -> _Periods:
     def split(whole: Array, level: tuple[Joint, Array, Array]) -> tuple[Array, None]:
         return blocks.split_moments(whole, *level[:2]) + level[2], None
 
-    levels = tree.joints, np.array(schedule.counts[1:], dtype=float), moments[:depth]
+    levels: Any = tree.joints, np.array(schedule.counts[1:], dtype=float), moments[:depth]
     common, _ = lax.scan(split, moments[depth], levels, reverse=True)
 
     ends, used = _take(ends, schedule.block_order), schedule.counts[depth]

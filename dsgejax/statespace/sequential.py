@@ -1,5 +1,7 @@
 """The textbook Kalman filter, one row at a time: the yardstick, and the filter for irregular rows."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -30,7 +32,7 @@ def sequential_filter(
         mean = current.transition @ mean + period.gain @ error
         return (mean, period.covariance), (period.log_det, error.T @ error)
 
-    rows = values, None if observed.all() else observed, np.arange(len(values)) == 0
+    rows: Any = values, None if observed.all() else observed, np.arange(len(values)) == 0
     before = jnp.column_stack([start.mean, start.diffuse]), start.covariance
     (mean, covariance), (log_det, quadratic) = lax.scan(step, before, rows)
     return Terms(log_det, quadratic, Start(mean[:, 0], covariance, mean[:, 1:]))

@@ -60,7 +60,7 @@ def deflate(transition: Array, roots: UnitRoots) -> tuple[Array, Array, Array]:
     u, _, vt = one_at_a_time(jnp.linalg.svd)(jnp.nan_to_num(lax.stop_gradient(annihilator)))
     corner = jnp.zeros((roots.number, roots.number))
     bordered = jnp.block([[annihilator, u[:, -roots.number :]], [vt[-roots.number :], corner]])
-    basis, defect = jnp.vsplit(invert(bordered)[0][:, size:], [size])
+    basis, defect = jnp.split(invert(bordered)[0][:, size:], [size])
     basis = basis @ whiten(basis.T @ basis)[0].T
     across = identity - basis @ basis.T
     return (

@@ -71,14 +71,16 @@ def test_a_missing_steady_state_is_a_status_under_jit(write, ending):
 
 
 def test_a_unit_root_stays_put_while_the_rest_moves(write):
-    text = "var w y; varexo e; parameters a; a = 1; model; w = w(-1) + e; log(y) = a + w; end; initval; w = 0; y = exp(1); end;"
+    text = "var w y; varexo e; parameters a; a = 1; model; w = w(-1) + e; log(y) = a + w; end;"
+    text += "initval; w = 0; y = exp(1); end;"
     model = dsgejax.load_model(write("walk.mod", text))
     w, y = jax.jit(lambda a: model.solve({"a": a}, "doubling").steady_state)(1.5)
     assert np.log(y) == pytest.approx(1.5 + float(w), abs=1e-12)
 
 
 def test_a_parameter_set_by_the_steady_state_follows_the_others(write):
-    text = "var y; varexo e; parameters a b; a = 0.4; model; y = b*y(-1) + e; end; steady_state_model; b = 2*a; y = 0; end;"
+    text = "var y; varexo e; parameters a b; a = 0.4; model; y = b*y(-1) + e; end;"
+    text += "steady_state_model; b = 2*a; y = 0; end;"
     model = dsgejax.load_model(write("tied.mod", text))
     assert jax.jit(jax.grad(lambda a: model.solve({"a": a}, "doubling").policy[0, 0]))(0.1) == pytest.approx(
         2

@@ -125,7 +125,8 @@ def test_local_linear_trend_against_statsmodels(write):
 
 
 def test_an_unobserved_unit_root_changes_nothing(write):
-    text = "var p level; varexo e; model(linear); p = 0.6*p(-1) + e; level = level(-1) + p; end; shocks; var e = 1; end; varobs p;"
+    text = "var p level; varexo e; model(linear); p = 0.6*p(-1) + e; level = level(-1) + p; end;"
+    text += "shocks; var e = 1; end; varobs p;"
     series = np.random.default_rng(1).normal(size=30)
     posterior = dsgejax.Posterior(dsgejax.load_model(write("prices.mod", text)), pd.DataFrame({"p": series}))
     expected = sm.tsa.SARIMAX(series, order=(1, 0, 0)).loglike([0.6, 1.0])
