@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from dsgejax.errors import InputError
+from dsgejax.inference.distributions import equal_tails
 from dsgejax.language.expression import symbol
 from dsgejax.language.stata.formulas import evaluate_arrays, labelled
 from dsgejax.posterior.result import draws_of, names_of
@@ -41,14 +42,12 @@ def bayesstats(
         corrlag: The most autocorrelations that are summed; by default 500, or half a chain if that is less.
         corrtol: The sum stops before the first autocorrelation that is smaller than this.
     """
-    if not 10 <= level <= 99.99:
-        raise InputError(f"the level is a percentage from 10 to 99.99, not {level}")
     if not 0 <= corrtol <= 1 or (corrlag is not None and corrlag < 1):
         raise InputError("corrtol must lie between 0 and 1, and corrlag must be at least 1")
     rows = {}
     for label, draws in expression_draws(result, expressions).items():
         ess = sum(effective_size(chain, corrlag, corrtol) for chain in draws)
-        median, lower, upper = np.quantile(draws, [0.5, 0.5 - level / 200, 0.5 + level / 200])
+        median, lower, upper = np.quantile(draws, [0.5, *equal_tails(level)])
         sd, efficiency = draws.std(ddof=1), ess / draws.size
         rows[label] = (
             draws.mean(),

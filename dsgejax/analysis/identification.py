@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dsgejax.errors import InputError, Place, SolutionError
-from dsgejax.inference.priors import Priors
+from dsgejax.inference.priors import TRUNCATION, Priors
 from dsgejax.inference.progress import stage
 from dsgejax.language.specification import Estimated
 from dsgejax.model.model import Model
@@ -70,7 +70,8 @@ def identify(
     model = model.at("estimation")
     if not model.observables:
         raise no_observables(model.spec)
-    settings, priors = read_settings(model.spec), Priors(model.spec.estimated or _calibrated(model))
+    settings = read_settings(model.spec)
+    priors = Priors(model.spec.estimated or _calibrated(model), settings.get("prior_trunc", TRUNCATION))
     if draws and priors.missing:
         raise InputError(
             f"draws need priors, and '{priors.missing[0].name}' has none", priors.missing[0].place

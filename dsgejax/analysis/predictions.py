@@ -10,22 +10,19 @@ import xarray as xr
 from dsgejax.analysis.forecasts import forecast
 from dsgejax.analysis.history import smoothed_variables
 from dsgejax.analysis.solutions import solve_at
+from dsgejax.inference.distributions import equal_tails
 from dsgejax.posterior.maximum_likelihood import Fit
 
 
 def predictions(fit: Fit) -> pd.DataFrame:
     """Every variable in every period of the sample, given the periods before it."""
     solved = solve_at(fit.posterior, fit.theta)
-    return _table(smoothed_variables(solved, given="predicted", quantiles=_ends(fit)))
+    return _table(smoothed_variables(solved, given="predicted", quantiles=equal_tails(fit.level)))
 
 
 def forecasts(fit: Fit, horizon: int = 12) -> pd.DataFrame:
     """Every variable after the sample, given all of it."""
-    return _table(forecast(solve_at(fit.posterior, fit.theta), horizon, quantiles=_ends(fit)))
-
-
-def _ends(fit: Fit) -> tuple[float, float]:
-    return 0.5 - fit.level / 200, 0.5 + fit.level / 200
+    return _table(forecast(solve_at(fit.posterior, fit.theta), horizon, quantiles=equal_tails(fit.level)))
 
 
 def _table(bands: xr.DataArray) -> pd.DataFrame:

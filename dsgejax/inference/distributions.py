@@ -87,6 +87,13 @@ class Distribution(NamedTuple):
             )
 
 
+def equal_tails(level: float) -> tuple[float, float]:
+    """The probabilities at the ends of an interval whose level is given in percent, as Stata gives it."""
+    if not 10 <= level <= 99.99:
+        raise InputError(f"the level is a percentage from 10 to 99.99, not {level}")
+    return 0.5 - level / 200, 0.5 + level / 200
+
+
 def fit(prior: PriorStatement) -> Distribution:
     """The distribution that has the stated mean, deviation and support."""
     shape, mean, std = prior.shape, prior.mean, prior.std

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.optimize
 
 from dsgejax.errors import InputError, suggestion, warn
-from dsgejax.inference.distributions import Distribution, fit
+from dsgejax.inference.distributions import Distribution, equal_tails, fit
 from dsgejax.language.specification import PriorStatement
 
 _STATA: dict[str, Callable[[Distribution], tuple[float, ...]]] = {
@@ -55,8 +55,6 @@ def fit_prior(
     if family not in _STATA:
         hint = f"{suggestion(family, _STATA)} Choose from {', '.join(_STATA)}."
         raise InputError(f"there is no family '{family}'", hint=hint.strip())
-    if not 10 <= level <= 99.99:
-        raise InputError(f"the level is a percentage from 10 to 99.99, not {level}")
     if support and (family != "beta" or not np.isfinite(support).all()):
         raise InputError("only a beta takes a support, and its ends must be finite")
     start, end = support or {"beta": (0.0, 1.0), "normal": (-math.inf, math.inf)}.get(family, (0.0, math.inf))
@@ -69,7 +67,7 @@ def fit_prior(
     shape, width, tails = (
         family.replace("igamma", "inv_gamma2"),
         high - low,
-        0.5 + np.array([-level, level]) / 200,
+        equal_tails(level),
     )
 
     def statement(x: np.ndarray) -> PriorStatement:

@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri
 
 from dsgejax.errors import InputError, SolutionError
 from dsgejax.inference.bijection import Bounds
+from dsgejax.inference.distributions import equal_tails
 from dsgejax.inference.exact_surface import ExactSurface
 from dsgejax.inference.mode import find_peak
 from dsgejax.inference.priors import Priors
@@ -88,7 +89,7 @@ class Fit:
         constant = np.abs(slopes).max(axis=1, initial=0.0) < _CONSTANT
         values = np.where(constant & (np.abs(values) < _CONSTANT), 0.0, values)
         se = np.where(constant | self._touches_unknown(slopes), np.nan, np.sqrt(np.abs(variances)))
-        z, reach = values / se, ndtri(0.5 + self.level / 200) * se
+        z, reach = values / se, ndtri(equal_tails(self.level)[1]) * se
         columns = {"estimate": values, "se": se, "z": z, "p": 2 * ndtr(-np.abs(z))}
         return pd.DataFrame(columns | {"lower": values - reach, "upper": values + reach}, index)
 
@@ -122,8 +123,7 @@ def maximize_likelihood(
     check_counts(starts=(starts, 1), seed=(seed, 0))
     robust = settings.get("robust", False) if robust is None else robust
     level = settings.get("level", 95.0) if level is None else level
-    if not 10 <= level <= 99.99:
-        raise InputError(f"the level is a percentage from 10 to 99.99, not {level}")
+    equal_tails(level)  # a slip is found before the search
     if robust and posterior.likelihood.ranks.whole:
         raise InputError(
             "robust standard errors need each row's own likelihood, which a diffuse start does not give",

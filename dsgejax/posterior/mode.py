@@ -61,7 +61,7 @@ def search(
         if groups := RankCheck(model, posterior.names, posterior.restriction, demeaned).failures():
             warn(
                 f"some parameters are not identified:\n{in_words(groups)}\n"
-                "In those directions the posterior is the prior. `dsgejax identify` tells more."
+                "Only the priors pin them down. `dsgejax identify` tells more."
             )
     candidates = np.vstack([start, posterior.priors.scatter(rng, start, 10 * starts)])
     with stage("Mode", show=progress) as report:

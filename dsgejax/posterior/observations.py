@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from dsgejax.language.stata.equations import states_of
 from dsgejax.posterior.settings import Settings
 from dsgejax.posterior.stata_data import complete_ends, find_used, rows_in, with_generated
 
-Data = pd.DataFrame | str | Path | None
+Data: TypeAlias = pd.DataFrame | str | Path | None
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def observations(spec: Specification, data: Data, settings: Settings) -> Observa
         )
         raise InputError(error.message, place, error.hint) from None
     if settings.get("tin"):
-        rows = rows_in(table, *settings.get("tin"), settings.place)
+        rows = rows_in(table, settings.get("tin"), settings.place)
     frame = select_series(table.iloc[rows], spec.observables, spec.observables_place)
     if settings.get("complete_ends"):
         kept = complete_ends(frame, settings.place)

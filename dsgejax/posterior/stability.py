@@ -41,13 +41,13 @@ def require_stable(model: Model) -> None:
     is_stata = bool(states_of(model.spec))
     try:
         status = Status(int(model.verdict.status))
-    except SolutionError as error:
+    except SolutionError as failure:
         if not is_stata:
             raise
         hint = "Check the equations, or give the parameters other values with from() or --set."
         if model.spec.loglinear:
             hint += " A steady state that is not positive needs the option linearapprox."
-        raise SolutionError(error.message, error.place or model.spec.observables_place, hint) from None
+        raise SolutionError(failure.message, failure.place or model.spec.observables_place, hint) from None
     if status not in (Status.INDETERMINATE, Status.NO_STABLE_SOLUTION) or not is_stata:
         model.require_solution()
         return

@@ -58,9 +58,9 @@ def with_generated(
     return table
 
 
-def rows_in(table: pd.DataFrame, first: str, last: str, place: Place | None) -> slice:
+def rows_in(table: pd.DataFrame, dates: tuple[str, str], place: Place | None) -> slice:
     """The rows of `if tin(first, last)`. As in Stata, the dates may lie beyond the data."""
-    index = table.index
+    index, (first, last) = table.index, dates
     if not isinstance(index, pd.PeriodIndex):
         raise InputError(
             "tin() needs dates, and the data have none", place, "Add them, or count rows: in 1/200."

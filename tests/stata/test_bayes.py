@@ -51,6 +51,14 @@ def test_a_poor_start_is_tuned_to_the_target_rate(truth, count, target):
     assert draws.var(axis=0) == pytest.approx(np.diagonal(truth), rel=0.08)
 
 
+def test_a_priors_far_tail_is_not_cut_as_dynare_cuts_it():
+    """The slides' growth model has posterior mass below the 1e-10 quantile of this prior, 0.62."""
+    model = model_from_text("bayes, prior({rho}, beta(90, 10)): dsge (y = u) (F.u = {rho}*u, state)")
+    posterior = dsgejax.Posterior(model, pd.DataFrame({"y": [1.0, 0.0, 2.0]}))
+    expected = stats.beta.logpdf(0.5, 90, 10) + stats.invgamma.logpdf(1e-4, 0.01, scale=0.01)
+    assert posterior.log_prior([0.5, 1e-4]) == pytest.approx(expected)
+
+
 def test_bayes_gives_the_posterior_of_a_quadrature_and_its_run_can_be_rebuilt(cli, do_file, tmp_path):
     """y is white noise with the deviation sd(e.u), and {idle} keeps its prior."""
     level = np.cumsum(np.random.default_rng(0).normal(0, 2, 31))

@@ -49,8 +49,9 @@ def test_the_likelihood_at_the_printed_values_has_every_printed_digit(slide, nam
     assert f"{posterior.log_likelihood(posterior.initial):.8g}" == printed
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name != "nk_linear")) for name in LOG_LIKELIHOODS]
+@pytest.mark.slow
+@pytest.mark.parametrize(  # benchmarks/stata_slides.py checks all eight
+    "name", [name for name in LOG_LIKELIHOODS if name not in ("shock_in_control", "lag_of_state")]
 )
 def test_maximum_likelihood_from_statas_starting_values(slide, name):
     model, case = slide(name)

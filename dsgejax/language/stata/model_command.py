@@ -65,6 +65,7 @@ def read_model(
     )
     settings |= {**data, **read_qualifier(qualifier), **_inference(options), "constraints": constraints}
     settings |= {"prefilter": 1, "complete_ends": True, "loglinear": in_logs, "logdata": True}
+    settings["prior_trunc"] = 0.0  # unlike Dynare, Stata keeps a prior's far tails
     equations, auxiliaries = system.timed(in_logs)
     estimated = (
         Estimated(

@@ -49,10 +49,10 @@ class Options:
         return self._values.get(name, [])
 
     def get(self, name: str) -> Span | None:
-        first, *others = self.every(name) or [None]
-        if others:
-            raise self.every(name)[1].error(f"the option {name}() is given twice")
-        return first
+        values = self.every(name)
+        if values[1:]:
+            raise values[1].error(f"the option {name}() is given twice")
+        return values[0] if values else None
 
     def numbers(self, **ranges: tuple[float, float]) -> dict[str, float]:
         """Those of the named options that are given. Whole ends of a range ask for a whole number."""
