@@ -84,7 +84,8 @@ class Estimation:
             initial, lower, upper = self._numbers(statement, fields[:at], 3)
             prior = None
             if at < len(fields):
-                prior = PriorStatement(shapes[at], *self._numbers(statement, fields[at + 1 : at + 5], 4))
+                mean, std, start, end = self._numbers(statement, fields[at + 1 : at + 5], 4)
+                prior = PriorStatement(shapes[at], mean, std, start, end)
             self._entries[name] = Estimated(name, statement.place(), initial, lower, upper, prior)
 
     def read_initial_values(self, head: Statement, body: list[Statement]) -> None:
