@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,6 +14,7 @@ from dsgejax.model.model import Model
 from dsgejax.model.status import Status
 from dsgejax.posterior.posterior import Posterior
 from dsgejax.posterior.result import long_names, observed_data, stored_group
+from dsgejax.posterior.sensitivity import ReducedForm
 from dsgejax.posterior.starting import at_point
 
 WORKSPACE = 2**23
@@ -29,22 +30,12 @@ _DIMENSIONS = {
 }
 
 
-class Arrays(NamedTuple):
-    """As in `Solution`, but by draw first. `steady_state` is in levels even under `loglinear`."""
-
-    steady_state: np.ndarray
-    policy: np.ndarray
-    impact: np.ndarray
-    shock_covariance: np.ndarray
-    noise_covariance: np.ndarray
-    trends: np.ndarray
-
-
 @dataclass(frozen=True, repr=False)
 class Solutions:
     """Made by `solve_at`, to be passed to any analysis. Its fields are not public."""
 
-    arrays: Arrays
+    arrays: ReducedForm
+    """By draw first. `steady_state` is in levels even under `loglinear`."""
     variables: tuple[str, ...]
     """The first `declared` are the user's own, and the rest are auxiliary."""
     declared: int
@@ -64,7 +55,7 @@ class Solutions:
         return f"<Solutions: {self.declared} variables at {len(self)} point{'s' * (len(self) > 1)}>"
 
     def take(self, draws: slice | np.ndarray) -> "Solutions":
-        return replace(self, arrays=Arrays(*(array[draws] for array in self.arrays)))
+        return replace(self, arrays=ReducedForm(*(array[draws] for array in self.arrays)))
 
     def chunks(self, numbers: int) -> Iterator["Solutions"]:
         """Runs of draws that fit the workspace, if each draw needs so many numbers."""
@@ -139,7 +130,7 @@ def solutions_of(source: Source) -> Solutions:
     variables, states, shocks, series = (
         tuple(map(str, group[name].values)) for name in ("variable", "state", "shock", "series")
     )
-    arrays = Arrays(*(group[name].values for name in Arrays._fields))
+    arrays = ReducedForm(*(group[name].values for name in ReducedForm._fields))
     return Solutions(
         arrays,
         variables,
@@ -177,7 +168,7 @@ class Solver:
     """The likelihood's own solver over many points. It starts to compile, in the background, when made."""
 
     def __init__(self, posterior: Posterior) -> None:
-        def solve(theta: Any) -> tuple[Any, Arrays]:
+        def solve(theta: Any) -> tuple[Any, ReducedForm]:
             point, rule = posterior.likelihood.solve(theta)[:2]
             covariances = point.shock_covariance, point.noise_covariance
             arrays: tuple[Any, ...] = (
@@ -187,7 +178,7 @@ class Solver:
                 *covariances,
                 point.trends,
             )
-            return (point.status == Status.OK) & (rule.status == Status.OK), Arrays(*arrays)
+            return (point.status == Status.OK) & (rule.status == Status.OK), ReducedForm(*arrays)
 
         self._posterior, self._solve = posterior, Batched(solve, 8, posterior.initial)
         self.size = len(posterior.model.spec.all_variables) * (
@@ -232,18 +223,18 @@ def lower_factor(covariance: np.ndarray) -> np.ndarray:
     return factor
 
 
-def _at_calibration(model: Model) -> Arrays:
+def _at_calibration(model: Model) -> ReducedForm:
     model.require_solution()
     point, rule = model.calibrated[0], model.verdict
     arrays = point.steady_state, rule.policy, rule.impact, point.shock_covariance, point.noise_covariance
-    return Arrays(*(np.asarray(array)[None] for array in (*arrays, point.trends)))
+    return ReducedForm(*(np.asarray(array)[None] for array in (*arrays, point.trends)))
 
 
-def _noisy(arrays: Arrays) -> list[int]:
+def _noisy(arrays: ReducedForm) -> list[int]:
     return np.flatnonzero(np.diagonal(arrays.noise_covariance, 0, 1, 2).any(axis=0)).tolist()
 
 
-def _named(model: Model, arrays: Arrays, sample: xr.Dataset | None) -> Solutions:
+def _named(model: Model, arrays: ReducedForm, sample: xr.Dataset | None) -> Solutions:
     spec = model.spec
     return Solutions(
         arrays,

@@ -7,6 +7,7 @@ import typer
 from dsgejax.cli.options import open_model, using
 from dsgejax.cli.output import Json, print_json, print_table
 from dsgejax.cli.stata_tables import print_stability
+from dsgejax.errors import warn
 
 if TYPE_CHECKING:
     from dsgejax.model.model import Model
@@ -27,6 +28,9 @@ def solve(
     from dsgejax.model.verdict import Unsolvable, printable_roots
     from dsgejax.posterior.stability import eigenvalues, require_stable, stability
 
+    order = [each.name for each in model.spec.commands if each.name in ("estimation", "stoch_simul")]
+    if order[:1] == ["estimation"] and "stoch_simul" in order and not model.overrides:
+        warn("solved at the calibration; for the estimates, as in Dynare's stoch_simul, use `dsgejax run`")
     try:
         require_stable(model)
         solution = model.solve()

@@ -71,7 +71,7 @@ def _either_order(labels: list[Label], place: Locate) -> pd.PeriodIndex:
     raise InputError(
         "these dates can be read with the day first or with the month first.",
         place(0),
-        "Say which with --day-first or --month-first (day_first= in Python).",
+        "Say which with `dsgejax data --day-first` or --month-first (day_first= in Python).",
     )
 
 

@@ -20,7 +20,7 @@ _BYTE_PAIRS = {
 }
 _LATIN_SIGNS = "€£¥§°²³µ·×±©®«»–—‘’“”„…‰\xa0"
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
-_HINT = "Name the right one with --encoding (encoding= in Python), such as cp932, gbk or cp1250."
+_HINT = "Name the right one with `dsgejax data --encoding` (encoding= in Python), such as cp932 or gbk."
 
 
 def decode(content: bytes, source: str, encoding: str | None = None) -> str:

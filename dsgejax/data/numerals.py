@@ -28,7 +28,7 @@ _DIGITS = {
     for mark, other in [(".", ","), (",", ".")]
 }
 _CODES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0, -999999.0)
-_HINT = "Give the decimal mark with --decimal (decimal= in Python): '.' or ','."
+_HINT = "Give the decimal mark with `dsgejax data --decimal` (decimal= in Python): '.' or ','."
 
 
 class Readings(NamedTuple):

@@ -44,7 +44,7 @@ def read_workbook(content: bytes, source: str, sheet: str | int | None, cells: s
         filled = [other for other in unread if any(map(any, islice(sheets[other](), 100)))]
     if others := ", ".join(map(shown, filled)):
         warn(
-            f"read the sheet {shown(name)}, not {others}. Choose with --sheet (sheet= in Python).",
+            f"read the sheet {shown(name)}, not {others}. Choose with `dsgejax data --sheet`, or sheet=.",
             Place(source),
         )
 

@@ -118,6 +118,10 @@ def fit(prior: PriorStatement) -> Distribution:
         return _beta(mean, std, start, 1.0 if prior.upper is None else prior.upper)
     if not -math.inf < start < mean:
         raise InputError(f"its mean {mean:g} must lie above the start of its support, {start:g}")
+    if shape.startswith("inv_gamma"):  # Dynare fits these before it shifts them
+        if mean <= 0:
+            raise InputError(f"its mean must be positive, not {mean:g}")
+        return _positive(shape, start, mean, (std / mean) ** 2)
     return _positive(shape, start, mean - start, (std / (mean - start)) ** 2)
 
 

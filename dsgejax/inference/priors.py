@@ -94,6 +94,12 @@ def _distribution(parameter: Estimated) -> Distribution | None:
         raise InputError(
             f"the prior of '{parameter.name}': {error.message}", parameter.place, error.hint
         ) from None
+    if fitted.shape.startswith("inv_gamma") and fitted.location:
+        warn(
+            f"as in Dynare, the inverse gamma prior of '{parameter.name}' has the stated mean before it is "
+            f"shifted, so its true mean is that plus {fitted.location:g}",
+            parameter.place,
+        )
     if fitted.shape == "beta" and max(fitted.a, fitted.b) < 1 - 1e-9:
         warn(
             f"the beta prior of '{parameter.name}' is U-shaped: it is infinite at both ends and lowest "

@@ -15,13 +15,9 @@ _TRENDING = 0.95
 """The correlation with time above which a series counts as trending."""
 
 
-def unit_roots_of(model: Model) -> UnitRoots:
-    return model.unit_roots
-
-
 def structural_unit_roots(model: Model, priors: Priors, theta: np.ndarray) -> UnitRoots | None:
     """The model's unit roots, which must not depend on the estimated parameters."""
-    roots = unit_roots_of(model)
+    roots = model.unit_roots
     if not roots.number:
         return None
     for index, name in enumerate(priors.names):
@@ -30,7 +26,7 @@ def structural_unit_roots(model: Model, priors: Priors, theta: np.ndarray) -> Un
         moved[index] *= 1 - 1e-3
         if abs(abs(theta[index]) - 1) < 1e-5:
             nearby = at_point(model, priors.names, moved)
-            if nearby.verdict.status == 0 and unit_roots_of(nearby).number < roots.number:
+            if nearby.verdict.status == 0 and nearby.unit_roots.number < roots.number:
                 raise InputError(
                     f"'{name}' starts at {theta[index]:g}, which gives the model a unit root",
                     priors.estimated[index].place,

@@ -11,7 +11,7 @@ from jax import Array
 from dsgejax.errors import InputError, SolutionError, warn
 from dsgejax.inference.priors import TRUNCATION, Priors
 from dsgejax.model.model import Model
-from dsgejax.posterior.checks import check_regular, structural_unit_roots, unit_roots_of, warn_of_mismatch
+from dsgejax.posterior.checks import check_regular, structural_unit_roots, warn_of_mismatch
 from dsgejax.posterior.likelihood import KalmanLikelihood
 from dsgejax.posterior.observations import Data, observations
 from dsgejax.posterior.settings import read_settings
@@ -140,7 +140,7 @@ class Posterior:
         require_stable(model)
         check_regular(model, np.unique(self.sample.observed, axis=0))
         expected = self.likelihood.unit_roots.number if self.likelihood.unit_roots else 0
-        if self.lik_init != 2 and (found := unit_roots_of(model).number) != expected:
+        if self.lik_init != 2 and (found := model.unit_roots.number) != expected:
             raise SolutionError(
                 f"the model has {found} unit roots at these values, but {expected} at the starting values"
             )
@@ -166,7 +166,7 @@ class Posterior:
         likelihood.ranks = diffuse_ranks(
             jax.device_get(terms(self.solvable, self.sample.values)), self.sample.presample
         )
-        if self.lik_init == 1 and likelihood.ranks[1]:
+        if self.lik_init == 1 and likelihood.ranks.whole:
             warn(
                 f"the model has {roots} unit root{'s' * (roots > 1)} and its observables are not stationary, "
                 "so the exact diffuse filter is used"

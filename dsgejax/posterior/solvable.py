@@ -1,5 +1,7 @@
 """From starting values at which a model has no unique stable solution to nearby ones at which it has."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dsgejax.errors import InputError, SolutionError, warn
@@ -13,6 +15,8 @@ from dsgejax.posterior.starting import at_point
 
 _DRAWS = 60
 _TRIALS = 200
+_PATIENCE = 5
+"""A search for a steady state that fails takes seconds, so only this many may fail in a row."""
 _STEPS = np.array([0.7, -0.7, 2.0, -2.0, 4.0, -4.0])
 
 
@@ -29,12 +33,13 @@ def solvable_point(
     try:
         require_stable(first)
     except SolutionError:
+        violation = _patient_violation()
         if restriction.free:
             drawn = priors.scatter(np.random.default_rng(0), initial, _DRAWS)[:, restriction.free]
             for theta in restriction.complete(drawn[: _DRAWS * (not priors.missing)]):
-                if not _violation(candidate := at_point(model, priors.names, theta)):
+                if not violation(candidate := at_point(model, priors.names, theta)):
                     return theta, candidate
-            if (walked := _walk(model, priors, initial, restriction)) is not None:
+            if (walked := _walk(model, priors, initial, restriction, violation)) is not None:
                 return walked, at_point(model, priors.names, walked)
         raise
     return initial, first
@@ -51,12 +56,18 @@ def warn_of_moved_start(model: Model, names: tuple[str, ...], initial: np.ndarra
         warn(f"the search starts {where}, since at the starting values: {failure}")
 
 
-def _walk(model: Model, priors: Priors, theta: np.ndarray, restriction: Restriction) -> np.ndarray | None:
+def _walk(
+    model: Model,
+    priors: Priors,
+    theta: np.ndarray,
+    restriction: Restriction,
+    violation: Callable[[Model], float],
+) -> np.ndarray | None:
     def violations(candidates: np.ndarray) -> list[float]:
         """Up to the first that is zero."""
         found: list[float] = []
         while len(found) < len(candidates) and all(found[-1:]):
-            found.append(_violation(at_point(model, priors.names, candidates[len(found)])))
+            found.append(violation(at_point(model, priors.names, candidates[len(found)])))
         return found
 
     free = restriction.free
@@ -84,12 +95,28 @@ def _moved(values: np.ndarray, bounds: Bounds, steps: np.ndarray) -> np.ndarray:
     return bounds.constrain(np.where(scaled, free * np.exp(steps), free + steps))
 
 
+def _patient_violation() -> Callable[[Model], float]:
+    """`_violation`, which is infinite without a steady state, and from when patience has run out."""
+    failures = 0
+
+    def violation(model: Model) -> float:
+        nonlocal failures
+        if failures == _PATIENCE:
+            return np.inf
+        try:
+            distance = _violation(model)
+        except (SolutionError, InputError):
+            failures += not (model.spec.steady_state_model or model.spec.linear)
+            return np.inf
+        failures = 0
+        return distance
+
+    return violation
+
+
 def _violation(model: Model) -> float:
     """Zero with a unique stable solution; else how far the roots are from a count that would allow one."""
-    try:
-        status, roots = model.verdict.status, np.asarray(model.verdict.eigenvalues)
-    except (SolutionError, InputError):
-        return np.inf
+    status, roots = model.verdict.status, np.asarray(model.verdict.eigenvalues)
     if status == Status.OK:
         return 0.0
     if status not in (Status.INDETERMINATE, Status.NO_STABLE_SOLUTION):

@@ -1,9 +1,8 @@
 """A model's eigenvalues, and whether they make it saddle-path stable: Stata's `estat stable`."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from dsgejax.errors import SolutionError
 from dsgejax.language.stata.equations import states_of
@@ -12,9 +11,12 @@ from dsgejax.model.model import Model
 from dsgejax.model.status import Status
 from dsgejax.model.verdict import Unsolvable, printable_roots
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 class Stability(NamedTuple):
-    roots: pd.DataFrame
+    roots: "pd.DataFrame"
     """By modulus, with the columns real, imaginary, modulus and stable."""
     states: int
     """As many roots must be stable."""
@@ -31,6 +33,8 @@ def eigenvalues(model: Model) -> np.ndarray:
 
 def stability(model: Model) -> Stability:
     """At the model's calibration, whether or not it has a solution there."""
+    import pandas as pd  # `solve` imports this module, and starts half a second sooner without pandas
+
     roots = pd.DataFrame(printable_roots(eigenvalues(model)), columns=["real", "imaginary", "modulus"])
     roots["stable"] = roots["modulus"] < STABLE
     return Stability(roots, len(model.dynamics.timing.states), bool(model.verdict.status == Status.OK))
