@@ -1,0 +1,38 @@
+"""`dsgejax run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dsgejax.cli.options import Data, Defines, ModelFile, Params, Settings
+from dsgejax.cli.output import Json
+
+
+def run(
+    model: ModelFile,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder for figures, tables and draws.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the results in DIR.")] = False,
+    data: Data = None,
+    seed: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            max=2**32 - 1,
+            help="The same seed gives the same result; by default 0, or the file's rseed.",
+        ),
+    ] = None,
+    params: Params = None,
+    settings: Settings = None,
+    defines: Defines = None,
+    as_json: Json = False,
+) -> None:
+    """Carry out the commands of a Dynare or Stata file, in order."""
+    from dsgejax.cli.script.runner import open_models, run_models
+    from dsgejax.cli.script.step import Choices
+
+    models = open_models(model, params, settings, defines)
+    if status := run_models(models, Choices(out, overwrite, data, seed, as_json)):
+        raise typer.Exit(status)

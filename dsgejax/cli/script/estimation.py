@@ -1,0 +1,207 @@
+"""Dynare's `estimation` and `identification`, and the sampling that Stata's `bayes` shares."""
+
+import math
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsgejax.analysis.estimation import add_groups
+from dsgejax.analysis.identification import ROWS, identify
+from dsgejax.analysis.solutions import Solutions, solutions_of, solve_at
+from dsgejax.cli.script import history, simulation
+from dsgejax.cli.script.state import SAMPLE_OPTIONS, State
+from dsgejax.cli.script.step import Step
+from dsgejax.cli.stata_tables import print_fit
+from dsgejax.cli.summary import print_summary, save_summary, summary_of
+from dsgejax.errors import warn
+from dsgejax.inference.convergence import FEWEST_DRAWS
+from dsgejax.inference.progress import stage
+from dsgejax.posterior.estimation import sample_posterior
+from dsgejax.posterior.identification import in_words
+from dsgejax.posterior.maximum_likelihood import Fit, maximize_likelihood
+from dsgejax.posterior.mode import find_mode, require_priors
+from dsgejax.posterior.posterior import Posterior
+from dsgejax.posterior.result import draws_of, summarize
+from dsgejax.report import run_folder, run_sections
+from dsgejax.report.writing import write_report
+
+ESTIMATION_OPTIONS = (
+    f"{SAMPLE_OPTIONS} order prior_trunc mode_file mode_compute mode_check mh_replic mh_nblocks mh_drop "
+    "smoother filtered_vars forecast conf_sig bayesian_irf irf irf_shocks moments_varendo ar "
+    "conditional_variance_decomposition consider_all_endogenous consider_only_observed"
+)
+_AFTER_DRAWS = (
+    "mode_check mh_nblocks mh_drop bayesian_irf irf irf_shocks moments_varendo ar "
+    "conditional_variance_decomposition"
+)
+_LABELS = {"log_likelihood": "Log likelihood", "log_posterior": "Log posterior"}
+_LABELS |= {"laplace": "Laplace log evidence"}
+
+
+def estimation(step: Step, state: State) -> None:
+    options = step.options
+    starts: dict[str, float] = {}
+    if re.search(rf"(^|[/\\]){re.escape(state.model.name)}_mode(\.mat)?$", str(options.get("mode_file"))):
+        # The file in which Dynare would have left the mode of the estimation before this one.
+        starts = state.parameter_sets.get("posterior_mode") or state.parameter_sets.get("mle_mode", {})
+    model = state.model_at(replace(step.command, options=options), starts)
+    if options.get("order") != 1:  # the posterior says so
+        step.ignored.append("order")
+    posterior = Posterior(model, step.choices.data)
+    variables = step.command.arguments or (
+        model.variables if options.get("consider_all_endogenous") else model.observables
+    )
+    shown = simulation.chosen_variables(step, solutions_of(posterior.likelihood.model), variables)
+    horizon, searches = step.count("forecast", 0), options.get("mode_compute") != 0
+    is_bayesian = len(posterior.priors.missing) < len(posterior.names)
+    replications = step.count("mh_replic", 20_000) if is_bayesian else 0
+    if searches:
+        step.ignore("mode_compute", reason="dsgejax has one optimiser, L-BFGS from several starts")
+    elif replications:
+        step.ignore("mode_compute", reason="the sampler always looks for the mode first")
+    if not is_bayesian and options.get("mh_replic"):
+        step.ignore("mh_replic", reason="without priors, this is maximum likelihood")
+
+    if replications:
+        solutions = _metropolis(step, state, posterior, replications)
+    else:
+        step.ignore(*_AFTER_DRAWS.split(), reason="nothing is sampled here")
+        theta = _point(step, posterior, is_bayesian, searches and bool(posterior.names))
+        state.keep(posterior.names, **{"posterior_mode" if is_bayesian else "mle_mode": theta})
+        solutions = solve_at(posterior, theta)
+    if options.get("smoother") or options.get("filtered_vars"):
+        history.smoother(step, solutions, shown)
+    if horizon:
+        history.forecasts(step, solutions, shown, horizon)
+    if replications and options.get("bayesian_irf") and (periods := step.count("irf", 40)):
+        simulation.responses(step, solutions, shown, periods)
+    if replications and options.get("moments_varendo"):
+        simulation.theoretical_moments(step, solutions, shown)
+        simulation.decompositions(step, solutions, shown)
+
+
+def identification(step: Step, state: State) -> None:
+    has_priors = bool(state.model.spec.estimated) and all(each.prior for each in state.model.spec.estimated)
+    default = "prior_mean" if has_priors else "calibration"
+    values, label = state.parameter_set(step, default), step.options.get("parameter_set", default)
+    if label == "calibration":
+        calibrated = {e.name: step.command.calibration.parameters[e.name] for e in state.model.spec.estimated}
+        known = {name: value for name, value in calibrated.items() if math.isfinite(value)}
+        values = known | state.model.overrides | values
+    draws = step.count("prior_mc", 1)
+    found = identify(
+        state.model_at(state.as_estimation(step), values),
+        draws=draws if draws > 1 else 0,
+        nobs=step.count("periods", ROWS, 1),
+        lags=step.count("ar", 1) if "ar" in step.options else None,
+        seed=step.choices.seed or 0,
+        progress=True,
+    )
+    step.results |= {"identified": found.identified, "unidentified": found.unidentified}
+    verdict = "every parameter is locally identified."
+    if not found.identified:
+        verdict = f"not every parameter is identified.\n{in_words(found.unidentified)}"
+    step.say(f"At the {label.replace('_', ' ')}, {verdict}")
+    if found.draws:
+        failures = found.draws.unidentified.items()
+        groups = [{"names": names, "share": share} for names, share in failures]
+        step.results["draws"] = {
+            "tried": found.draws.tried,
+            "solved": found.draws.solved,
+            "unidentified": groups,
+        }
+        lines = [f"Not identified at {share:.0%} of them: {', '.join(names)}." for names, share in failures]
+        counts = f"Of {found.draws.tried} draws of the prior, {found.draws.solved} have a solution."
+        step.say("\n".join([counts, *lines]))
+    title = f"Weakest first: the standard errors that {found.nobs} rows would give"
+    step.table("parameters", title, found.parameters.rename_axis("parameter"))
+
+
+def maximum(step: Step, posterior: Posterior, check_identification: bool | None = None) -> Fit:
+    seed = step.choices.seed or 0
+    fit = maximize_likelihood(posterior, check_identification=check_identification, seed=seed, progress=True)
+    step.results |= {"log_likelihood": fit.log_likelihood, "nobs": posterior.nobs}
+    title = f"{posterior.description}. Log likelihood {fit.log_likelihood:.4f}"
+    step.table("parameters", title, fit.parameters.rename_axis("parameter"), lambda *_: print_fit(fit))
+    return fit
+
+
+def sample(step: Step, posterior: Posterior, **settings: Any) -> xr.DataTree:
+    """Sample, and save the run in a folder of its own, as `dsgejax estimate` does."""
+    folder = step.choices.out / step.stem("estimation") if step.choices.out else None
+    if folder:
+        run_folder.prepare(folder, step.choices.overwrite)
+    else:
+        warn("the draws will not be kept: pass --out DIR to keep them", step.command.place)
+    result, surface = sample_posterior(posterior, seed=step.choices.seed, **settings)
+    try:
+        if folder:
+            run_folder.save_run(result, folder, overwrite=True)
+            run_folder.discard_report(folder)
+        result = add_groups(result, posterior, surface, progress=True)
+    finally:  # the estimates are shown whatever happens to the rest
+        step.results |= (answer := summary_of(result))
+        if step.prints:
+            print_summary(posterior.description, result, answer)
+            print()
+    if folder:
+        run_folder.save_run(result, folder, overwrite=True)
+        save_summary(answer, folder)
+        with stage("Report"):
+            write_report(result, folder)
+        summary = summarize(result)
+        step.blocks.append(run_sections.convergence(result, summary).blocks[0])
+        table = summary[["mean", "sd", "q05", "q95", "ess_bulk", "r_hat"]].rename_axis("parameter")
+        step.table("parameters", posterior.description, table, lambda *_: None)
+        step.results |= answer
+        step.say(f"The draws and their own report are in {folder.name}, beside the page of this file.")
+    return result
+
+
+def _metropolis(step: Step, state: State, posterior: Posterior, replications: int) -> Solutions:
+    dropped = int(replications * step.share("mh_drop", 0.5))
+    if replications - dropped < FEWEST_DRAWS:
+        raise step.error(
+            f"mh_replic={replications} leaves fewer than {FEWEST_DRAWS} draws after mh_drop",
+            "Raise it, or write mh_replic=0 for the mode alone.",
+        )
+    chains = step.count("mh_nblocks", 2, 1)
+    result = sample(
+        step, posterior, sampler="rwmh", chains=chains, draws=replications - dropped, warmup=dropped
+    )
+    draws = draws_of(result)
+    state.keep(
+        posterior.names,
+        posterior_mean=draws.mean(axis=(0, 1)),
+        posterior_median=np.median(draws, axis=(0, 1)),
+        posterior_mode=result["mode"]["estimate"].to_numpy(),
+    )
+    return solutions_of(result)
+
+
+def _point(step: Step, posterior: Posterior, is_bayesian: bool, searches: bool) -> np.ndarray:
+    """The mode, the maximum of the likelihood or, without a search, the starting values."""
+    if searches and not is_bayesian:
+        return maximum(step, posterior, check_identification=False).theta
+    if searches:
+        mode = find_mode(posterior, seed=step.choices.seed or 0, progress=True)
+        theta, table, title = mode.theta, mode.parameters, "Posterior mode"
+        values = {name: getattr(mode, name) for name in _LABELS}
+    else:
+        theta, title = posterior.initial, "Starting values, with no search for the mode"
+        table = pd.DataFrame({"estimate": theta}, list(posterior.names))
+        values = {"log_likelihood": float(posterior.log_likelihood(theta))}
+        if not math.isfinite(values["log_likelihood"]):
+            posterior.explain(theta)
+        if is_bayesian:
+            require_priors(posterior)
+            values["log_posterior"] = values["log_likelihood"] + float(posterior.log_prior(theta))
+    step.results |= values
+    step.say(posterior.description)
+    step.table("parameters", title, table.rename_axis("parameter"))
+    step.say("\n".join(f"{_LABELS[name]}: {value:.4f}" for name, value in values.items()))
+    return theta

@@ -1,0 +1,222 @@
+"""The loop over a file's commands. One that fails costs neither the results before it nor those after."""
+
+import re
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from dsgejax.cli.options import open_model
+from dsgejax.cli.output import print_json
+from dsgejax.cli.script import estimation, history, simulation, stata, stata_draws, stata_responses
+from dsgejax.cli.script.outline import passages, passed_over
+from dsgejax.cli.script.state import SAMPLE_OPTIONS, State, Store
+from dsgejax.cli.script.step import Choices, Step
+from dsgejax.cli.summary import save_summary
+from dsgejax.errors import DsgeError, InputError, Place, warn
+from dsgejax.language.specification import Command
+from dsgejax.language.stata import parse_do
+from dsgejax.language.stata.equations import states_of
+from dsgejax.model.equations import Equations
+from dsgejax.model.loading import find_model
+from dsgejax.model.model import Model
+from dsgejax.report import run_folder
+from dsgejax.report.page import Section, Text
+from dsgejax.report.writing import write_sections
+
+_Executor = tuple[Callable[[Step, State], None], str | None]
+"""With the options that it honours; None if the reader lets no others through."""
+
+_DISPLAY = "nograph graph nodisplay noprint print tex"
+_DYNARE: dict[str, _Executor] = {
+    "steady": (simulation.steady, "nocheck"),
+    "check": (simulation.check, ""),
+    "stoch_simul": (simulation.stoch_simul, f"{simulation.STOCH_SIMUL_OPTIONS} nocheck"),
+    "estimation": (estimation.estimation, f"{estimation.ESTIMATION_OPTIONS} nocheck"),
+    "identification": (estimation.identification, "parameter_set prior_mc ar periods"),
+    "shock_decomposition": (history.shock_decomposition, f"{SAMPLE_OPTIONS} parameter_set"),
+    "calib_smoother": (history.calib_smoother, f"{SAMPLE_OPTIONS} parameter_set filtered_vars"),
+    "forecast": (history.forecast, "periods conf_sig"),
+}
+_STATA: dict[str, _Executor] = {
+    "estimation": (stata.dsge, None),
+    **dict.fromkeys(("estat policy", "estat transition", "estat steadystate"), (stata.estat, None)),
+    "estat stable": (stata.estat_stable, None),
+    "nlcom": (stata.nlcom, None),
+    "predict": (stata.predict, None),
+    "estimates store": (stata.estimates_store, None),
+    "tsappend": (stata.tsappend, None),
+    "forecast create": (stata.forecast_create, None),
+    "forecast estimates": (stata.forecast_estimates, None),
+    "forecast solve": (stata.forecast_solve, None),
+    "bayes": (stata_draws.bayesstats, ""),
+    **dict.fromkeys(("bayesstats summary", "bayesstats ess"), (stata_draws.bayesstats, None)),
+    **{
+        f"bayesgraph {kind}": (stata_draws.bayesgraph, "")
+        for kind in ("diagnostics", "trace", "ac", "histogram", "kdensity")
+    },
+    **{
+        f"{family} {word}": executor
+        for family in ("irf", "bayesirf")
+        for word, executor in {
+            "set": (stata_responses.irf_set, None),
+            "create": (stata_responses.irf_create, None),
+            "table": (stata_responses.irf_show, None),
+            "graph": (stata_responses.irf_show, "impulse response irf level clevel noci"),
+        }.items()
+    },
+}
+
+
+def open_models(
+    file: str, params: Path | None, settings: list[str] | None, defines: list[str] | None
+) -> list[Model]:
+    """The file's model; or all those of a `.do` file, unless one is chosen as in FILE.do:2."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*this model is used, as the last of")
+        last = open_model(file, params, settings, defines)
+    if not states_of(last.spec) or re.search(r"(?i)\.do:\w+$", file):
+        return [last]
+    return [
+        Model(
+            spec,
+            Equations(spec),
+            {n: x for n, x in last.overrides.items() if n in spec.calibration.parameters},
+        )
+        for spec in parse_do(last.spec.text, last.name, find_model(file))
+    ]
+
+
+def run_models(models: list[Model], choices: Choices) -> int:
+    """Run every command, and give the exit status of the first that failed, or zero."""
+    if not any(command.place.line for model in models for command in model.spec.commands):
+        raise InputError(
+            f"{models[0].name} has no command to carry out",
+            hint="Add one such as stoch_simul; or use `dsgejax solve` or `dsgejax estimate`.",
+        )
+    if choices.out:
+        _prepare(choices.out, choices.overwrite)
+    run = _Run(models[0].name, choices)
+    try:
+        with _noting_warnings(run.answer["warnings"]):
+            for model in models:
+                run.carry_out(model)
+    finally:  # also after an interrupt
+        run.finish()
+    return run.status
+
+
+class _Run:
+    def __init__(self, name: str, choices: Choices) -> None:
+        self.answer: dict[str, Any] = {"model": name, "commands": [], "warnings": []}
+        self.status = 0
+        self._choices, self._store = choices, Store()
+        self._steps: list[Step] = []
+        self._named: set[tuple[str, str]] = set()
+
+    def carry_out(self, model: Model) -> None:
+        spec, state = model.spec, State(model, self._store)
+        is_stata = bool(states_of(spec))
+        texts = [""] * len(spec.commands) if is_stata else passages(spec)
+        if not is_stata and (skipped := passed_over(spec)):
+            warn(f"dsgejax does not carry out {', '.join(skipped)}", Place(spec.commands[0].place.file))
+        for index, (command, passage) in enumerate(zip(spec.commands, texts, strict=True)):
+            if not command.place.line:  # it stands for no line, and only carries a refusal
+                continue
+            if command.name == "estimation" and any(
+                "estimated_params" in text for text in texts[index + 1 :]
+            ):
+                warn("this estimation also takes in the estimated_params blocks after it", command.place)
+            state.follow(passage, command)
+            title = command.arguments[0] if is_stata and command.name == "estimation" else command.name
+            self._command(title, command, (_STATA if is_stata else _DYNARE).get(command.name), state)
+
+    def finish(self) -> None:
+        out = self._choices.out
+        if self._choices.as_json:
+            print_json(self.answer)
+        if out:
+            save_summary(self.answer, out)
+            sections = [
+                Section(f"{step.number}. {entry['command']}, line {entry['line']}", step.blocks)
+                for step, entry in zip(self._steps, self.answer["commands"], strict=True)
+                if step.blocks
+            ]
+            if notes := self.answer["warnings"]:
+                sections.insert(0, Section("Warnings", [Text(note, "warning") for note in notes]))
+            page = write_sections(self.answer["model"], self._tally(), sections, out)
+        if self._choices.as_json:
+            return
+        print(self._tally())
+        if out:
+            print(f"Saved in {out}; open {page}")
+        elif any(step.unseen for step in self._steps):
+            print("For the figures and the long tables, such as responses, pass --out DIR or --json.")
+
+    def _command(self, title: str, command: Command, executor: _Executor | None, state: State) -> None:
+        step = Step(len(self._steps) + 1, command, state.options_at(command), self._choices, self._named)
+        entry: dict[str, Any] = {"command": title, "line": command.place.line, "status": "skipped"}
+        entry |= {"error": None, "ignored_options": step.ignored, "results": step.results}
+        self._steps.append(step)
+        self.answer["commands"].append(entry)
+        if executor is None:
+            if (command.name, "") not in self._named:
+                self._named.add((command.name, ""))
+                warn(f"dsgejax does not carry out {command.name}", command.place)
+            return
+        execute, honoured = executor
+        if not self._choices.as_json:
+            print(f"== {title}, line {command.place.line} ==\n", flush=True)
+        entry["status"], earlier = "failed", state.parameter_sets
+        try:
+            if honoured is not None:
+                known = f"{honoured} {_DISPLAY}".split()
+                step.ignore(*(name for name in command.options if name not in known))
+            execute(step, state)
+            entry["status"] = "done"
+        except DsgeError as error:
+            place = error.place if error.place and error.place.line else command.place
+            message = str(DsgeError(error.message, place, error.hint))
+            entry["error"], self.status = message, self.status or error.exit_status
+            step.blocks.append(Text(f"Failed: {message}", "bad"))
+            print(f"error: {message}", file=sys.stderr)
+            if command.name == "estimation" and state.parameter_sets is earlier:
+                reason = f"this needs the estimation of line {command.place.line}, which failed"
+                state.obstacle = InputError(reason)
+        sys.stdout.flush()
+        if self._choices.out:
+            save_summary(self.answer, self._choices.out)
+
+    def _tally(self) -> str:
+        statuses = [entry["status"] for entry in self.answer["commands"]]
+        counts = [f"{statuses.count(kind)} {kind}" for kind in dict.fromkeys(sorted(statuses))]
+        return f"Commands: {', '.join(counts)}."
+
+
+def _prepare(out: Path, overwrite: bool) -> None:
+    run_folder.make_folder(out)
+    if (out / run_folder.POSTERIOR).exists():
+        raise InputError(f"{out} holds a run of `dsgejax estimate`", hint="Choose another folder.")
+    if any((out / name).exists() for name in (run_folder.SUMMARY, run_folder.REPORT)):
+        if not overwrite:
+            raise InputError(
+                f"{out} already holds results", hint="Choose another folder, or pass --overwrite."
+            )
+        run_folder.discard_report(out)
+
+
+@contextmanager
+def _noting_warnings(notes: list[str]) -> Iterator[None]:
+    """Show each warning once, as it comes, and add it to the notes."""
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def note(message: Warning | str, *where: Any, **more: Any) -> None:
+            if str(message) not in notes:
+                notes.append(str(message))
+                show(message, *where, **more)
+
+        warnings.showwarning = note
+        yield

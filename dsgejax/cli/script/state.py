@@ -1,0 +1,113 @@
+"""What a file's commands leave for those after them: options, estimates and stored results."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsgejax.analysis.solutions import Solutions, solutions_of
+from dsgejax.cli.script.outline import assignments
+from dsgejax.cli.script.step import Step
+from dsgejax.errors import DsgeError, InputError
+from dsgejax.inference.priors import Priors
+from dsgejax.language.specification import Command
+from dsgejax.model.model import Model
+from dsgejax.posterior.maximum_likelihood import Fit
+from dsgejax.posterior.posterior import Posterior
+
+SAMPLE_OPTIONS = (
+    "datafile xls_sheet xls_range first_obs nobs presample prefilter lik_init diffuse_filter "
+    "loglinear logdata"
+)
+_OPPOSITES = {"graph": "nograph", "print": "noprint", "functions": "nofunctions", "moments": "nomoments"}
+_OPPOSITES |= {"corr": "nocorr"}
+
+
+@dataclass
+class Store:
+    """What Stata keeps from one model of a file to the next."""
+
+    fits: dict[str, Fit] = field(default_factory=dict)
+    response_files: dict[str, dict[str, Callable[[float], pd.DataFrame]]] = field(default_factory=dict)
+    """By file and name, the responses as a function of their intervals' level."""
+    response_file: str = ""
+    appended: int = 0
+    forecasting: Fit | None = None
+
+
+@dataclass
+class State:
+    model: Model
+    store: Store
+    lasting: dict[str, Any] = field(default_factory=dict)
+    """As in Dynare, an option of stoch_simul or estimation holds until it is given again."""
+    estimates: dict[str, float] = field(default_factory=dict)
+    """Those that have taken the place of the calibration."""
+    parameter_sets: dict[str, dict[str, float]] = field(default_factory=dict)
+    """The last estimation's points under Dynare's names, the default first."""
+    obstacle: DsgeError | None = None
+    """Why the parameters are not known from here on, if they are not."""
+    fit: Fit | None = None
+    draws: xr.DataTree | None = None
+
+    def options_at(self, command: Command) -> dict[str, Any]:
+        own = dict(command.options)
+        own |= {negative: False for word, negative in _OPPOSITES.items() if own.get(word)}
+        if command.name == "estimation":
+            own.setdefault("order", 1)
+        if command.name in ("stoch_simul", "estimation"):
+            self.lasting |= own
+            return dict(self.lasting)
+        return {name: self.lasting[name] for name in ("nograph",) if name in self.lasting} | own
+
+    def follow(self, passage: str, command: Command) -> None:
+        """Take in the text before a command: an estimate holds until the file sets that parameter."""
+        for name, inputs in assignments(passage, command.calibration.parameters):
+            if used := sorted(inputs & self.estimates.keys()):
+                self.obstacle = self.obstacle or InputError(
+                    f"after the estimation, '{name}' is computed from the estimate of {', '.join(used)}, "
+                    "which dsgejax cannot follow",
+                    hint="Write the number there, or define it in the model block with #.",
+                )
+            self.estimates.pop(name, None)
+
+    def keep(self, names: tuple[str, ...], **points: np.ndarray) -> None:
+        self.parameter_sets = {
+            label: dict(zip(names, map(float, theta), strict=True)) for label, theta in points.items()
+        }
+        self.estimates = dict(next(iter(self.parameter_sets.values())))
+
+    def parameter_set(self, step: Step, default: str) -> dict[str, float]:
+        """The values that the option `parameter_set` asks for."""
+        known = {"calibration": self.estimates, **self.parameter_sets}
+        priors = Priors(self.model.spec.estimated)
+        if priors.names and not priors.missing:
+            known["prior_mean"] = dict(zip(priors.names, map(float, priors.means()), strict=True))
+        if (label := step.options.get("parameter_set", default)) not in known:
+            raise step.error(f"there is no parameter_set {label} here", f"Choose from {', '.join(known)}.")
+        return known[label]
+
+    def model_at(self, command: Command, values: Mapping[str, float] | None = None) -> Model:
+        """At the command's calibration, with the estimates, or else these values, in place."""
+        if self.obstacle:
+            raise self.obstacle
+        spec = self.model.spec.at(command)
+        # Whatever reads the file's estimation is to find this one.
+        spec = replace(spec, commands=(command, *spec.commands))
+        changed = self.estimates if values is None else values
+        return Model(spec, self.model.dynamics, self.model.overrides | dict(changed))
+
+    def as_estimation(self, step: Step) -> Command:
+        """The command in the part of an estimation, with the data and the sample that are in force."""
+        given = self.lasting | dict(step.command.options)
+        options = {name: given[name] for name in SAMPLE_OPTIONS.split() if name in given}
+        return replace(step.command, name="estimation", options=options)
+
+    def with_data(self, step: Step, values: Mapping[str, float]) -> Solutions:
+        """The model solved at these values, with the sample that is in force."""
+        model = self.model_at(self.as_estimation(step), values)
+        fixed = Model(replace(model.spec, estimated=()), model.dynamics, model.overrides)
+        return solutions_of(Posterior(fixed, step.choices.data))
