@@ -2,7 +2,7 @@
 // habits, a cost of changing investment, and quadratic costs of changing prices and wages.
 // It is written in levels, from the problems of the household, the firm and the central bank.
 //
-// Quantities are divided by a trend of technology that grows by the factor `growth`. Subsidies offset
+// Quantities are divided by a trend of technology that grows by the factor `trend_growth`. Subsidies offset
 // both markups, and steady inflation is zero. The tutorial gives no calibration: these are usual
 // quarterly values. The AR(1) laws of technology, and the monetary shock, are added here.
 
@@ -21,7 +21,7 @@ var
     wage_inflation    (long_name='Gross nominal wage growth, over the trend')
     rate              (long_name='Gross nominal interest rate')
     technology        (long_name='Level of technology, over the trend')
-    growth            (long_name='Gross growth of the trend')
+    trend_growth      (long_name='Gross growth of the trend')
 ;
 
 varexo
@@ -56,17 +56,17 @@ theta_p = 6;    theta_h = 21;   zeta_p = 60;     zeta_w = 700;
 rho = 0.8;      eta = 1.5;      eta_y = 0.025;   rho_z = 0.9;    rho_u = 0.3;
 
 model;
-    # discount = beta*marginal_utility(+1)/(marginal_utility*growth(+1));
-    # used_capital = capital(-1)/growth;
-    # step = growth*investment/investment(-1);
-    # next_step = growth(+1)*investment(+1)/investment;
+    # discount = beta*marginal_utility(+1)/(marginal_utility*trend_growth(+1));
+    # used_capital = capital(-1)/trend_growth;
+    # step = trend_growth*investment/investment(-1);
+    # next_step = trend_growth(+1)*investment(+1)/investment;
     # installed = 1 - adjustment/2*(step - mu)^2;
     # wage_subsidy = theta_h/(theta_h - 1);
     # wage_loss = zeta_w/2*(wage_inflation - 1)^2;
 
     [name='Consumption']
-    marginal_utility = 1/(consumption - b*consumption(-1)/growth)
-        - beta*b/(growth(+1)*consumption(+1) - b*consumption);
+    marginal_utility = 1/(consumption - b*consumption(-1)/trend_growth)
+        - beta*b/(trend_growth(+1)*consumption(+1) - b*consumption);
 
     [name='Bonds']
     1 = discount*rate/inflation(+1);
@@ -83,7 +83,8 @@ model;
     [name='Wage setting']
     zeta_w*(wage_inflation - 1)*wage_inflation
         = (theta_h - 1)*(psi_l*hours^sigma_l/(marginal_utility*wage) - 1 + wage_loss)
-        + discount*growth(+1)*wage(+1)*hours(+1)/(wage*hours)*zeta_w*(wage_inflation(+1) - 1)*wage_inflation(+1);
+        + discount*trend_growth(+1)*wage(+1)*hours(+1)/(wage*hours)
+          *zeta_w*(wage_inflation(+1) - 1)*wage_inflation(+1);
 
     [name='Wage inflation']
     wage_inflation = inflation*wage/wage(-1);
@@ -99,7 +100,7 @@ model;
 
     [name='Price setting']
     zeta_p*(inflation - 1)*inflation = theta_p*(marginal_cost - 1)
-        + discount*growth(+1)*output(+1)/output*zeta_p*(inflation(+1) - 1)*inflation(+1);
+        + discount*trend_growth(+1)*output(+1)/output*zeta_p*(inflation(+1) - 1)*inflation(+1);
 
     [name='Resources']
     output = consumption + investment + zeta_p/2*(inflation - 1)^2*output + wage_subsidy*wage*hours*wage_loss;
@@ -112,11 +113,11 @@ model;
     log(technology) = rho_z*log(technology(-1)) + e_z;
 
     [name='Growth of technology']
-    log(growth/mu) = rho_u*log(growth(-1)/mu) + e_u;
+    log(trend_growth/mu) = rho_u*log(trend_growth(-1)/mu) + e_u;
 end;
 
 steady_state_model;
-    technology = 1;   growth = mu;   inflation = 1;   wage_inflation = 1;   q = 1;   marginal_cost = 1;
+    technology = 1;   trend_growth = mu;   inflation = 1;   wage_inflation = 1;   q = 1;   marginal_cost = 1;
     rate = mu/beta;
     rental = mu/beta - 1 + delta;
     k_h = (alpha/rental)^(1/(1 - alpha));

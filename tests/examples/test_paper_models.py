@@ -93,7 +93,7 @@ def test_cee_has_the_usual_signs_and_humps():
 def test_cee_in_levels_gives_the_legible_log_linear_equations_of_the_slides(shock):
     model = dsgejax.load_model("cee")
     x, p, s = paths(model, shock), SimpleNamespace(**model.parameters), levels(model)
-    utility, u, curvature = x.marginal_utility, x.growth, p.adjustment * p.mu**2
+    utility, u, curvature = x.marginal_utility, x.trend_growth, p.adjustment * p.mu**2
     wages, step = x.inflation + x.wage - lag(x.wage), x.investment - lag(x.investment) + u
     residuals = [
         -x.inflation + p.beta * lead(x.inflation) + p.theta_p / p.zeta_p * x.marginal_cost,

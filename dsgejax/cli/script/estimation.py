@@ -148,6 +148,11 @@ def sample(step: Step, posterior: Posterior, **settings: Any) -> xr.DataTree:
         if step.prints:
             print_summary(posterior.description, result, answer)
             print()
+    if not answer["converged"]:
+        option = "mh_replic" if settings["sampler"] == "rwmh" else "mcmcsize()"
+        step.say(
+            f"Under `run`, the file sets the number of draws: raise {option}, or use `dsgejax estimate`."
+        )
     if folder:
         run_folder.save_run(result, folder, overwrite=True)
         save_summary(answer, folder)

@@ -50,5 +50,10 @@ def passed_over(spec: Specification) -> list[str]:
     return list(dict.fromkeys(word.lower() for word in skipped if word not in own))
 
 
+def matlab_options(spec: Specification) -> list[str]:
+    """The names of `options_.NAME = ...`."""
+    return list(dict.fromkeys(re.findall(rf"{_START}options_\.(\w+)\s*=", _bare(spec), re.MULTILINE)))
+
+
 def _bare(spec: Specification) -> str:
     return _COMMENT.sub(lambda match: match[1] or " ", spec.text)

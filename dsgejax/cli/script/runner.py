@@ -11,12 +11,12 @@ from typing import Any
 from dsgejax.cli.options import open_model
 from dsgejax.cli.output import print_json
 from dsgejax.cli.script import estimation, history, simulation, stata, stata_draws, stata_responses
-from dsgejax.cli.script.outline import passages, passed_over
+from dsgejax.cli.script.outline import matlab_options, passages, passed_over
 from dsgejax.cli.script.state import SAMPLE_OPTIONS, State, Store
 from dsgejax.cli.script.step import Choices, Step
 from dsgejax.cli.summary import save_summary
 from dsgejax.errors import DsgeError, InputError, Place, warn
-from dsgejax.language.specification import Command
+from dsgejax.language.specification import Command, Specification
 from dsgejax.language.stata import parse_do
 from dsgejax.language.stata.equations import states_of
 from dsgejax.model.equations import Equations
@@ -120,8 +120,8 @@ class _Run:
         spec, state = model.spec, State(model, self._store)
         is_stata = bool(states_of(spec))
         texts = [""] * len(spec.commands) if is_stata else passages(spec)
-        if not is_stata and (skipped := passed_over(spec)):
-            warn(f"dsgejax does not carry out {', '.join(skipped)}", Place(spec.commands[0].place.file))
+        if not is_stata:
+            _warn_of_unread(spec)
         for index, (command, passage) in enumerate(zip(spec.commands, texts, strict=True)):
             if not command.place.line:  # it stands for no line, and only carries a refusal
                 continue
@@ -180,7 +180,7 @@ class _Run:
             place = error.place if error.place and error.place.line else command.place
             message = str(DsgeError(error.message, place, error.hint))
             entry["error"], self.status = message, self.status or error.exit_status
-            step.blocks.append(Text(f"Failed: {message}", "bad"))
+            step.blocks.append(Text(f"Failed: {error.message.rstrip('.')}. {error.hint}", "bad"))
             print(f"error: {message}", file=sys.stderr)
             if command.name == "estimation" and state.parameter_sets is earlier:
                 reason = f"this needs the estimation of line {command.place.line}, which failed"
@@ -193,6 +193,15 @@ class _Run:
         statuses = [entry["status"] for entry in self.answer["commands"]]
         counts = [f"{statuses.count(kind)} {kind}" for kind in dict.fromkeys(sorted(statuses))]
         return f"Commands: {', '.join(counts)}."
+
+
+def _warn_of_unread(spec: Specification) -> None:
+    place = Place(spec.commands[0].place.file)
+    if skipped := passed_over(spec):
+        warn(f"dsgejax does not carry out {', '.join(skipped)}", place)
+    taken = {"steadystate", *SAMPLE_OPTIONS.split()} - {"datafile", "xls_sheet", "xls_range"}
+    if unread := [f"options_.{name}" for name in matlab_options(spec) if name not in taken]:
+        warn(f"setting {', '.join(unread)} has no effect here: give options to the commands", place)
 
 
 def _prepare(out: Path, overwrite: bool) -> None:

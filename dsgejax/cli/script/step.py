@@ -117,7 +117,7 @@ class Step:
     def series(self, name: str, title: str, frame: pd.DataFrame) -> None:
         """A table that is too long to read, and so goes only to JSON and to a file."""
         self.results[name], self.unseen = nested(frame), True
-        where = Text(f"The figures are in tables/{self.stem(name)}.csv.")
+        where = Text(f"The numbers are in tables/{self.stem(name)}.csv.")
         self.blocks += [Text(title, "heading"), where, Table(self.stem(name), frame, "file")]
 
     def plot(self, caption: str, draw: Callable[..., Figure], *arguments: Any) -> None:
