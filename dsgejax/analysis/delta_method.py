@@ -33,7 +33,7 @@ def policy_matrix(fit: Fit) -> pd.DataFrame:
 def transition_matrix(fit: Fit) -> pd.DataFrame:
     """By variable and state: the next states' response to the present ones."""
     model = fit.model
-    rows = zip(_state_labels(model, later=1), model.dynamics.timing.states, strict=True)
+    rows = zip(state_labels(model, later=1), model.dynamics.timing.states, strict=True)
     return _rule(fit, dict(rows))
 
 
@@ -77,7 +77,7 @@ def expressions(fit: Fit, texts: Sequence[str]) -> pd.DataFrame:
 def _rule(fit: Fit, rows: dict[str, int]) -> pd.DataFrame:
     model = fit.model
     # In Stata's form a shock acts only through its state, so it needs no column.
-    columns = [*_state_labels(model), *(() if states_of(model.spec) else model.shocks)]
+    columns = [*state_labels(model), *(() if states_of(model.spec) else model.shocks)]
     value, slopes = (
         np.concatenate([form.policy, form.impact], axis=-1)[..., list(rows.values()), : len(columns)]
         for form in fit.sensitivity
@@ -86,7 +86,7 @@ def _rule(fit: Fit, rows: dict[str, int]) -> pd.DataFrame:
     return fit.wald(value.ravel(), slopes.reshape(len(slopes), value.size).T, index)
 
 
-def _state_labels(model: Model, later: int = 0) -> list[str]:
+def state_labels(model: Model, later: int = 0) -> list[str]:
     """The solver's lagged states, or their values so much later, as the model's own language dates them."""
     spec, states = model.spec, states_of(model.spec)
     dated = {f"F.{name}": (name, 1) for name in states}

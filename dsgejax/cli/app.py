@@ -16,6 +16,7 @@ from dsgejax.cli.likelihood import likelihood
 from dsgejax.cli.mode import mode
 from dsgejax.cli.prior import prior
 from dsgejax.cli.report import report
+from dsgejax.cli.run import run
 from dsgejax.cli.solve import solve
 from dsgejax.errors import DsgeError, DsgeWarning
 
@@ -29,7 +30,7 @@ def _root() -> None:
     """Solve and estimate DSGE models."""
 
 
-for command in (solve, likelihood, mode, estimate, report, compare, identify, bayesstats, prior, data):
+for command in (solve, likelihood, mode, estimate, run, report, compare, identify, bayesstats, prior, data):
     app.command()(command)
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dsgejax.cli.options import open_posterior, using
+from dsgejax.cli.options import FileSeed, open_posterior, using
 from dsgejax.cli.output import Json, print_json
 from dsgejax.cli.summary import print_summary, save_summary, summary_of
 
@@ -27,14 +27,7 @@ def estimate(
     warmup: Annotated[
         int | None, typer.Option(help="Tuning steps a chain; by default, the sampler's own.")
     ] = None,
-    seed: Annotated[
-        int | None,
-        typer.Option(
-            min=0,
-            max=2**32 - 1,
-            help="The same seed gives the same result; by default 0, or the file's rseed.",
-        ),
-    ] = None,
+    seed: FileSeed = None,
     report: Annotated[bool, typer.Option(help="Write report.html and the tables.")] = True,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run that is in DIR.")] = False,
     as_json: Json = False,

@@ -37,6 +37,12 @@ Nobs = Annotated[int | None, typer.Option(help="The number of rows to use, the p
 Presample = Annotated[int | None, typer.Option(help="Rows that are filtered but not counted.")]
 LikInit = Annotated[int | None, typer.Option(help="The filter's start: 1 stationary, 2 wide, 3 diffuse.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="The same seed gives the same result.")]
+FileSeed = Annotated[
+    int | None,
+    typer.Option(
+        min=0, max=2**32 - 1, help="The same seed gives the same result; by default 0, or the file's rseed."
+    ),
+]
 
 
 def open_model(

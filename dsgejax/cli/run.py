@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from dsgejax.cli.options import Data, Defines, ModelFile, Params, Settings
+from dsgejax.cli.options import Data, Defines, FileSeed, ModelFile, Params, Settings
 from dsgejax.cli.output import Json
 
 
@@ -16,14 +16,7 @@ def run(
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the results in DIR.")] = False,
     data: Data = None,
-    seed: Annotated[
-        int | None,
-        typer.Option(
-            min=0,
-            max=2**32 - 1,
-            help="The same seed gives the same result; by default 0, or the file's rseed.",
-        ),
-    ] = None,
+    seed: FileSeed = None,
     params: Params = None,
     settings: Settings = None,
     defines: Defines = None,

@@ -55,8 +55,8 @@ def standard_errors(draws: np.ndarray) -> np.ndarray:
     return np.asarray(array_stats.mcse(draws, method="mean", chain_axis=0, draw_axis=1))
 
 
-def advice(diagnostics: Diagnostics, names: tuple[str, ...], draws: int, sampler: str) -> str:
-    """What is wrong with a run that has not converged, and what to do."""
+def advice(diagnostics: Diagnostics, names: tuple[str, ...], draws: int, sampler: str, fixed: bool) -> str:
+    """What is wrong with a run that has not converged, and what to do. `fixed`: the user chose its length."""
     r_hat, ess = diagnostics.r_hat, np.minimum(diagnostics.ess_bulk, diagnostics.ess_tail)
     failing = [i for i in np.argsort(np.nan_to_num(ess)) if diagnostics.failing[i]]
     worst = "; ".join(f"{names[i]} (R-hat {r_hat[i]:.3f}, ESS {ess[i]:.0f})" for i in failing[:4])
@@ -68,8 +68,8 @@ def advice(diagnostics: Diagnostics, names: tuple[str, ...], draws: int, sampler
     else:
         factor = np.clip(2 * MIN_ESS / np.nan_to_num(ess.min(), nan=1.0), 2, 1000)
         remedy = (
-            "Run again without --draws, which goes on until convergence, "
-            f"or with --draws {float(f'{factor * draws:.1g}'):.0f}"
+            f"Run again with --draws {float(f'{factor * draws:.1g}'):.0f}"
+            + ", or without --draws, which goes on until convergence" * fixed
         )
     return (
         "THE CHAINS HAVE NOT CONVERGED: do not use these results yet. "

@@ -13,6 +13,7 @@ from dsgejax.errors import DsgeWarning, InputError, warn
 from dsgejax.inference.chains import Chains, Trace
 from dsgejax.inference.convergence import FEWEST_DRAWS, advice, diagnose, separate_modes
 from dsgejax.inference.kernels import KERNELS, MAX_TREE_DEPTH
+from dsgejax.inference.mode import Peak, find_peak
 from dsgejax.inference.progress import stage
 from dsgejax.inference.sampling import sample
 from dsgejax.inference.surface import Surface, unconstrained
@@ -64,6 +65,9 @@ def sample_posterior(
     with stage("Sampling", draws, progress) as report:
         trace = sample(runner, tuning, draws, report)
 
+    with recording_warnings(notes):
+        peak = _climb_again(posterior, surface, peak, trace, progress)
+
     diagnostics, kept = diagnose(trace["position"]), trace["position"].shape[1]
     options = {
         "sampler": sampler,
@@ -78,7 +82,7 @@ def sample_posterior(
         _warn_of_transitions(trace)
         _warn_of_modes(result, posterior.names)
         if not diagnostics.converged:
-            warn(advice(diagnostics, posterior.names, kept, sampler))
+            warn(advice(diagnostics, posterior.names, kept, sampler, fixed=draws is not None))
     return result, surface
 
 
@@ -100,13 +104,28 @@ def _warn_of_modes(result: xr.DataTree, names: tuple[str, ...]) -> None:
     log_density = result["sample_stats"]["lp"].to_numpy()
     if message := separate_modes(draws_of(result), log_density, names):
         warn(message)
-    if (excess := log_density.max() - result["mode"].attrs["log_posterior"]) > _ABOVE_THE_MODE:
+
+
+def _climb_again(posterior: Posterior, surface: Surface, peak: Peak, trace: Trace, progress: bool) -> Peak:
+    """The chains may find higher ground than the search did. The mode is then sought from their best draws."""
+    bounds, free = posterior.priors.bounds, trace["position"].reshape(-1, len(posterior.names))
+    heights = trace["logdensity"].ravel() - bounds.log_slopes(free).sum(axis=1)
+    if (excess := heights.max() - peak.log_density) <= _ABOVE_THE_MODE:
+        return peak
+    with stage("Mode", show=progress) as report:
+        best = bounds.constrain(free[np.argsort(-heights)[:STARTS]])
+        again = find_peak(surface, posterior.names, best, STARTS, report)
+    if again.log_density > heights.max() - _ABOVE_THE_MODE:
         warn(
-            f"a draw has a log density {excess:.1f} above that of the mode that was found, "
-            "so that mode is not "
-            "the highest, and its standard errors and Laplace value do not hold. "
-            "Start from the posterior means."
+            f"a draw lay {excess:.1f} in log density above the mode that was first found, so the mode was "
+            "sought again from the best draws. With several modes, the Laplace value is a poor guide."
         )
+        return again
+    warn(
+        f"a draw has a log density {excess:.1f} above that of the mode that was found, so that mode is not "
+        "the highest, and its standard errors and Laplace value do not hold."
+    )
+    return peak
 
 
 def _warn_of_transitions(trace: Trace) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +16,7 @@ import dsgejax
 from dsgejax.inference.chains import transitions
 from dsgejax.inference.kernels import KERNELS, Tuning
 from dsgejax.inference.surface import unconstrained
+from dsgejax.posterior import estimation
 
 
 def closed_form(asset, sigma, rho):
@@ -172,3 +174,14 @@ def test_samplers_agree_on_an_schorfheide():
         )
     assert np.all(np.abs(nuts["mean"] - walk["mean"]) < 4 * np.hypot(nuts["mcse"], walk["mcse"]))
     assert_allclose(nuts["sd"], walk["sd"], rtol=0.15)
+
+
+def test_a_mode_that_the_chains_beat_is_sought_again(asset, monkeypatch):
+    def stopped_short(*arguments, search=estimation.search):
+        peak = search(*arguments)
+        return replace(peak, theta=asset.initial, log_density=peak.log_density - 5)
+
+    monkeypatch.setattr(estimation, "search", stopped_short)
+    with pytest.warns(dsgejax.DsgeWarning, match="sought again"):
+        result, _ = estimation.sample_posterior(asset, sampler="rwmh", progress=False)
+    assert_allclose(result["mode"]["estimate"], dsgejax.find_mode(asset).theta, atol=1e-6)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from dsgejax.analysis.delta_method import _state_labels
+from dsgejax.analysis.delta_method import state_labels
 from dsgejax.analysis.moments import check_smoothing, moments
 from dsgejax.analysis.responses import impulse_responses, variance_decomposition
 from dsgejax.analysis.simulation import simulate
@@ -147,7 +147,7 @@ def _warn_of_order(step: Step, order: int) -> None:
 
 def _decision_rules(step: Step, model: Model, solutions: Solutions, variables: list[str]) -> None:
     rule = np.column_stack([solutions.levels[0], solutions.arrays.policy[0], solutions.arrays.impact[0]])
-    columns = ["steady state", *_state_labels(model), *model.shocks]
+    columns = ["steady state", *state_labels(model), *model.shocks]
     frame = pd.DataFrame(rule[solutions.rows(variables)], _index(variables), columns)
     step.table("policy", f"Policy and transition functions{', in logs' * solutions.loglinear}", frame)
 
