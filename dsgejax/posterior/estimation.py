@@ -107,7 +107,7 @@ def _warn_of_modes(result: xr.DataTree, names: tuple[str, ...]) -> None:
 
 
 def _climb_again(posterior: Posterior, surface: Surface, peak: Peak, trace: Trace, progress: bool) -> Peak:
-    """The chains may find higher ground than the search did. The mode is then sought from their best draws."""
+    """If the chains found higher ground than the search did, seek the mode from their best draws."""
     bounds, free = posterior.priors.bounds, trace["position"].reshape(-1, len(posterior.names))
     heights = trace["logdensity"].ravel() - bounds.log_slopes(free).sum(axis=1)
     if (excess := heights.max() - peak.log_density) <= _ABOVE_THE_MODE:
