@@ -20,8 +20,8 @@ from dsgejax.inference.surface import Surface, unconstrained
 from dsgejax.inference.warmup import disperse, warm_up
 from dsgejax.posterior.mode import search
 
-BATCH = 8
-DRAWS = {"nuts": 750, "rwmh": 60_000}
+BATCH = 32
+DRAWS = {"nuts": 750, "rwmh": 40_000}
 
 
 def median_seconds(function, argument, seconds=3):
@@ -56,6 +56,8 @@ def sampling(posterior, sampler):
     chains = Chains(kernel, unconstrained(posterior.log_density, bounds), len(posterior.names), 4, seed=0)
     peak = search(posterior, surface, 8, rng, progress=False)
     disperse(chains, surface, peak, rng)
+    if sampler == "rwmh":
+        chains.jumps = None  # it stands in for Dynare's, which has no jumps between modes
     tuning = warm_up(chains, peak.proposal, kernel.warmup, lambda *_: None)
     start = time.perf_counter()
     trace = sample(chains, tuning, DRAWS[sampler], lambda *_: None)

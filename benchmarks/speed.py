@@ -1,4 +1,4 @@
-"""Smets-Wouters beside Dynare and gEconpy, as ratios from one run. About ten minutes, on Linux.
+"""Smets-Wouters beside Dynare and gEconpy, as ratios from one run. About 15 minutes, on Linux.
 
     python benchmarks/speed.py [DATA.csv]
 
@@ -99,15 +99,15 @@ def main(folder):
         f"each effective one in our random walk of {walk['draws']:,} (acceptance {walk['acceptance']:.2f})\n"
     )
 
-    estimate = ["-m", "dsgejax", "estimate", "sw07", "--data", data, "--presample", "0", "--json"]
-    for label in ("cold", "warm"):
-        answer, log, seconds, memory = run([*estimate, "--out", folder / label], 2, folder / "cache")
+    for label, options in (("bundled data", []), ("the same data", ["--data", data, "--presample", "0"])):
+        estimate = ["-m", "dsgejax", "estimate", "sw07", *options, "--json", "--out", folder / label]
+        answer, log, seconds, memory = run(estimate, 2, folder / f"empty cache for {label}")
         stages = {
             name: float(value) for name, value in re.findall(r"^([A-Z][\w-]+) +([\d.]+) s", log, re.MULTILINE)
         }
         after, table = stages["Evidence"] + stages["Report"], pd.DataFrame(answer["parameters"]).T
         print(
-            f"Default run, two cores, {label} compilation cache: {seconds:.0f} s, "
+            f"Default run, cold, two cores, {label}: {seconds:.0f} s, "
             f"{seconds / unit:,.0f} Dynare likelihoods, {memory / 1e9:.2f} GB"
         )
         print(

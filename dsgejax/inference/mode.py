@@ -8,6 +8,7 @@ import numpy as np
 from dsgejax.errors import SolutionError, warn
 from dsgejax.inference.curvature import analyse, negative_hessian, proposal_covariance
 from dsgejax.inference.exact_surface import ExactSurface
+from dsgejax.inference.jumps import Basin
 from dsgejax.inference.lbfgs import Peaks, maximize
 from dsgejax.inference.progress import Report
 from dsgejax.inference.surface import Surface
@@ -34,6 +35,8 @@ class Peak:
     """The mode of the unconstrained density, which is always inside the bounds."""
     proposal: np.ndarray
     """A covariance around `centre`, for a sampler to start from."""
+    rivals: tuple[Basin, ...] = ()
+    """The same two for each other mode that may hold a share of the mass."""
 
 
 def find_peak(
@@ -89,7 +92,12 @@ def find_peak(
         else math.nan
     )
 
-    proposal = proposal_covariance(negative_hessian(surface.free, centre, unit), unit)
+    def shape(point: np.ndarray) -> np.ndarray:
+        return proposal_covariance(negative_hessian(surface.free, point, unit), unit)
+
+    others = [i for i in np.unique(twin) if i != twin[best] and inner.converged[i]]
+    near = [inner.position[i] for i in others if inner.value[i] > inner.value[twin[best]] - _RIVAL]
+    proposal, rivals = shape(centre), tuple((point, shape(point)) for point in near)
     peak = Peak(
         theta,
         float(value),
@@ -100,6 +108,7 @@ def find_peak(
         bool(outer.converged[best]),
         centre,
         proposal,
+        rivals,
     )
     agreeing = int(np.sum(outer.value > value - _SAME_PEAK))
     report(0, note=f"log density {value:.3f}, reached from {agreeing} of {len(free)} starts")
@@ -139,5 +148,5 @@ def _warn_of(peak: Peak, names: tuple[str, ...], peaks: Peaks, thetas: np.ndarra
         )
         warn(
             f"there is a second mode, {gaps[rival]:.2f} lower in log density, with {apart}. "
-            "Chains that start at the highest mode may miss it."
+            "The samplers try jumps between the modes, and the Laplace value covers only the highest."
         )

@@ -4,6 +4,7 @@ import numpy as np
 
 from dsgejax.inference.adaptive import adapt
 from dsgejax.inference.chains import Chains, Trace, joined
+from dsgejax.inference.jumps import Jumps
 from dsgejax.inference.kernels import Tuning
 from dsgejax.inference.mode import Peak
 from dsgejax.inference.progress import Report
@@ -26,6 +27,8 @@ def disperse(chains: Chains, surface: Surface, peak: Peak, rng: np.random.Genera
             break
         offsets[values <= floor] *= -0.7
     chains.state = chains.kernel.state(peak.centre + offsets, values, gradients)
+    if peak.rivals:
+        chains.jumps = Jumps(surface, [(peak.centre, peak.proposal), *peak.rivals], rng)
 
 
 def warm_up(chains: Chains, covariance: np.ndarray, length: int, report: Report) -> Tuning:

@@ -143,7 +143,7 @@ def test_lowers_for_cuda_without_a_callback(what):
             (KERNELS[what].state(theta, np.zeros(2), theta), np.arange(2)),
             Tuning(0.1, np.eye(36)),
             0,
-            0,
+            np.array([0, 5]),
         )
     else:
         function = jax.vmap(posterior.log_density if what == "density" else jax.grad(posterior.log_density))

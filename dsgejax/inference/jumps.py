@@ -1,0 +1,55 @@
+"""A Metropolis move between known modes, which a chain's own steps would rarely cross."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import log_softmax
+
+from dsgejax.inference.surface import Surface
+
+Basin = tuple[np.ndarray, np.ndarray]
+"""A mode of the unconstrained density, and a covariance around it."""
+_ATTEMPTS = 3
+
+
+class Jumps:
+    """Carry a point from one basin's Gaussian to the same standardised place in another's.
+
+    The basin to leave is drawn by the Gaussians' shares at the point, and the one to reach at random.
+    The acceptance ratio has both shares and the map's Jacobian, so the density stays exactly invariant.
+    """
+
+    def __init__(self, surface: Surface, basins: Sequence[Basin], rng: np.random.Generator) -> None:
+        self._surface, self._rng = surface, rng
+        self._centres = np.array([centre for centre, _ in basins])
+        # Symmetric roots, unlike Cholesky factors, keep the map near a shift whatever the parameters' order.
+        scale = np.sqrt(np.diagonal(basins[0][1]))
+        values, vectors = np.linalg.eigh([covariance / np.outer(scale, scale) for _, covariance in basins])
+        self._roots = scale[:, None] * (vectors * np.sqrt(values)[:, None]) @ vectors.mT
+        self._inverses, self._log_dets = np.linalg.inv(self._roots), np.log(values).sum(axis=1) / 2
+
+    def _standardise(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """By point and basin: the standardised point, and the log of the basin's share."""
+        standard = np.einsum("bij,pbj->pbi", self._inverses, points[:, None] - self._centres)
+        return standard, log_softmax(-np.sum(standard**2, axis=2) / 2 - self._log_dets, axis=1)
+
+    def move(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The points after a few attempts, with their log densities and gradients."""
+        rows, count = np.arange(len(points)), len(self._centres)
+        values, gradients = self._surface.free(points)
+        for _ in range(min(_ATTEMPTS, count - 1)):
+            standard, shares = self._standardise(points)
+            source = np.argmax(shares + self._rng.gumbel(size=shares.shape), axis=1)
+            target = (source + self._rng.integers(1, count, len(points))) % count
+            proposed = self._centres[target] + np.einsum(
+                "pij,pj->pi", self._roots[target], standard[rows, source]
+            )
+            new_values, new_gradients = self._surface.free(proposed)
+            ratio = new_values - values + self._standardise(proposed)[1][rows, target] - shares[rows, source]
+            taken = (
+                -self._rng.exponential(size=len(points))
+                < ratio + self._log_dets[target] - self._log_dets[source]
+            )
+            points, values = np.where(taken[:, None], proposed, points), np.where(taken, new_values, values)
+            gradients = np.where(taken[:, None], new_gradients, gradients)
+        return points, values, gradients
