@@ -1,9 +1,10 @@
 """Time `dsgejax solve` on public model files, start-up included, with no compilation cache.
 
-    python benchmarks/solve_times.py REFERENCES PUBLIC
+    python benchmarks/solve_times.py REFERENCES PUBLIC [EVERY]
 
 REFERENCES is a folder of reference answers, whose files name a model's source and path, and PUBLIC
 holds a checkout of each source. The unit of the ratios is starting Python and importing JAX.
+With EVERY, only every so many models are timed, by size from the largest down.
 """
 
 import json
@@ -22,12 +23,11 @@ def seconds(*arguments):
     return time.perf_counter() - start
 
 
-def main(references, public, scratch):
+def main(references, public, scratch, every):
+    models = [(json.loads(path.read_text()), path) for path in sorted(references.glob("*.json"))]
+    models = sorted((each for each in models if each[0]["in_scope"]), key=lambda each: -each[0]["n_endo"])
     times = []
-    for path in sorted(references.glob("*.json")):
-        reference = json.loads(path.read_text())
-        if not reference["in_scope"]:
-            continue
+    for reference, path in models[::every]:
         command = ["-m", "dsgejax", "solve", public / reference["source"] / reference["path"], "--json"]
         if reference["at"].startswith("estimated_params"):  # the file itself leaves parameters unset
             scratch.write_text(json.dumps({k: v for k, v in reference["params"].items() if v is not None}))
@@ -46,4 +46,4 @@ def main(references, public, scratch):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        main(*map(Path, sys.argv[1:]), Path(folder, "params.json"))
+        main(*map(Path, sys.argv[1:3]), Path(folder, "params.json"), int(sys.argv[3]) if sys.argv[3:] else 1)
