@@ -125,7 +125,7 @@ def _ascend(schedule: Schedule, periods: _Periods) -> tuple[Array, _Tree]:
         _take(_stack(rows, *finished[::-1]), np.argsort(schedule.block_order)),
     )
     start: tuple[Array, Array] = periods.mean, periods.excess
-    _, (deviances, passages) = lax.scan(blocks.pass_through, start, pieces)
+    deviances, passages = lax.scan(blocks.pass_through, start, pieces)[1]
     return deviance + deviances.sum(), _Tree(joints, kept, pieces, passages)
 
 
