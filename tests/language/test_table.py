@@ -2,12 +2,11 @@
 
 import random
 import warnings
-from pathlib import Path
 
 import pytest
 
 from dsgejax.errors import InputError, collecting
-from dsgejax.language.dynare import parse_mod, read_mod, reference, table
+from dsgejax.language.dynare import parse_mod, read_mod, table
 
 ESTIMATION = "estimation(datafile=d);"
 
@@ -23,11 +22,6 @@ def heard(read, *arguments):
     with collecting() as messages:
         read(*arguments)
     return "\n".join(messages)
-
-
-def test_the_manual_is_made_from_the_table():
-    page = Path(__file__).parents[2] / "docs" / "dynare-reference.md"
-    assert page.read_text(encoding="utf-8") == reference.page(), reference.__doc__
 
 
 def test_whatever_is_not_honoured_says_why():

@@ -1,39 +1,13 @@
-"""The manual's page on Dynare's language, made from the table.
-
-python -m dsgejax.language.dynare.reference > docs/dynare-reference.md
-"""
+"""Fill the page on Dynare's language from the table by which files are read."""
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
+from typing import Any
 
 from dsgejax.language.dynare import table
 from dsgejax.language.dynare.table import Entry
 
-_INTRODUCTION = """\
-# Dynare's language, name by name
-
-<!-- Made from dsgejax/language/dynare/table.toml by python -m dsgejax.language.dynare.reference -->
-
-This page lists the statements, options, fields of `options_` and companion files of Dynare 6, and those of
-Dynare 4 and 5 that published files still have. Every dsgejax command, and the Python interface, reads a file
-by this list. [Coming from Dynare](dynare.md) gives the overview.
-
-| Status | Meaning |
-|---|---|
-| Honoured | dsgejax does what Dynare does |
-| Harmless | It cannot change an answer that dsgejax gives, so it draws no message |
-| Refused: the model | The file cannot be used |
-| Refused: the solution | Whatever solves the model from that line on is an error. Earlier commands run |
-| Refused: the likelihood | Whatever needs the likelihood is an error. The model still solves |
-| Refused: its output | `run` warns, leaves out the results that it would make or change, and goes on |
-| Refused: warning | Every command names it in a warning, and goes on without it |
-
-An option or a field that is not on this page is named in a warning, and ignored. So is a file `NAME_*.m` that
-the model does not call. `run --json` lists every option that a command ignores in `ignored_options`.
-
-As in Dynare, an option stays in force for later commands that read it, and the line `options_.irf = 20;`
-acts as the option `irf=20` does. The tables say which options do not last. Where Dynare's field has another
-name than its option, it follows in brackets."""
+MARK = "<!-- dynare language -->"
 
 _STOPS = {"model": "the model", "solution": "the solution", "likelihood": "the likelihood"}
 _STOPS |= {"output": "its output", "start": "warning"}
@@ -46,20 +20,25 @@ _SECTIONS = {
     "Files beside the model": ("file",),
 }
 _LEADS = {
-    "field": "No option sets these. A name stands for the fields under it too, as `ep` does for `ep.maxit`.",
-    "switch": "Dynare reads them from a first line such as `// --+ options: -Dn=2, nostrict +--`.",
+    "shared": "Each of these options has the status that its statement has in the first list above.",
+    "field": "No option sets these fields. A name covers the fields under it too, as `ep` covers `ep.maxit`.",
+    "switch": "Dynare reads these options from a first line such as `// --+ options: -Dn=2, nostrict +--`.",
     "file": "`NAME` is the name of the `.mod` file. A data file is read where `datafile` names it.",
 }
 
 
-def page() -> str:
-    parts = [_INTRODUCTION]
+def on_page_markdown(markdown: str, **_: Any) -> str:
+    return markdown.replace(MARK, sections()) if MARK in markdown else markdown
+
+
+def sections() -> str:
+    parts = []
     for title, kinds in _SECTIONS.items():
         entries = [entry for entry in table.ENTRIES if entry.kind in kinds]
         parts += [f"## {title}", *(_LEADS[kind] for kind in kinds if kind in _LEADS)]
         if kinds == ("option",):
-            parts.append(_table(entries, {"Of": _commands}))
-            parts += ["## Options that share their statement's status", _shared_options()]
+            parts.append(_table(entries, {"Option of": _commands}))
+            parts += ["## Options that share their statement's status", _LEADS["shared"], _shared_options()]
         else:
             parts.append(_table(entries, {}))
     return "\n\n".join(parts) + "\n"
@@ -115,7 +94,3 @@ def _note(row: list[Entry]) -> str:
 
 def _code(names: Iterable[str]) -> str:
     return ", ".join(f"`{name}`" for name in names)
-
-
-if __name__ == "__main__":
-    print(page(), end="")
