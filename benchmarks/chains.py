@@ -22,15 +22,15 @@ from functools import cache
 import numpy as np
 
 import dsgejax
+from dsgejax.backend.parallel import devices, group_width, one_blas_thread
 from dsgejax.cli.runtime import start_jax
-from dsgejax.inference.chains import Chains
-from dsgejax.inference.convergence import diagnose
-from dsgejax.inference.flights import surface_for
-from dsgejax.inference.kernels import CHAINS, DEFAULT, KERNELS
-from dsgejax.inference.parallel import devices, group_width, one_blas_thread
-from dsgejax.inference.tempering import Populations, Tempered
-from dsgejax.inference.warmup import warm_up
-from dsgejax.posterior.mode import search
+from dsgejax.estimation.mode import search
+from dsgejax.inference.diagnostics.convergence import diagnose
+from dsgejax.inference.samplers.chains import Chains
+from dsgejax.inference.samplers.kernels import CHAINS, DEFAULT, KERNELS
+from dsgejax.inference.samplers.tempering import Populations, Tempered
+from dsgejax.inference.samplers.trajectories import target_for
+from dsgejax.inference.samplers.warmup import warm_up
 
 LONG = {"mclmc": 400, "nuts": 500, "rwmh": 8000, "adaptive": 8000}
 SCALING, ROUNDS = (CHAINS, 64), 7
@@ -41,19 +41,19 @@ class Bench:
     def __init__(self, model, seconds):
         self.posterior, self.seconds = dsgejax.Posterior(dsgejax.load_model(model)), seconds
         self.rng, self.surfaces, self.tuned = np.random.default_rng(0), {}, cache(self._tuned)
-        peak = search(self.posterior, self.surface(DEFAULT, 8), None, self.rng, progress=False)
+        peak = search(self.posterior, self.target(DEFAULT, 8), None, self.rng, progress=False)
         self.basins = peak.basins
 
-    def surface(self, sampler, count):
+    def target(self, sampler, count):
         points, posterior = KERNELS[sampler].group(count), self.posterior
-        if (key := (surface_for(sampler), group_width(points))) not in self.surfaces:
+        if (key := (target_for(sampler), group_width(points))) not in self.surfaces:
             compiled = key[0](posterior.density, posterior.priors.bounds, points, posterior.data)
             compiled.natural(posterior.initial[None])
             self.surfaces[key] = compiled
         return self.surfaces[key]
 
     def chains(self, sampler, count):
-        return Chains(KERNELS[sampler], self.surface(sampler, count), count, self.basins, self.rng)
+        return Chains(KERNELS[sampler], self.target(sampler, count), count, self.basins, self.rng)
 
     def _tuned(self, sampler):
         chains = self.chains(sampler, CHAINS)
@@ -76,7 +76,7 @@ class Bench:
         return count * chains.steps / (time.perf_counter() - started), chains
 
     def tempered_ess_a_second(self, count):
-        kernel, tempered = KERNELS["smc"], Tempered(self.surface("smc", count), self.posterior.priors)
+        kernel, tempered = KERNELS["smc"], Tempered(self.target("smc", count), self.posterior.priors)
         shape, started = (POPULATIONS, count // POPULATIONS), time.perf_counter()
         chains = Populations(kernel, tempered, shape, kernel.warmup(POPULATIONS), self.basins, self.rng)
         chains.start()

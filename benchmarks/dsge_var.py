@@ -20,8 +20,8 @@ from peers import dynare
 from peers.timing import median_seconds
 
 import dsgejax
+from dsgejax.backend.compiling import prepare
 from dsgejax.cli.runtime import start_jax
-from dsgejax.inference.compiling import prepare
 from dsgejax.model.loading import find_model
 
 WEIGHT, LAGS, BATCH, TARGET = 1.0, 4, 8, 40

@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import dsgejax
-from dsgejax.posterior.result import summarize
+from dsgejax.estimation.result import summarize
+from dsgejax.estimation.run_folder import POSTERIOR, load_run, save_run
 from dsgejax.report.panels import BLUE, GREY
-from dsgejax.report.run_folder import POSTERIOR, load_run, save_run
 
 PRINTED = {  # mean, S.E., S.D., the 90% interval, CD
     "theta": (0.641, 0.016, 0.102, 0.451, 0.780, 0.345),

@@ -11,12 +11,12 @@ import numpy as np
 
 import dsgejax
 from dsgejax.cli.runtime import start_jax
-from dsgejax.inference.chains import Chains
-from dsgejax.inference.convergence import diagnose
-from dsgejax.inference.flights import surface_for
-from dsgejax.inference.kernels import CHAINS, DEFAULT, KERNELS
-from dsgejax.inference.warmup import warm_up
-from dsgejax.posterior.mode import search
+from dsgejax.estimation.mode import search
+from dsgejax.inference.diagnostics.convergence import diagnose
+from dsgejax.inference.samplers.chains import Chains
+from dsgejax.inference.samplers.kernels import CHAINS, DEFAULT, KERNELS
+from dsgejax.inference.samplers.trajectories import target_for
+from dsgejax.inference.samplers.warmup import warm_up
 
 DRAWS = {"mclmc": 1000, "nuts": 750, "rwmh": 40_000}
 
@@ -24,13 +24,13 @@ DRAWS = {"mclmc": 1000, "nuts": 750, "rwmh": 40_000}
 def sampling(posterior, sampler):
     """The steps of `estimate`, timing the kept draws alone."""
     kernel, rng = KERNELS[sampler], np.random.default_rng(0)
-    surface = surface_for(sampler)(
+    target = target_for(sampler)(
         posterior.density, posterior.priors.bounds, kernel.group(CHAINS), posterior.data
     )
-    peak = search(posterior, surface, None, rng, progress=False)
+    peak = search(posterior, target, None, rng, progress=False)
     # The random walk stands in for Dynare's, which has no jumps between modes.
     basins = [(peak.centre, peak.proposal), *(peak.rivals if kernel.gradient else ())]
-    chains = Chains(kernel, surface, CHAINS, basins, rng)
+    chains = Chains(kernel, target, CHAINS, basins, rng)
     chains.start()
     list(warm_up(chains, kernel.warmup(CHAINS)))
     start = time.perf_counter()

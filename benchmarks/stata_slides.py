@@ -17,11 +17,11 @@ import numpy as np
 import dsgejax
 from dsgejax.analysis.bayesstats import bayesstats
 from dsgejax.analysis.delta_method import policy_matrix
-from dsgejax.analysis.estimation import estimate
-from dsgejax.analysis.evidence import log_evidence
-from dsgejax.analysis.identification import identify
-from dsgejax.posterior.maximum_likelihood import maximize_likelihood
-from dsgejax.posterior.stability import stability
+from dsgejax.estimation.estimate import estimate
+from dsgejax.estimation.evidence import log_evidence
+from dsgejax.estimation.maximum_likelihood import maximize_likelihood
+from dsgejax.model.stability import stability
+from dsgejax.posterior.identification.identify import identify
 
 DRAWS, CHAINS = 10_000, 4
 

@@ -20,10 +20,10 @@ from PIL import Image
 
 import dsgejax
 from dsgejax.cli.runtime import start_jax
+from dsgejax.estimation.mode_table import mode_table, stored_modes
+from dsgejax.estimation.run_folder import POSTERIOR
 from dsgejax.model.loading import find_model, model_from_text
-from dsgejax.posterior.mode_table import mode_table, stored_modes
 from dsgejax.report.panels import BLUE, RED
-from dsgejax.report.run_folder import POSTERIOR
 
 UNIFORM = "uniform_pdf, , , 0, 1"
 # Their inverse gamma has s = 0.1 and two degrees of freedom, so its mean is s √π and its variance infinite.

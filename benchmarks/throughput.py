@@ -13,7 +13,7 @@ from jax import lax
 from jax.extend.core import Literal, jaxprs_in_params
 from jax.interpreters.partial_eval import dce_jaxpr
 
-from dsgejax.inference.compiling import cpu_options
+from dsgejax.backend.compiling import cpu_options
 
 LARGE, SMALL, BATCH, CHAIN = 1024, 20, 8, 64
 _CALLS = {"jit", "closed_call", "custom_jvp_call", "custom_vjp_call", "custom_vmap_call"}

@@ -15,8 +15,8 @@ from peers.timing import serve
 from throughput import count_operations, products
 
 import dsgejax
+from dsgejax.backend.compiling import prepare
 from dsgejax.cli.runtime import start_jax
-from dsgejax.inference.compiling import prepare
 
 POINTS = 32
 

@@ -19,8 +19,8 @@ def main(draws):
     import numpy as np
     from peers.statsmodels_tvp import Sampler
 
-    from dsgejax.inference.checkpoint import Checkpoint
-    from dsgejax.inference.convergence import diagnose, standard_errors
+    from dsgejax.inference.diagnostics.convergence import diagnose, standard_errors
+    from dsgejax.inference.samplers.checkpoint import Checkpoint
     from dsgejax.var.tvp.chains import run_chains
     from dsgejax.var.tvp.priors import DEFAULTS, build_model
     from dsgejax.var.tvp.sample import read_sample

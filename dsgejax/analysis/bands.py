@@ -8,21 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike
 from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
-from dsgejax.analysis.solutions import WORKSPACE, Solutions
 from dsgejax.errors import InputError
-from dsgejax.posterior.result import draws_of, names_of
+from dsgejax.estimation.solutions import WORKSPACE, Solutions
 from dsgejax.statespace.smoothing import Estimates
 
 QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
 Quantiles = Sequence[float] | None
 """The probabilities to report beside the mean and the deviation; or None, for the value at every draw."""
 
-HPD_LEVEL = 0.9
-"""Dynare's default for `mh_conf_sig`."""
 
 _THREADS = 2
 _MIXTURE_POINTS = (2000, 20_000)
@@ -69,34 +65,6 @@ def statistics_of(values: np.ndarray | Estimates, quantiles: Quantiles) -> np.nd
     _statistics(quantiles)
     mean, variance = values if isinstance(values, Estimates) else (values, None)
     return mean if quantiles is None else _summary(mean, variance, np.array(quantiles))
-
-
-def highest_density_interval(draws: ArrayLike, level: float) -> tuple[np.ndarray, np.ndarray]:
-    """The lower and upper ends of the shortest interval that holds the share `level` of the draws.
-
-    The draws lie along the first axis. This is the estimate of Chen and Shao (1999), which Dynare and
-    Stata print, and is one interval even where the density has several modes. It is NaN where a draw is.
-    """
-    if not 0 < level < 1:
-        raise InputError(f"the level of an interval must be between 0 and 1, not {level!r:.60}")
-    ordered = np.sort(np.asarray(draws, float), axis=0)
-    count = len(ordered)
-    if not count:
-        raise InputError("a highest-density interval needs at least one draw")
-    outside = min(int((1 - level) * count + 0.5), count - 1)
-    lower, upper = ordered[: outside + 1], ordered[count - outside - 1 :]
-    with np.errstate(invalid="ignore"):  # infinite draws
-        shortest = np.argmin(np.nan_to_num(upper - lower, nan=np.inf, posinf=np.inf), axis=0)[None]
-    low, high = (np.take_along_axis(ends, shortest, axis=0)[0] for ends in (lower, upper))
-    unknown = np.isnan(ordered[-1])
-    return np.where(unknown, np.nan, low), np.where(unknown, np.nan, high)
-
-
-def parameter_intervals(result: xr.DataTree, level: float = HPD_LEVEL) -> pd.DataFrame:
-    """`hpd_lower` and `hpd_upper` for each parameter of a run."""
-    draws = draws_of(result)
-    ends = [highest_density_interval(draws[..., k].ravel(), level) for k in range(draws.shape[-1])]
-    return pd.DataFrame(np.array(ends), names_of(result), ["hpd_lower", "hpd_upper"])
 
 
 def banded(

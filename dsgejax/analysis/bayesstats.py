@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dsgejax.analysis.bands import highest_density_interval
+from dsgejax.arguments import check_counts
 from dsgejax.errors import InputError
-from dsgejax.inference.distributions import equal_tails
+from dsgejax.estimation.result import draws_of, names_of
+from dsgejax.inference.diagnostics.intervals import highest_density_interval
+from dsgejax.inference.priors.distributions import equal_tails
 from dsgejax.language.expression import evaluate, symbol
 from dsgejax.language.stata.formulas import by_label
-from dsgejax.posterior.arguments import check_counts
-from dsgejax.posterior.result import draws_of, names_of
 
 
 def expression_draws(result: xr.DataTree, expressions: Sequence[str] = ()) -> dict[str, np.ndarray]:

@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 from scipy.special import softmax
 
-from dsgejax.analysis.evidence import METHODS, log_evidence
-from dsgejax.analysis.var_benchmarks import var_benchmarks
+from dsgejax.analysis.dsge_var.benchmarks import var_benchmarks
+from dsgejax.arguments import check_choice
 from dsgejax.errors import InputError, warn
-from dsgejax.posterior.arguments import check_choice
-from dsgejax.posterior.result import periods_of, stored_group
+from dsgejax.estimation.evidence import METHODS, log_evidence
+from dsgejax.estimation.result import periods_of, stored_group
 from dsgejax.var.benchmarks import TIGHTNESS
 
 

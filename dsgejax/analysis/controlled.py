@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsgejax.analysis.solutions import Solutions
 from dsgejax.errors import SolutionError
+from dsgejax.estimation.solutions import Solutions
 from dsgejax.statespace.smoothing import Estimates
 
 _NO_EFFECT = 1e-11

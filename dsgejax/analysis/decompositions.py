@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsgejax.analysis.solutions import Solutions
+from dsgejax.arguments import positions
 from dsgejax.errors import InputError, as_dict, warn
-from dsgejax.posterior.arguments import positions
+from dsgejax.estimation.solutions import Solutions
 
 OTHERS, INITIAL, BASELINE, NOISE = "other shocks", "initial state", "steady state", "measurement error"
 Groups = Mapping[str, Sequence[str]]

@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from dsgejax.arguments import check_horizon, positions
 from dsgejax.errors import SolutionError, as_texts
+from dsgejax.estimation.maximum_likelihood import Fit
 from dsgejax.language.derivative import gradients
 from dsgejax.language.expression import ZERO, evaluate, symbol
 from dsgejax.language.stata.equations import states_of
 from dsgejax.language.stata.formulas import by_label
 from dsgejax.model.model import Model
-from dsgejax.model.solution import Solution
-from dsgejax.posterior.arguments import check_horizon, positions
-from dsgejax.posterior.maximum_likelihood import Fit
-from dsgejax.posterior.sensitivity import ReducedForm, stein_series
+from dsgejax.posterior.identification.sensitivity import ReducedForm, stein_series
+from dsgejax.solvers.solution import Solution
 
 _IMAGINARY_STEP = 1e-30
 

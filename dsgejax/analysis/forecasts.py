@@ -11,13 +11,12 @@ from dsgejax.analysis.bands import QUANTILES, Quantiles, banded, over_draws, per
 from dsgejax.analysis.controlled import Controls, controlled_forecast
 from dsgejax.analysis.history import History, sample_periods, smoother_work
 from dsgejax.analysis.scenarios import announced_effect
-from dsgejax.analysis.solutions import Solutions, Source, solutions_of
+from dsgejax.arguments import check_horizon, positions
 from dsgejax.errors import InputError, SolutionError, warn
+from dsgejax.estimation.solutions import Solutions, Source, solutions_of
 from dsgejax.language.experiment import may_announce
-from dsgejax.model.model import Model
-from dsgejax.posterior.arguments import check_horizon, positions
+from dsgejax.model.model import Model, at_point
 from dsgejax.posterior.posterior import Posterior
-from dsgejax.posterior.starting import at_point
 from dsgejax.statespace.smoothing import Estimates
 
 _LONGEST_CONDITION = 200

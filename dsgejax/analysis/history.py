@@ -9,10 +9,10 @@ import xarray as xr
 
 from dsgejax.analysis.bands import QUANTILES, Quantiles, banded, over_draws
 from dsgejax.analysis.decompositions import NOISE, Groups, grouping, real_time
-from dsgejax.analysis.solutions import Solutions, Source, lower_factor, solutions_of
 from dsgejax.errors import InputError
-from dsgejax.posterior.filter_start import WIDE_VARIANCE
-from dsgejax.posterior.result import periods_of
+from dsgejax.estimation.result import periods_of
+from dsgejax.estimation.solutions import Solutions, Source, lower_factor, solutions_of
+from dsgejax.likelihood.filter_start import WIDE_VARIANCE
 from dsgejax.statespace.moments import stationary_part
 from dsgejax.statespace.smoothing import Estimates, Given, Period, Smoother
 from dsgejax.statespace.system import Start

@@ -8,8 +8,8 @@ from scipy.special import chdtrc
 
 from dsgejax.analysis.delta_method import Quantities, of_formulas
 from dsgejax.errors import InputError, as_texts, warn
+from dsgejax.estimation.maximum_likelihood import Fit
 from dsgejax.language.stata.scanner import Span
-from dsgejax.posterior.maximum_likelihood import Fit
 
 _REDUNDANT = 1e-9
 

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from dsgejax.analysis.bands import QUANTILES, Quantiles, banded, over_draws
-from dsgejax.analysis.solutions import Solutions, Source, solutions_of
+from dsgejax.arguments import check_count
 from dsgejax.errors import InputError
-from dsgejax.posterior.arguments import check_count
+from dsgejax.estimation.solutions import Solutions, Source, solutions_of
 from dsgejax.statespace.bandpass import Band, band_autocovariances
 from dsgejax.statespace.moments import autocovariances, hp_autocovariances
 

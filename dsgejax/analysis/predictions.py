@@ -11,10 +11,10 @@ import xarray as xr
 
 from dsgejax.analysis.forecasts import forecast
 from dsgejax.analysis.history import require_sample, smoothed_variables
-from dsgejax.analysis.solutions import solve_at
-from dsgejax.inference.distributions import equal_tails
-from dsgejax.posterior.arguments import check_counts
-from dsgejax.posterior.maximum_likelihood import Fit
+from dsgejax.arguments import check_counts
+from dsgejax.estimation.maximum_likelihood import Fit
+from dsgejax.estimation.solutions import solve_at
+from dsgejax.inference.priors.distributions import equal_tails
 from dsgejax.statespace.smoothing import Given
 
 

@@ -11,9 +11,9 @@ import xarray as xr
 from dsgejax.analysis.bands import QUANTILES, Quantiles, banded, over_draws
 from dsgejax.analysis.decompositions import NOISE
 from dsgejax.analysis.moments import check_filters, constant_rows, filtered_moments, spectral_work
-from dsgejax.analysis.solutions import Solutions, Source, solutions_of
+from dsgejax.arguments import LONGEST, check_horizon, positions
 from dsgejax.errors import InputError
-from dsgejax.posterior.arguments import LONGEST, check_horizon, positions
+from dsgejax.estimation.solutions import Solutions, Source, solutions_of
 from dsgejax.statespace.bandpass import Band
 from dsgejax.statespace.moments import stationary_part
 

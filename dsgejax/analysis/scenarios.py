@@ -14,7 +14,7 @@ from dsgejax.language.experiment import Given, Paths
 from dsgejax.language.expression import ZERO, Expression, evaluate, substitute, symbol, symbols
 from dsgejax.language.shifts import DeterministicEquation, undated
 from dsgejax.model.model import Model
-from dsgejax.model.steady_source import steady_values
+from dsgejax.model.steady.source import steady_values
 
 
 def announced_effect(model: Model, paths: Paths, horizon: int) -> np.ndarray:
@@ -27,7 +27,7 @@ def announced_effect(model: Model, paths: Paths, horizon: int) -> np.ndarray:
     forcing, timing = _forcing(model, paths, horizon), model.dynamics.timing
     lead, current = (np.array(matrix) for matrix in model.calibrated[0].jacobians[:2])
     forward, states = list(timing.forward), list(timing.states)
-    current[:, states] += lead @ np.asarray(model.verdict.policy)[forward]
+    current[:, states] += lead @ np.asarray(model.qz_rule.policy)[forward]
     scale = np.abs(current).max(axis=1)
     factors, pushes = lu_factor(current / scale[:, None]), np.zeros((len(forcing) + 1, len(current)))
     for period in reversed(range(len(forcing))):
@@ -99,7 +99,7 @@ def _forcing(model: Model, paths: Paths, horizon: int) -> np.ndarray:
 
 
 def _propagated(model: Model, state: np.ndarray, pushes: np.ndarray) -> np.ndarray:
-    policy, states, path = np.asarray(model.verdict.policy), list(model.dynamics.timing.states), pushes.copy()
+    policy, states, path = np.asarray(model.qz_rule.policy), list(model.dynamics.timing.states), pushes.copy()
     for variables in path:
         variables += policy @ state
         state = variables[states]

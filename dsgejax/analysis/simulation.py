@@ -8,9 +8,16 @@ import xarray as xr
 
 from dsgejax.analysis.bands import labelled
 from dsgejax.analysis.history import History, disturbance_names, sample_periods, smoother_work
-from dsgejax.analysis.solutions import WORKSPACE, Solutions, Source, evenly_spaced, lower_factor, solutions_of
+from dsgejax.arguments import check_count, check_counts
 from dsgejax.errors import InputError
-from dsgejax.posterior.arguments import check_count, check_counts
+from dsgejax.estimation.solutions import (
+    WORKSPACE,
+    Solutions,
+    Source,
+    evenly_spaced,
+    lower_factor,
+    solutions_of,
+)
 
 _MOST_VALUES = 2**28
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from dsgejax.analysis import delta_method, hypotheses
 from dsgejax.analysis.delta_method import Quantities
+from dsgejax.estimation.maximum_likelihood import Fit
 from dsgejax.language.specification import Command
-from dsgejax.posterior.maximum_likelihood import Fit
 
 _ESTIMATES = {
     "estat policy": ("policy", "Policy matrix"),

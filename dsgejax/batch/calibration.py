@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from dsgejax.backend.parallel import WIDTH, Batched
 from dsgejax.batch.executors import require_dask
 from dsgejax.batch.job import Failure, Job, digest
 from dsgejax.batch.running import Progress
@@ -17,15 +18,14 @@ from dsgejax.batch.simulation import draw_data, draw_parameters
 from dsgejax.batch.store import Store
 from dsgejax.batch.uniformity import fractional_ranks, thinned
 from dsgejax.errors import DsgeError, InputError, collecting, warn
-from dsgejax.inference.kernels import DEFAULT
-from dsgejax.inference.parallel import WIDTH, Batched
+from dsgejax.estimation.mode import require_priors
+from dsgejax.estimation.plan import make_plan
+from dsgejax.estimation.result import draws_of
+from dsgejax.estimation.run_folder import load_run
+from dsgejax.inference.samplers.kernels import DEFAULT
+from dsgejax.likelihood.stata_data import prepared
 from dsgejax.model.model import Model
-from dsgejax.posterior.mode import require_priors
-from dsgejax.posterior.plan import make_plan
 from dsgejax.posterior.posterior import Posterior
-from dsgejax.posterior.result import draws_of
-from dsgejax.posterior.stata_data import prepared
-from dsgejax.report.run_folder import load_run
 
 LIKELIHOOD = "log likelihood"
 """Ranked too, since the parameters' own ranks are uniform even for a sampler that ignores the data."""

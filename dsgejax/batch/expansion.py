@@ -13,14 +13,14 @@ from dsgejax.batch.job import Failure, Job
 from dsgejax.batch.plan import MOST_JOBS, Combination, misplaced, read_plan, too_many
 from dsgejax.data import load_data
 from dsgejax.errors import DsgeError, InputError, collecting, warn
+from dsgejax.estimation.mode import require_priors
 from dsgejax.language.stata.equations import states_of
+from dsgejax.likelihood.observations import Data, observations
+from dsgejax.likelihood.settings import read_settings
+from dsgejax.model.blanchard_kahn import Unsolvable
 from dsgejax.model.loading import load_model
 from dsgejax.model.model import Model
-from dsgejax.model.verdict import Unsolvable
-from dsgejax.posterior.mode import require_priors
-from dsgejax.posterior.observations import Data, observations
 from dsgejax.posterior.posterior import Posterior
-from dsgejax.posterior.settings import read_settings
 
 T = TypeVar("T")
 

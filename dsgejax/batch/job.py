@@ -87,7 +87,7 @@ class Job:
         """Trends count from the top of the data, so empty rows stand in for those that are not needed."""
         import pandas as pd
 
-        from dsgejax.posterior.stata_data import prepared
+        from dsgejax.likelihood.stata_data import prepared
 
         rows = self.options["first_obs"] - 1 + self.options["nobs"]
         values = np.pad(self.values, ((rows - len(self.values), 0), (0, 0)), constant_values=np.nan)

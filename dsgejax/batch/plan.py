@@ -14,8 +14,8 @@ from typing import Any
 from dsgejax.batch.document import Document, Entry
 from dsgejax.batch.windows import Windows, read_windows
 from dsgejax.errors import InputError, Place, suggestion
-from dsgejax.inference.convergence import FEWEST_DRAWS
-from dsgejax.inference.kernels import KERNELS
+from dsgejax.inference.diagnostics.convergence import FEWEST_DRAWS
+from dsgejax.inference.samplers.kernels import KERNELS
 
 MOST_JOBS = 100_000
 _READING = {"sheet": str | int, "cells": str, "encoding": str, "decimal": str, "day_first": bool}

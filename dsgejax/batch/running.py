@@ -7,13 +7,13 @@ from collections.abc import Iterable
 from contextlib import closing
 from typing import Any
 
+from dsgejax.backend.parallel import WIDTH, devices
 from dsgejax.batch.executors import Outcomes, in_threads, on_dask
 from dsgejax.batch.job import Failure, Job
 from dsgejax.batch.processes import in_processes
 from dsgejax.batch.store import Store
 from dsgejax.errors import InputError
-from dsgejax.inference.kernels import CHAINS
-from dsgejax.inference.parallel import WIDTH, devices
+from dsgejax.inference.samplers.kernels import CHAINS
 
 _ACCELERATOR_THREADS = 32
 _WORKER_BYTES = 3 << 30

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import scipy.linalg
 
-from dsgejax.analysis.solutions import Solutions, lower_factor, solve_at
 from dsgejax.errors import DsgeError, InputError, SolutionError
-from dsgejax.model.first_order import STATIONARY
+from dsgejax.estimation.solutions import Solutions, lower_factor, solve_at
+from dsgejax.model.model import at_point
 from dsgejax.posterior.posterior import Posterior
-from dsgejax.posterior.starting import at_point
+from dsgejax.solvers.first_order import STATIONARY
 
 _TRIES = 1000
 _LARGEST = 1e50

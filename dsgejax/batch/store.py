@@ -10,8 +10,8 @@ import h5py
 
 from dsgejax.batch.job import Files, Job
 from dsgejax.errors import InputError, warn
+from dsgejax.estimation.run_folder import FIGURES, POSTERIOR, REPORT, SUMMARY, TABLES
 from dsgejax.files import make_folder, write_text, write_whole
-from dsgejax.report.run_folder import FIGURES, POSTERIOR, REPORT, SUMMARY, TABLES
 
 FORMAT_VERSION = 1
 MARK, RUNS, UNFINISHED, RESULTS = "batch.json", "runs", "unfinished", "results.csv"

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dsgejax.arguments import check_counts
 from dsgejax.batch.executors import require_dask
 from dsgejax.batch.expansion import Row, expand
 from dsgejax.batch.job import Failure, Job
 from dsgejax.batch.running import Progress
 from dsgejax.batch.store import RESULTS, Store
 from dsgejax.errors import as_path, warn
-from dsgejax.posterior.arguments import check_counts
 from dsgejax.report.export import export_table
 
 _STATISTICS = ("mean", "sd", "q05", "q95")

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy.stats
 
-from dsgejax.analysis.solutions import evenly_spaced
+from dsgejax.estimation.solutions import evenly_spaced
 
 MOST_DRAWS = 200
 LEVEL = 0.05

@@ -11,20 +11,20 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from dsgejax.analysis.estimation import add_groups
-from dsgejax.analysis.prior_mass import prior_mass
-from dsgejax.analysis.solutions import Solver
+from dsgejax.backend.parallel import Batched, group_width, one_blas_thread
 from dsgejax.batch.gathering import Gatherer
 from dsgejax.batch.job import VERSION, Failure, Files, Job
 from dsgejax.errors import DsgeError, InputError, collecting
-from dsgejax.inference.parallel import Batched, group_width, one_blas_thread
-from dsgejax.inference.surface import Surface
+from dsgejax.estimation.draws import sample_posterior
+from dsgejax.estimation.estimate import add_groups
+from dsgejax.estimation.prior_mass import prior_mass
+from dsgejax.estimation.run_folder import POSTERIOR, SUMMARY, save_run
+from dsgejax.estimation.solutions import Solver
+from dsgejax.estimation.summary import save_summary, summary_of
+from dsgejax.inference.target import Target
+from dsgejax.likelihood.var_design import with_values
 from dsgejax.model.loading import model_from_text
-from dsgejax.posterior.estimation import sample_posterior
 from dsgejax.posterior.posterior import Posterior
-from dsgejax.posterior.var_design import with_values
-from dsgejax.report.run_folder import POSTERIOR, SUMMARY, save_run
-from dsgejax.report.summary import save_summary, summary_of
 
 T = TypeVar("T")
 _KEPT_SHAPES = 4
@@ -57,15 +57,15 @@ def _run(job: Job, checkpoint: Path | None, stop: threading.Event) -> Files:
         if len(_shapes) > _KEPT_SHAPES:
             _shapes.popitem(last=False)
         posterior = shape.posterior(job)
-    surface = _JobSurface(shape, posterior, job.seed, stop)
+    target = _JobTarget(shape, posterior, job.seed, stop)
     sampling: dict[str, Any] = {**job.sampling, "seed": job.seed}
     result, _ = sample_posterior(
-        posterior, **sampling, progress=False, surface=surface, checkpoint=checkpoint, resumable=False
+        posterior, **sampling, progress=False, target=target, checkpoint=checkpoint, resumable=False
     )
     if job.complete:
         solver = shape.once("solver", lambda: Solver(shape.first))
         mass = shape.once("mass", lambda: prior_mass(posterior.priors, solver, np.random.default_rng(0)))
-        result = add_groups(result, posterior, surface, False, solver=solver.given(posterior), mass=mass)
+        result = add_groups(result, posterior, target, False, solver=solver.given(posterior), mass=mass)
     with tempfile.TemporaryDirectory(prefix="dsgejax-") as name:
         save_run(result, folder := Path(name))
         save_summary(summary_of(result), folder)
@@ -107,7 +107,7 @@ class _Shape:
         return Gatherer(batched, batched.width)
 
 
-class _JobSurface(Surface):
+class _JobTarget(Target):
     def __init__(self, shape: _Shape, posterior: Posterior, seed: int, stop: threading.Event) -> None:
         self.bounds, self._data = posterior.priors.bounds, posterior.data
         self._shape, self._seed, self._stop = shape, seed, stop

@@ -6,7 +6,8 @@ import typer
 
 from dsgejax.cli import var_output
 from dsgejax.cli.options import Overwrite, Seed, open_posterior, using
-from dsgejax.cli.output import Json, figure, print_json, print_table
+from dsgejax.cli.output import Json, print_json
+from dsgejax.report.console import figure, print_table
 
 if TYPE_CHECKING:
     from dsgejax.posterior.posterior import Posterior
@@ -32,7 +33,7 @@ def backtest(
 
     It needs a DSGE-VAR, from the model's file or as with --dsge-var estimate.
     """
-    from dsgejax.analysis import backtest as analysis
+    from dsgejax.analysis.dsge_var import backtest as analysis
     from dsgejax.report.var_pages import backtest_section, scores_table
 
     var_output.prepare(out, overwrite, figures)

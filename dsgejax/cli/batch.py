@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dsgejax.cli.output import Json, figure, print_json, print_table
+from dsgejax.cli.output import Json, print_json
 from dsgejax.errors import InputError, SolutionError
+from dsgejax.report.console import figure, print_table
 
 if TYPE_CHECKING:
     from dsgejax.batch.job import Failure
@@ -40,7 +41,7 @@ def batch(
     start_jax()
     from dsgejax.batch.store import RESULTS
     from dsgejax.batch.table import Batch
-    from dsgejax.report.summary import save_summary
+    from dsgejax.estimation.summary import save_summary
 
     work = Batch(jobs, out)
     if not dry_run:

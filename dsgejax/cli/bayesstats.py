@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dsgejax.cli.output import Json, print_json
-from dsgejax.cli.stata_tables import print_frame, summary_title
+from dsgejax.report.stata_tables import print_frame, summary_title
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +28,7 @@ def bayesstats(
 ) -> None:
     """Summarise a run as Stata does: MCSE, median, interval, ESS and efficiency, also for formulas."""
     from dsgejax.analysis import bayesstats as summaries
-    from dsgejax.report.run_folder import load_run
+    from dsgejax.estimation.run_folder import load_run
 
     table = summaries.bayesstats(
         load_run(run), expressions or (), level=level, corrlag=corrlag, corrtol=corrtol, hpd=hpd

@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from dsgejax.cli.options import read_numbers
-from dsgejax.cli.output import Json, print_json, print_records
+from dsgejax.cli.output import Json, print_json
 from dsgejax.errors import InputError
+from dsgejax.report.console import print_records
 
 _COLUMNS = {
     "log_evidence": ("log evidence", ".2f"),
@@ -50,8 +51,8 @@ def compare(
     weights = read_numbers("--priors", priors, "0.75,0.25")
 
     from dsgejax.analysis import comparison
+    from dsgejax.estimation.run_folder import load_run
     from dsgejax.report.export import export_table
-    from dsgejax.report.run_folder import load_run
 
     results = {str(run): load_run(run) for run in runs}
     if len({run.resolve() for run in runs}) < len(runs):

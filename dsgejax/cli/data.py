@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dsgejax.cli.output import Json, print_json, print_table
+from dsgejax.cli.output import Json, print_json
 from dsgejax.errors import InputError, Place
 from dsgejax.files import make_folder, write_text
+from dsgejax.report.console import print_table
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from dsgejax.cli import options, var_output
-from dsgejax.cli.output import Json, figure, print_json, print_table
+from dsgejax.cli.output import Json, print_json
 from dsgejax.errors import InputError
+from dsgejax.report.console import figure, print_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,7 +65,7 @@ def dsge_var(
     names = [posterior.model.name for posterior in opened]
     posteriors = dict(zip(names if len(set(names)) == len(names) else models, opened, strict=True))
 
-    from dsgejax.analysis.var_curve import dsge_var_curve
+    from dsgejax.analysis.dsge_var.curve import dsge_var_curve
 
     with var_output.noting_warnings() as notes:
         curve = dsge_var_curve(

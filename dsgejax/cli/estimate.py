@@ -11,10 +11,10 @@ import typer
 
 from dsgejax.cli.options import FileSeed, open_posterior, using
 from dsgejax.cli.output import Json, print_json
-from dsgejax.cli.summary import print_summary
 from dsgejax.errors import InputError
+from dsgejax.estimation.summary import save_summary, summary_of
 from dsgejax.files import make_folder, write_text
-from dsgejax.report.summary import save_summary, summary_of
+from dsgejax.report.console_summary import print_summary
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -58,12 +58,12 @@ def estimate(
     as_json: Json = False,
 ) -> None:
     """Sample the posterior, print its table, and save the run with its report."""
-    from dsgejax.analysis.estimation import add_groups
-    from dsgejax.analysis.solutions import Solver
-    from dsgejax.inference.checkpoint import FOLDER
-    from dsgejax.inference.progress import stage
-    from dsgejax.posterior.estimation import sample_posterior
-    from dsgejax.report import run_folder
+    from dsgejax.estimation import run_folder
+    from dsgejax.estimation.draws import sample_posterior
+    from dsgejax.estimation.estimate import add_groups
+    from dsgejax.estimation.solutions import Solver
+    from dsgejax.inference.samplers.checkpoint import FOLDER
+    from dsgejax.progress import stage
 
     run_folder.prepare_to_sample(out, overwrite, resume)
     if overwrite and (out / run_folder.POSTERIOR).exists():
@@ -71,7 +71,7 @@ def estimate(
         write_text(out / FOLDER / _REPLACING, "")
     solver = cache(lambda: Solver(posterior))
     with _offering_to_resume(out):
-        result, surface = sample_posterior(
+        result, target = sample_posterior(
             posterior,
             sampler=sampler,
             chains=chains,
@@ -85,7 +85,7 @@ def estimate(
         )
         try:
             _save_draws(result, out)  # at once, so that nothing later can lose them
-            result = add_groups(result, posterior, surface, progress=True, solver=solver())
+            result = add_groups(result, posterior, target, progress=True, solver=solver())
             run_folder.save_run(result, out, overwrite=True)
         finally:  # the figures are shown even if the disk is full
             answer = summary_of(result)
@@ -105,8 +105,8 @@ def estimate(
 
 def _save_draws(result: "xr.DataTree", out: Path) -> None:
     """In place of a shorter run from the same checkpoint, or of any run after --overwrite."""
-    from dsgejax.inference.checkpoint import FOLDER
-    from dsgejax.report import run_folder
+    from dsgejax.estimation import run_folder
+    from dsgejax.inference.samplers.checkpoint import FOLDER
 
     asked, replacing = out / FOLDER / _REPLACING, (out / run_folder.POSTERIOR).exists()
     if replacing and not asked.exists():
@@ -127,7 +127,7 @@ def _save_draws(result: "xr.DataTree", out: Path) -> None:
 @contextmanager
 def _offering_to_resume(out: Path) -> Iterator[None]:
     """After Ctrl-C, or a write that failed."""
-    from dsgejax.inference.checkpoint import has_checkpoint
+    from dsgejax.inference.samplers.checkpoint import has_checkpoint
 
     offer = f"The checkpoint in {out} is good: run the same command with --resume to go on."
     try:

@@ -82,7 +82,7 @@ def predictive(
     --set fixes a parameter instead of drawing it.
     """
     output = open_output(out, overwrite, as_json)
-    from dsgejax.report.run_folder import load_run
+    from dsgejax.estimation.run_folder import load_run
 
     is_run = _is_run(source)
     if is_run and (params or settings or defines):
@@ -148,7 +148,7 @@ def _open_contest(
 @evaluate.command(cls=Command)
 @using(_open_contest)
 def minimal(
-    contest: tuple[Output, dict[str, Any]],
+    comparison: tuple[Output, dict[str, Any]],
     moments: Annotated[
         list[str] | None,
         typer.Option("--moment", metavar="FORMULA", help="Such as 'autocorr(dy, 1)'; may be repeated."),
@@ -161,14 +161,14 @@ def minimal(
     """
     from dsgejax.analysis.evaluation.minimal import minimal_interpretation
 
-    output, arguments = contest
+    output, arguments = comparison
     output.show(minimal_interpretation(moments=moments or None, lags=lags, **arguments))
 
 
 @evaluate.command(cls=Command)
 @using(_open_contest)
 def spectra(
-    contest: tuple[Output, dict[str, Any]],
+    comparison: tuple[Output, dict[str, Any]],
     shock: Annotated[str, typer.Option(help="transitory or permanent.")] = "transitory",
     band: Annotated[
         tuple[float, float], typer.Option(metavar="SHORTEST LONGEST", help="The band's cycles, in periods.")
@@ -185,14 +185,14 @@ def spectra(
     """
     from dsgejax.analysis.evaluation.spectra import compare_spectra
 
-    output, arguments = contest
+    output, arguments = comparison
     output.show(
         compare_spectra(shock=shock, band=band, horizon=horizon, normalize=normalize, lags=lags, **arguments)
     )
 
 
 def _is_run(source: str) -> bool:
-    from dsgejax.report.run_folder import POSTERIOR
+    from dsgejax.estimation.run_folder import POSTERIOR
 
     return Path(source, POSTERIOR).exists() or source.endswith(".nc")
 

@@ -4,8 +4,9 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from dsgejax.cli.output import print_json, print_table
+from dsgejax.cli.output import print_json
 from dsgejax.errors import InputError
+from dsgejax.report.console import print_table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -44,8 +45,8 @@ class Output(NamedTuple):
 def open_output(folder: Path | None, overwrite: bool, as_json: bool) -> Output:
     """Make sure, before any work, that the folder can be written, and that nothing else in it is replaced."""
     if folder is not None:
+        from dsgejax.estimation.run_folder import FIGURES, POSTERIOR, REPORT, SUMMARY, TABLES
         from dsgejax.files import make_folder
-        from dsgejax.report.run_folder import FIGURES, POSTERIOR, REPORT, SUMMARY, TABLES
 
         make_folder(folder)
         if any((folder / name).exists() for name in (POSTERIOR, SUMMARY, REPORT, TABLES, FIGURES)):

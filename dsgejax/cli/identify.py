@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from dsgejax.cli.options import Data, Sample, Seed, open_model, using
-from dsgejax.cli.output import Json, figure, print_json, print_table
+from dsgejax.cli.output import Json, print_json
+from dsgejax.report.console import figure, print_table
 
 if TYPE_CHECKING:
-    from dsgejax.analysis.identification import Identification
     from dsgejax.model.model import Model
+    from dsgejax.posterior.identification.identify import Identification
 
 
 @using(open_model)
@@ -31,9 +32,9 @@ def identify(
     as_json: Json = False,
 ) -> None:
     """Name the parameters that the observables cannot tell apart, and rank the weakly identified ones."""
-    from dsgejax.analysis import identification
-    from dsgejax.posterior.observations import observations
-    from dsgejax.posterior.settings import read_settings
+    from dsgejax.likelihood.observations import observations
+    from dsgejax.likelihood.settings import read_settings
+    from dsgejax.posterior.identification import identify as identification
 
     if data or sample:
         spec = model.at("estimation").spec
@@ -58,7 +59,7 @@ def identify(
 
 
 def _show(model: "Model", found: "Identification") -> None:
-    from dsgejax.posterior.identification import in_words
+    from dsgejax.posterior.identification.rank import in_words
 
     table, series = found.parameters, ", ".join(model.observables)
     if found.identified:

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from dsgejax.cli.options import open_posterior, using
-from dsgejax.cli.output import Json, figure, print_json, print_table
+from dsgejax.cli.output import Json, print_json
 from dsgejax.errors import warn
+from dsgejax.report.console import figure, print_table
 
 if TYPE_CHECKING:
     from dsgejax.posterior.posterior import Posterior

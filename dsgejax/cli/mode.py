@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from dsgejax.cli.options import Seed, open_posterior, using
-from dsgejax.cli.output import Json, figure, print_json, print_table
-from dsgejax.cli.stata_tables import file_reports, nested, print_fit, print_frame, print_stability
-from dsgejax.cli.summary import print_modes
+from dsgejax.cli.output import Json, print_json
 from dsgejax.errors import InputError
+from dsgejax.report.console import figure, print_table
+from dsgejax.report.console_summary import print_modes
+from dsgejax.report.stata_tables import file_reports, nested, print_fit, print_frame, print_stability
 
 if TYPE_CHECKING:
-    from dsgejax.posterior.maximum_likelihood import Fit
-    from dsgejax.posterior.mode import Mode
+    from dsgejax.estimation.maximum_likelihood import Fit
+    from dsgejax.estimation.mode import Mode
     from dsgejax.posterior.posterior import Posterior
 
 
@@ -68,9 +69,9 @@ def mode(
     as_json: Json = False,
 ) -> None:
     """Find the posterior mode with its Laplace evidence, or the maximum of the likelihood."""
+    from dsgejax.estimation.maximum_likelihood import maximize_likelihood
+    from dsgejax.estimation.mode import find_mode
     from dsgejax.language.stata.formulas import labelled
-    from dsgejax.posterior.maximum_likelihood import maximize_likelihood
-    from dsgejax.posterior.mode import find_mode
 
     if not ml and len(posterior.priors.missing) < len(posterior.names):
         if any((constraint, robust, level, noidencheck, show, nlcom, irf, forecast)):
@@ -125,7 +126,7 @@ def _show_fit(
     fit: "Fit", shown: set[str], formulas: list[str], irf: int | None, forecast: int | None, as_json: bool
 ) -> None:
     from dsgejax.analysis import delta_method, predictions
-    from dsgejax.posterior.stability import stability
+    from dsgejax.model.stability import stability
 
     wanted = {
         "policy": ("policy" in shown, lambda: delta_method.policy_matrix(fit)),

@@ -107,7 +107,7 @@ def _read_values(params: Path | None, settings: list[str] | None) -> tuple[dict[
     given = read_assignments("--set", settings, "Quote a name with a space: --set 'stderr e=0.5'.")
     if not estimated:
         return values | given, set()
-    from dsgejax.posterior.var_design import is_var_parameter
+    from dsgejax.likelihood.var_design import is_var_parameter
 
     return values | given, set(filter(is_var_parameter, values.keys() - given.keys()))
 
@@ -166,8 +166,8 @@ def open_posterior(
     cointegration: Cointegration = None,
 ) -> "Posterior":
     (values, spare), loaded = _read_values(params, settings), _load(model, defines)
+    from dsgejax.likelihood.var_design import with_values
     from dsgejax.posterior.posterior import Posterior
-    from dsgejax.posterior.var_design import with_values
 
     posterior = Posterior(
         with_values(loaded, values),

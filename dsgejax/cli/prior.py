@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from dsgejax.cli.output import Json, print_json, print_table
+from dsgejax.cli.output import Json, print_json
+from dsgejax.report.console import print_table
 
 
 def prior(
@@ -19,7 +20,7 @@ def prior(
     as_json: Json = False,
 ) -> None:
     """Fit a prior to a mean and an interval, and write it for a .do and a .mod file."""
-    from dsgejax.inference.elicitation import fit_prior
+    from dsgejax.inference.priors.elicitation import fit_prior
 
     fitted = fit_prior(family, mean, interval, level=level, support=support)
     if as_json:

@@ -7,7 +7,7 @@ import typer
 
 from dsgejax.cli.options import read_names
 from dsgejax.cli.output import Json, print_json
-from dsgejax.report.summary import save_summary, summary_of
+from dsgejax.estimation.summary import save_summary, summary_of
 
 
 def report(
@@ -25,11 +25,11 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write report.html and the tables of a saved run again, without sampling."""
-    from dsgejax.analysis.estimation import complete_run, is_complete
-    from dsgejax.analysis.tvp.result import is_tvp_run
     from dsgejax.cli.runtime import start_jax
-    from dsgejax.report.run_folder import load_run, save_run
-    from dsgejax.report.tvp_summary import tvp_summary
+    from dsgejax.estimation.estimate import complete_run, is_complete
+    from dsgejax.estimation.run_folder import load_run, save_run
+    from dsgejax.estimation.tvp.result import is_tvp_run
+    from dsgejax.estimation.tvp.summary import tvp_summary
     from dsgejax.report.writing import write_report
 
     result, folder = load_run(run), out or (run if run.is_dir() else run.parent)

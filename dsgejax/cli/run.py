@@ -23,8 +23,8 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Carry out the commands of a Dynare or Stata file, in order."""
-    from dsgejax.cli.script.runner import run_file
-    from dsgejax.cli.script.step import Choices
+    from dsgejax.script.runner import run_file
+    from dsgejax.script.step import Choices
 
     if status := run_file(model, params, settings, defines, Choices(out, overwrite, data, seed, as_json)):
         raise typer.Exit(status)

@@ -7,7 +7,8 @@ import typer
 
 from dsgejax.cli.batch import Scheduler, Workers, raise_failures
 from dsgejax.cli.options import Seed, open_model, using
-from dsgejax.cli.output import Json, print_json, print_records
+from dsgejax.cli.output import Json, print_json
+from dsgejax.report.console import print_records
 
 if TYPE_CHECKING:
     from dsgejax.model.model import Model
@@ -46,9 +47,9 @@ def sbc(
     from dsgejax.batch.calibration import Calibration
     from dsgejax.batch.rank_report import uniformity_table, verdict, write_rank_report
     from dsgejax.batch.uniformity import Uniformity
+    from dsgejax.estimation.run_folder import REPORT
+    from dsgejax.estimation.summary import save_summary
     from dsgejax.model.loading import load_model
-    from dsgejax.report.run_folder import REPORT
-    from dsgejax.report.summary import save_summary
 
     chosen = {"sampler": sampler, "chains": chains, "draws": draws, "ess": ess, "warmup": warmup}
     study = Calibration(

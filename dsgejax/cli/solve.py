@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from dsgejax.cli.options import open_model, using
-from dsgejax.cli.output import Json, print_json, print_table
-from dsgejax.cli.stata_tables import print_stability
+from dsgejax.cli.output import Json, print_json
 from dsgejax.errors import warn
+from dsgejax.report.console import print_table
+from dsgejax.report.stata_tables import print_stability
 
 if TYPE_CHECKING:
     from dsgejax.model.model import Model
@@ -25,8 +26,8 @@ def solve(
     import numpy as np
 
     from dsgejax.language.stata.equations import states_of
-    from dsgejax.model.verdict import Unsolvable, printable_roots
-    from dsgejax.posterior.stability import eigenvalues, require_stable, stability
+    from dsgejax.model.blanchard_kahn import Unsolvable, printable_roots
+    from dsgejax.model.stability import eigenvalues, require_stable, stability
 
     order = [each.name for each in model.spec.commands if each.name in ("estimation", "stoch_simul")]
     if order[:1] == ["estimation"] and "stoch_simul" in order and not model.overrides:

@@ -7,9 +7,10 @@ import typer
 
 from dsgejax.cli import tvp_options as shared
 from dsgejax.cli.options import Overwrite, Sample, Seed
-from dsgejax.cli.output import Json, figure, print_json, print_table
+from dsgejax.cli.output import Json, print_json
 from dsgejax.errors import InputError
-from dsgejax.report.summary import save_summary
+from dsgejax.estimation.summary import save_summary
+from dsgejax.report.console import figure, print_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,9 +44,9 @@ def tvp_compare(
     from dsgejax.cli.runtime import start_jax
 
     start_jax()
-    from dsgejax.report import run_folder
+    from dsgejax.estimation import run_folder
+    from dsgejax.estimation.tvp.comparison import LAGS, compare_tvp_vars
     from dsgejax.report.export import export_table
-    from dsgejax.report.tvp_comparison import LAGS, compare_tvp_vars
     from dsgejax.var.tvp.priors import VARIANTS
 
     if (out / run_folder.POSTERIOR).is_file():

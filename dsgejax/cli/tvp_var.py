@@ -7,8 +7,9 @@ import typer
 
 from dsgejax.cli import tvp_options as shared
 from dsgejax.cli.options import Overwrite, Sample, Seed
-from dsgejax.cli.output import Json, figure, print_json, print_records, print_table
-from dsgejax.report.summary import save_summary
+from dsgejax.cli.output import Json, print_json
+from dsgejax.estimation.summary import save_summary
+from dsgejax.report.console import figure, print_records, print_table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -48,11 +49,11 @@ def tvp_var(
     from dsgejax.cli.runtime import start_jax
 
     start_jax()
-    from dsgejax.analysis.tvp.estimation import checked_settings, estimate_sample
-    from dsgejax.inference.progress import stage
-    from dsgejax.posterior.arguments import check_choice
-    from dsgejax.report import run_folder
-    from dsgejax.report.tvp_summary import tvp_summary
+    from dsgejax.arguments import check_choice
+    from dsgejax.estimation import run_folder
+    from dsgejax.estimation.tvp.estimate import checked_settings, estimate_sample
+    from dsgejax.estimation.tvp.summary import tvp_summary
+    from dsgejax.progress import stage
     from dsgejax.report.writing import write_report
     from dsgejax.var.tvp.priors import VARIANTS
     from dsgejax.var.tvp.sample import read_sample

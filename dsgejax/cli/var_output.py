@@ -19,8 +19,8 @@ Figures = Annotated[str, typer.Option(metavar="png|pdf|svg", help="The format of
 
 def prepare(folder: Path | None, overwrite: bool, figures: str) -> None:
     """Make sure, before any work, that the results can be saved and will replace none unasked."""
-    from dsgejax.posterior.arguments import check_choice
-    from dsgejax.report.run_folder import FIGURE_FORMATS, prepare_for_page
+    from dsgejax.arguments import check_choice
+    from dsgejax.estimation.run_folder import FIGURE_FORMATS, prepare_for_page
 
     check_choice("figure format", figures, FIGURE_FORMATS)
     if folder is not None:

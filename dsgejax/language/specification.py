@@ -57,7 +57,7 @@ class Calibration:
 
 @dataclass(frozen=True)
 class PriorStatement:
-    """A prior as the file states it. `shape` is a key of `dsgejax.inference.priors.FAMILIES`."""
+    """A prior as the file states it. `shape` is a key of `dsgejax.inference.priors.joint.FAMILIES`."""
 
     shape: str
     """beta, gamma, normal, uniform, inv_gamma1, inv_gamma2 or weibull."""

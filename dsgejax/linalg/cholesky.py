@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from dsgejax.backend.kernel import one_kernel
+from dsgejax.backend.lapack import one_at_a_time
 from dsgejax.linalg.inverse import LARGEST_BY_HAND, symmetric
-from dsgejax.linalg.kernel import one_kernel
-from dsgejax.linalg.lapack import one_at_a_time
 
 _SMALLEST_PIVOT = 1e-13
 """A variance that falls below this share of itself, given the variables before it, is rounding error."""

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from dsgejax.linalg.kernel import one_kernel
-from dsgejax.linalg.lapack import one_at_a_time
+from dsgejax.backend.kernel import one_kernel
+from dsgejax.backend.lapack import one_at_a_time
 
 LARGEST_BY_HAND = 80
 """LAPACK is faster on a larger matrix."""

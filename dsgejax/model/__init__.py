@@ -1,1 +1,1 @@
-"""Steady state, Jacobians and the first-order solution."""
+"""A model's equations at given parameters."""

@@ -11,14 +11,15 @@ from dsgejax.errors import SolutionError
 from dsgejax.language.derivative import gradients
 from dsgejax.language.expression import ONE, ZERO, Expression, number, substitute, symbol, symbols
 from dsgejax.language.specification import Specification
-from dsgejax.model import steady_search
-from dsgejax.model.jacobians import Jacobians, Timing
-from dsgejax.model.linearization import Linearization, check_covariances, covariances_hold
-from dsgejax.model.reduction import Reduced, substitute_statics
-from dsgejax.model.status import Status, first_failure
-from dsgejax.model.steady_given import SteadyState
-from dsgejax.model.steady_source import SteadySource, steady_values
+from dsgejax.model.statics import substitute_statics
+from dsgejax.model.steady import search as steady_search
+from dsgejax.model.steady.given import SteadyState
+from dsgejax.model.steady.source import SteadySource, steady_values
 from dsgejax.model.tracing import Formulas, fill
+from dsgejax.solvers.jacobians import Jacobians, Timing
+from dsgejax.solvers.linearization import Linearization, check_covariances, covariances_hold
+from dsgejax.solvers.reduction import Reduced
+from dsgejax.solvers.status import Status, first_failure
 
 
 class Equations:

@@ -11,7 +11,7 @@ from dsgejax.language.specification import Specification
 from dsgejax.language.stata import is_do_file, parse_do
 from dsgejax.model.equations import Equations
 from dsgejax.model.model import Model
-from dsgejax.model.steady_given import SteadyState
+from dsgejax.model.steady.given import SteadyState
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 

@@ -11,12 +11,12 @@ from jax import Array
 from dsgejax.errors import InputError, Place, SolutionError, as_dict, as_numbers, as_texts, suggestion
 from dsgejax.language.expression import ZERO
 from dsgejax.language.specification import Calibration, Estimated, PriorStatement, Specification
-from dsgejax.model.jacobians import Jacobians, Timing
-from dsgejax.model.linearization import Linearization, check_covariances, covariances_hold
 from dsgejax.model.model import Model
-from dsgejax.model.sims import as_structural
-from dsgejax.model.status import Status, first_failure
-from dsgejax.model.steady_given import call_with_parameters
+from dsgejax.model.steady.given import call_with_parameters
+from dsgejax.solvers.jacobians import Jacobians, Timing
+from dsgejax.solvers.linearization import Linearization, check_covariances, covariances_hold
+from dsgejax.solvers.sims import as_structural
+from dsgejax.solvers.status import Status, first_failure
 
 System = Callable[[dict[str, Any]], Mapping[str, Any]]
 _STRUCTURAL, _SIMS = ("lead", "current", "lag", "shock"), ("gamma0", "gamma1", "psi", "pi")

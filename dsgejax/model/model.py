@@ -12,12 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from dsgejax.backend.selection import take_rows
 from dsgejax.errors import InputError, SolutionError, as_dict, suggestion, warn, wrong_type
 from dsgejax.language.expression import symbols
 from dsgejax.language.specification import Specification
 from dsgejax.linalg.balance import Balance, rescale
-from dsgejax.linalg.selection import take_rows
-from dsgejax.model.first_order import (
+from dsgejax.model.blanchard_kahn import explain
+from dsgejax.solvers.first_order import (
     STABLE,
     STATIONARY,
     Rule,
@@ -26,12 +27,11 @@ from dsgejax.model.first_order import (
     solve_qz,
     solve_sims_form,
 )
-from dsgejax.model.jacobians import balanced, find_units
-from dsgejax.model.linearization import Dynamics, Linearization
-from dsgejax.model.reduction import solve_reduced
-from dsgejax.model.solution import Solution
-from dsgejax.model.status import Status, first_failure
-from dsgejax.model.verdict import explain
+from dsgejax.solvers.jacobians import balanced, find_units
+from dsgejax.solvers.linearization import Dynamics, Linearization
+from dsgejax.solvers.reduction import solve_reduced
+from dsgejax.solvers.solution import Solution
+from dsgejax.solvers.status import Status, first_failure
 from dsgejax.statespace.flat_prior import Scales
 from dsgejax.statespace.unit_roots import UnitRoots, find_unit_roots
 
@@ -101,7 +101,7 @@ class Model:
         model = self.with_parameters(parameters) if parameters else self
         with jax.core.eval_context():
             point = model.calibrated[0]
-            rule = model.verdict if solver == "qz" else model._rule(point, solver)
+            rule = model.qz_rule if solver == "qz" else model._rule(point, solver)
             if rule.status != Status.OK:
                 model.require_solution()
                 raise SolutionError(
@@ -141,26 +141,26 @@ class Model:
         return Scales(self.state_units, take_rows(self.units.columns, observed))
 
     @cached_property
-    def verdict(self) -> Rule:
+    def qz_rule(self) -> Rule:
         """The QZ solver's result at the calibration, failed or not."""
         return solve_sims_form(self.calibrated[0].jacobians, self.dynamics.timing, self.radius, self.units)
 
     @property
     def balanced_policy(self) -> np.ndarray:
         """That of the verdict, with the variables measured in their `units`."""
-        return rescale(np.asarray(self.verdict.policy), self.units.columns, self.state_units)
+        return rescale(np.asarray(self.qz_rule.policy), self.units.columns, self.state_units)
 
     @cached_property
     def guess(self) -> np.ndarray:
         """Where the doubling solver starts: at the calibration's solution, or else at an arbitrary matrix."""
         timing = self.dynamics.timing
-        solved = self.verdict.status == Status.OK
+        solved = self.qz_rule.status == Status.OK
         return self.balanced_policy[list(timing.forward)] if solved else arbitrary_guess(timing)
 
     @cached_property
     def unit_roots(self) -> UnitRoots:
         """Those of the calibration's solution; none if there is no solution."""
-        states = self.dynamics.timing.states if self.verdict.status == Status.OK else ()
+        states = self.dynamics.timing.states if self.qz_rule.status == Status.OK else ()
         # As in Dynare, they reach as far inside the unit circle as the stable roots reach outside it.
         least = min(2 - self.radius, STATIONARY)
         return find_unit_roots(self.balanced_policy[list(states), : len(states)], least)
@@ -178,7 +178,7 @@ class Model:
 
     def require_solution(self) -> None:
         """Raise the error that says why the calibration has no unique stable solution, if it has none."""
-        status, eigenvalues = Status(int(self.verdict.status)), np.asarray(self.verdict.eigenvalues)
+        status, eigenvalues = Status(int(self.qz_rule.status)), np.asarray(self.qz_rule.eigenvalues)
         if status != Status.OK:
             timing = self.dynamics.timing
             jacobians = balanced(self.calibrated[0].jacobians, timing, self.units)
@@ -273,3 +273,9 @@ def _how_to_tie(spec: Specification, name: str, sources: str) -> str:
     else:
         remedy = f"add the measurement error of {subject} to its equation, as a shock times its deviation"
     return f"{remedy}. Or estimate or set '{name}' itself, in place of {sources}"
+
+
+def at_point(model: Model, names: tuple[str, ...], theta: np.ndarray) -> Model:
+    return Model(
+        model.spec, model.dynamics, model.overrides | dict(zip(names, map(float, theta), strict=True))
+    )

@@ -8,8 +8,8 @@ import jax.scipy.special
 import numpy as np
 from jax import Array
 
+from dsgejax.backend.selection import place
 from dsgejax.language.expression import Expression, ordered
-from dsgejax.linalg.selection import place
 
 
 class Formulas(NamedTuple):

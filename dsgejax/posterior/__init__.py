@@ -1,1 +1,1 @@
-"""A model, its priors and data as a log density."""
+"""Priors times a likelihood."""

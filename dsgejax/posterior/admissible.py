@@ -4,11 +4,10 @@ import numpy as np
 
 from dsgejax.errors import SolutionError, warn
 from dsgejax.inference.bijection import Bounds
-from dsgejax.inference.priors import Priors
+from dsgejax.inference.priors.joint import Priors
 from dsgejax.language.stata.constraints import Restriction
-from dsgejax.model.model import Model
-from dsgejax.posterior.prior_terms import PriorTerms
-from dsgejax.posterior.starting import at_point
+from dsgejax.model.model import Model, at_point
+from dsgejax.posterior.terms.combined import PriorTerms
 
 _ROUNDS, _POINTS, _KEPT = 40, 256, 16
 

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, NoReturn
 import numpy as np
 
 from dsgejax.errors import SolutionError
-from dsgejax.posterior.checks import check_regular
-from dsgejax.posterior.stability import require_stable
-from dsgejax.posterior.starting import at_point
-from dsgejax.posterior.var_design import var_description
-from dsgejax.posterior.var_likelihood import check_moments
+from dsgejax.likelihood.checks import check_regular
+from dsgejax.likelihood.dsge_var import check_moments
+from dsgejax.likelihood.var_design import var_description
+from dsgejax.model.model import at_point
+from dsgejax.model.stability import require_stable
 
 if TYPE_CHECKING:
     from dsgejax.posterior.posterior import Posterior

@@ -12,31 +12,20 @@ import numpy as np
 from jax import Array
 
 from dsgejax.errors import InputError, as_dict, as_numbers, collecting, warn, wrong_type
-from dsgejax.inference.priors import TRUNCATION, Priors
+from dsgejax.inference.priors.joint import TRUNCATION, Priors
+from dsgejax.likelihood.checks import check_regular, structural_unit_roots, warn_of_mismatch, with_criterium
+from dsgejax.likelihood.dsge_var import VarLikelihood, check_design, require_complete, var_data
+from dsgejax.likelihood.filter_start import check_conditional, read_lik_init, read_start
+from dsgejax.likelihood.kalman import KalmanLikelihood
+from dsgejax.likelihood.observations import Data, observations
+from dsgejax.likelihood.settings import read_settings
+from dsgejax.likelihood.var_design import WEIGHT, VarDesign, read_design, read_lags, with_var_parameters
 from dsgejax.model.model import Model, check_model, finite_value
 from dsgejax.posterior.admissible import admissible_point
-from dsgejax.posterior.checks import check_regular, structural_unit_roots, warn_of_mismatch, with_criterium
 from dsgejax.posterior.explanation import describe, explain
-from dsgejax.posterior.filter_start import check_conditional, read_lik_init, read_start
-from dsgejax.posterior.likelihood import KalmanLikelihood
-from dsgejax.posterior.observations import Data, observations
-from dsgejax.posterior.prior_terms import PriorTerms, read_terms
-from dsgejax.posterior.settings import read_settings
 from dsgejax.posterior.solvable import solvable_point
 from dsgejax.posterior.starting import constrained_start, starting_values
-from dsgejax.posterior.var_design import (
-    WEIGHT,
-    VarDesign,
-    read_design,
-    read_lags,
-    with_var_parameters,
-)
-from dsgejax.posterior.var_likelihood import (
-    VarLikelihood,
-    check_design,
-    require_complete,
-    var_data,
-)
+from dsgejax.posterior.terms.combined import PriorTerms, read_terms
 from dsgejax.statespace.filtering import Method
 from dsgejax.statespace.terms import diffuse_ranks
 from dsgejax.statespace.unit_roots import UnitRoots

@@ -6,12 +6,11 @@ import numpy as np
 
 from dsgejax.errors import InputError, SolutionError, warn
 from dsgejax.inference.bijection import Bounds
-from dsgejax.inference.priors import Priors
+from dsgejax.inference.priors.joint import Priors
 from dsgejax.language.stata.constraints import Restriction
-from dsgejax.model.model import Model
-from dsgejax.model.status import Status
-from dsgejax.posterior.stability import require_stable
-from dsgejax.posterior.starting import at_point
+from dsgejax.model.model import Model, at_point
+from dsgejax.model.stability import require_stable
+from dsgejax.solvers.status import Status
 
 _DRAWS = 60
 _TRIALS = 200
@@ -116,7 +115,7 @@ def _patient_violation() -> Callable[[Model], float]:
 
 def _violation(model: Model) -> float:
     """Zero with a unique stable solution; else how far the roots are from a count that would allow one."""
-    status, roots = model.verdict.status, np.asarray(model.verdict.eigenvalues)
+    status, roots = model.qz_rule.status, np.asarray(model.qz_rule.eigenvalues)
     if status == Status.OK:
         return 0.0
     if status not in (Status.INDETERMINATE, Status.NO_STABLE_SOLUTION):

@@ -8,12 +8,12 @@ import numpy as np
 
 from dsgejax.errors import InputError, warn
 from dsgejax.files.mat import load_plain
-from dsgejax.inference.priors import Priors
+from dsgejax.inference.priors.joint import Priors
 from dsgejax.language.specification import Estimated
 from dsgejax.language.stata.constraints import Constraint, Restriction, restrict
+from dsgejax.likelihood.settings import Settings
+from dsgejax.likelihood.var_design import is_var_parameter
 from dsgejax.model.model import Model
-from dsgejax.posterior.settings import Settings
-from dsgejax.posterior.var_design import is_var_parameter
 
 
 def starting_values(
@@ -38,12 +38,6 @@ def starting_values(
         if not np.isfinite(values[each.name]):
             raise InputError(f"'{each.name}' has neither a starting value nor a prior", each.place)
     return np.array([values[name] for name in priors.names], dtype=float)
-
-
-def at_point(model: Model, names: tuple[str, ...], theta: np.ndarray) -> Model:
-    return Model(
-        model.spec, model.dynamics, model.overrides | dict(zip(names, map(float, theta), strict=True))
-    )
 
 
 def constrained_start(

@@ -1,1 +1,1 @@
-"""Tables, plots, the report page and run folders."""
+"""Tables, plots and the report page."""

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from dsgejax.analysis.evaluation.formulas import parse
 from dsgejax.analysis.evaluation.samples import in_samples
+from dsgejax.analysis.evaluation.statistic_syntax import parse
 from dsgejax.analysis.forecasts import forecast
 from dsgejax.analysis.history import require_sample, shock_decomposition, variables_and_shocks
 from dsgejax.analysis.moments import moments
 from dsgejax.analysis.responses import impulse_responses, variance_decomposition
-from dsgejax.analysis.solutions import Solutions
+from dsgejax.estimation.solutions import Solutions
 from dsgejax.language.experiment import may_announce
 from dsgejax.report.export import as_frame
 from dsgejax.report.page import Plot, Section, Table, Text

@@ -8,8 +8,8 @@ from arviz_stats.base import array_stats
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dsgejax.posterior.arguments import positions
-from dsgejax.posterior.result import draws_of, names_of, parameter_labels, stored_group
+from dsgejax.arguments import positions
+from dsgejax.estimation.result import draws_of, names_of, parameter_labels, stored_group
 from dsgejax.report.panels import BLUE, GREY, INK, RED, add_legend, grid, title_of
 
 _MOST_CHAINS, _TRACE_POINTS, _DENSITY_POINTS = 8, 200, 20_000

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dsgejax.analysis.decompositions import BASELINE, INITIAL, OTHERS
+from dsgejax.arguments import positions
 from dsgejax.errors import InputError
-from dsgejax.posterior.arguments import positions
 from dsgejax.report.panels import BLUE, GREY, INK, RED, add_legend, date_axis, grid, positions_of, title_of
 
 AFTER_SHOCK = "periods after the shock"

@@ -6,15 +6,14 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from dsgejax.analysis.bands import parameter_intervals
-from dsgejax.analysis.evidence import log_evidence
-from dsgejax.inference.convergence import MAX_R_HAT, MIN_ESS
-from dsgejax.posterior.mode_table import mode_table, stored_modes
-from dsgejax.posterior.result import parameter_labels, periods_of
-from dsgejax.posterior.var_design import var_description
+from dsgejax.estimation.evidence import log_evidence
+from dsgejax.estimation.mode_table import mode_table, stored_modes
+from dsgejax.estimation.result import parameter_intervals, parameter_labels, periods_of
+from dsgejax.estimation.summary import METHOD_NAMES
+from dsgejax.inference.diagnostics.convergence import MAX_R_HAT, MIN_ESS
+from dsgejax.likelihood.var_design import var_description
 from dsgejax.report.page import Plot, Section, Table, Text
 from dsgejax.report.parameter_plots import plot_mode, plot_posterior, plot_traces
-from dsgejax.report.summary import METHOD_NAMES
 
 _STARTS = {1: "stationary", 2: "wide", 3: "exact diffuse"}
 _DIAGNOSTICS = {

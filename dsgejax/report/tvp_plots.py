@@ -4,8 +4,8 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from dsgejax.arguments import positions
 from dsgejax.errors import InputError
-from dsgejax.posterior.arguments import positions
 from dsgejax.report.panels import BLUE, GREY, RED, add_legend, date_axis, grid, positions_of
 from dsgejax.report.path_plots import AFTER_SHOCK, with_axes
 

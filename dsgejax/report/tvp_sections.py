@@ -10,9 +10,9 @@ import xarray as xr
 from dsgejax.analysis.bands import labelled
 from dsgejax.analysis.tvp.forecasts import tvp_forecast
 from dsgejax.analysis.tvp.paths import lag_coefficients, stored_paths, tvp_paths, tvp_responses
-from dsgejax.analysis.tvp.result import counted_periods, evidence_of, series_of, slides_table
-from dsgejax.posterior.arguments import positions
-from dsgejax.posterior.result import periods_of
+from dsgejax.arguments import positions
+from dsgejax.estimation.result import periods_of
+from dsgejax.estimation.tvp.result import counted_periods, evidence_of, parameter_table, series_of
 from dsgejax.report import run_sections
 from dsgejax.report.export import as_frame
 from dsgejax.report.page import Plot, Section, Table, Text
@@ -36,7 +36,7 @@ _HORIZONS = (0, 4, 8, 12)
 def tvp_sections(
     result: xr.DataTree, variables: Sequence[str] | None, horizon: int, ahead: int
 ) -> list[Section]:
-    names, table = series_of(result), slides_table(result)
+    names, table = series_of(result), parameter_table(result)
     shown = [names[k] for k in positions(variables, names, "variable")]
     return [
         run_sections.convergence(result, table),

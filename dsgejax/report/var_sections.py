@@ -3,18 +3,18 @@
 import pandas as pd
 import xarray as xr
 
-from dsgejax.analysis.history import require_sample, sample_periods
-from dsgejax.analysis.responses import impulse_responses
-from dsgejax.analysis.solutions import Solutions
-from dsgejax.analysis.var_draws import (
+from dsgejax.analysis.dsge_var.draws import (
     DRAWS,
     MOST_NUMBERS,
     dsge_var_draws,
     dsge_var_forecast,
     dsge_var_responses,
 )
+from dsgejax.analysis.history import require_sample, sample_periods
+from dsgejax.analysis.responses import impulse_responses
 from dsgejax.errors import SolutionError, collecting
-from dsgejax.posterior.var_design import var_description
+from dsgejax.estimation.solutions import Solutions
+from dsgejax.likelihood.var_design import var_description
 from dsgejax.report.export import as_frame
 from dsgejax.report.page import Plot, Section, Table, Text
 from dsgejax.report.path_plots import plot_paths, plot_responses

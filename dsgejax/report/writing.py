@@ -7,17 +7,17 @@ from typing import Any
 
 import xarray as xr
 
-from dsgejax.analysis.solutions import solutions_of
-from dsgejax.analysis.tvp.result import is_tvp_run
+from dsgejax.arguments import check_choice, check_horizon
 from dsgejax.errors import as_path
+from dsgejax.estimation.result import require_result, summarize
+from dsgejax.estimation.run_folder import FIGURE_FORMATS, FIGURES, REPORT, SUMMARY, TABLES, discard_report
+from dsgejax.estimation.solutions import solutions_of
+from dsgejax.estimation.summary import save_summary
+from dsgejax.estimation.tvp.result import is_tvp_run
 from dsgejax.files import make_folder, write_text, write_whole
-from dsgejax.posterior.arguments import check_choice, check_horizon
-from dsgejax.posterior.result import require_result, summarize
 from dsgejax.report import model_sections, run_sections
 from dsgejax.report.export import export_table
 from dsgejax.report.page import Plot, Section, Table, render
-from dsgejax.report.run_folder import FIGURE_FORMATS, FIGURES, REPORT, SUMMARY, TABLES, discard_report
-from dsgejax.report.summary import save_summary
 from dsgejax.report.tvp_sections import tvp_sections
 
 

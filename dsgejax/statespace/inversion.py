@@ -16,8 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from dsgejax.backend.conditional import lazy_cond
 from dsgejax.linalg.cholesky import cholesky
-from dsgejax.linalg.detour import redo
 from dsgejax.linalg.inverse import invert
 from dsgejax.statespace.sequential import sequential_filter
 from dsgejax.statespace.system import Start, StateSpace
@@ -77,14 +77,14 @@ def inversion_deviance(sample: _Sample) -> Array:
     """-2 log density of complete rows of deviations from the mean, without its 2π."""
     system, _, values = sample
     deviance, unsound, _ = _regress(sample, _prepare(system, len(values)))
-    return redo(_filter, sample, unsound, deviance)
+    return lazy_cond(_filter, sample, unsound, deviance)
 
 
 @inversion_deviance.defjvp
 def _derivative(primals: tuple[_Sample], tangents: tuple[_Sample]) -> Any:
     """Gradients are replaced along with values, so that a recursion that overflowed leaves no trace."""
     unsound, result = _with_gradient(*primals)
-    deviance, slopes = redo(jax.value_and_grad(_filter), *primals, unsound, result)
+    deviance, slopes = lazy_cond(jax.value_and_grad(_filter), *primals, unsound, result)
     terms = jax.tree.map(lambda slope, change: jnp.sum(slope * change), slopes, *tangents)
     return deviance, sum(jax.tree.leaves(terms))
 

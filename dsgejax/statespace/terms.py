@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from dsgejax.backend.lapack import one_at_a_time
 from dsgejax.linalg.cholesky import cholesky
-from dsgejax.linalg.lapack import one_at_a_time
 from dsgejax.statespace.flat_prior import FlatPrior
 from dsgejax.statespace.system import Start
 

@@ -6,9 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from dsgejax.backend.lapack import one_at_a_time
 from dsgejax.linalg.cholesky import cholesky
 from dsgejax.linalg.inverse import invert, symmetric
-from dsgejax.linalg.lapack import one_at_a_time
 from dsgejax.linalg.stein import is_stable, solve_lyapunov
 from dsgejax.statespace.system import Start, StateSpace
 

@@ -16,8 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from dsgejax.backend.selection import diagonal
 from dsgejax.linalg.cholesky import cholesky
-from dsgejax.linalg.selection import diagonal
 from dsgejax.var.autoregression import lagged_regressors
 from dsgejax.var.population import Population, first_levels
 

@@ -13,7 +13,7 @@ from dsgejax.analysis.forecasts import forecast
 from dsgejax.analysis.history import shock_decomposition, smoothed_shocks, smoothed_variables
 from dsgejax.analysis.moments import moments
 from dsgejax.analysis.responses import impulse_responses, variance_decomposition
-from dsgejax.analysis.solutions import solve_at
+from dsgejax.estimation.solutions import solve_at
 from dsgejax.model.loading import EXAMPLES
 
 DYNARE = json.loads(Path(__file__).with_name("sw07_dynare.json").read_text())

@@ -12,13 +12,14 @@ from statsmodels.tsa.filters.hp_filter import hpfilter
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 from dsgejax import InputError, Posterior, SolutionError
-from dsgejax.analysis import bands, simulation, solutions
+from dsgejax.analysis import bands, simulation
 from dsgejax.analysis.forecasts import forecast
 from dsgejax.analysis.history import shock_decomposition, smoothed_shocks, smoothed_variables
 from dsgejax.analysis.moments import moments
 from dsgejax.analysis.responses import impulse_responses, variance_decomposition
 from dsgejax.analysis.simulation import simulate, simulation_smoother
-from dsgejax.analysis.solutions import solve_at
+from dsgejax.estimation import solutions
+from dsgejax.estimation.solutions import solve_at
 from dsgejax.model.loading import model_from_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsgejax.DsgeWarning")

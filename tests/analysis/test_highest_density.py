@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dsgejax.analysis.bands import highest_density_interval
 from dsgejax.errors import InputError
+from dsgejax.inference.diagnostics.intervals import highest_density_interval
 
 
 def test_no_interval_with_as_many_draws_is_shorter():

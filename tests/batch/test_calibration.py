@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 import scipy.stats
 
-from dsgejax.analysis.solutions import solve_at
 from dsgejax.batch.simulation import draw_data, draw_parameters
 from dsgejax.errors import SolutionError
+from dsgejax.estimation.solutions import solve_at
 from dsgejax.model.loading import model_from_text
 from dsgejax.posterior.posterior import Posterior
 
@@ -87,7 +87,7 @@ def test_a_prior_that_cannot_be_drawn_from_is_refused(monkeypatch):
 
 
 def test_a_study_is_extended_and_its_ranks_are_those_of_the_exact_posterior(cli, write, model_text, exact):
-    from dsgejax.report.run_folder import load_run
+    from dsgejax.estimation.run_folder import load_run
 
     model = write("mean.mod", model_text)
     command = ("sbc", model, "--out", out := model.with_name("sbc"), *QUICK)

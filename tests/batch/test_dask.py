@@ -15,7 +15,7 @@ import scipy.io
 
 from dsgejax.batch import executors
 from dsgejax.batch.table import Batch, run_batch
-from dsgejax.report.run_folder import load_run
+from dsgejax.estimation.run_folder import load_run
 
 ONE = 'model = "mean.mod"\ndata = "d1.csv"\n'
 

@@ -6,7 +6,7 @@ import scipy.signal
 import scipy.stats
 
 from dsgejax.batch.uniformity import LEVEL, Uniformity, fractional_ranks, thinned
-from dsgejax.inference.convergence import diagnose
+from dsgejax.inference.diagnostics.convergence import diagnose
 
 
 def normal_study(rng, shift=0.0, scale=1.0, count=200):

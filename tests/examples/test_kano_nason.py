@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import dsgejax
-from dsgejax.inference.priors import Priors
+from dsgejax.inference.priors.joint import Priors
 
 MODEL = dsgejax.load_model("kano_nason")
 DYNARE = json.loads(Path(__file__).with_name("kano_nason_dynare.json").read_text())

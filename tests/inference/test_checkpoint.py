@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from dsgejax import InputError
-from dsgejax.inference import checkpoint
-from dsgejax.inference.checkpoint import Checkpoint
+from dsgejax.inference.samplers import checkpoint
+from dsgejax.inference.samplers.checkpoint import Checkpoint
 
 IDENTITY = {"the data": np.arange(3.0), "seed": 0}
 ROWS = np.random.default_rng(0).normal(size=(7, 2, 3))

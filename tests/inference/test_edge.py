@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from dsgejax.inference.edge import climb_edge
-from dsgejax.inference.lbfgs import maximize
+from dsgejax.inference.optimize.edge import climb_edge
+from dsgejax.inference.optimize.lbfgs import maximize
 
 
 def edges(kind, size, rng):

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from scipy.signal import lfilter
 
-from dsgejax.inference.evidence import estimate_evidence
+from dsgejax.inference.evidence.from_draws import estimate_evidence
 
 TRUTH = -1234.5
 

@@ -10,13 +10,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.signal import lfilter
 
-from dsgejax.inference import microcanonical, nuts, random_walk
-from dsgejax.inference.chains import Chains
-from dsgejax.inference.convergence import diagnose, standard_errors, superchains
-from dsgejax.inference.coordinates import Bend, Frame, Tuning, learn_coordinates
-from dsgejax.inference.kernels import KERNELS
-from dsgejax.inference.surface import Points
-from dsgejax.inference.warmup import warm_up
+from dsgejax.inference.diagnostics.convergence import diagnose, standard_errors, superchains
+from dsgejax.inference.samplers import microcanonical, nuts, random_walk
+from dsgejax.inference.samplers.chains import Chains
+from dsgejax.inference.samplers.coordinates import Bend, Frame, Tuning, learn_coordinates
+from dsgejax.inference.samplers.kernels import KERNELS
+from dsgejax.inference.samplers.warmup import warm_up
+from dsgejax.inference.target import Points
 
 
 class Known:

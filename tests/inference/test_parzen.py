@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from dsgejax.inference.convergence import separate_modes
-from dsgejax.inference.parzen import default_bandwidth, parzen_diagnostics
+from dsgejax.inference.diagnostics.convergence import separate_modes
+from dsgejax.inference.diagnostics.parzen import default_bandwidth, parzen_diagnostics
 
 
 def autoregressions(shape, rho, seed=0):

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from dsgejax.errors import Place
 from dsgejax.inference.bijection import Bounds
-from dsgejax.inference.priors import Priors
+from dsgejax.inference.priors.joint import Priors
 from dsgejax.language.specification import Estimated, PriorStatement
 
 

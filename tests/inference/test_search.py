@@ -9,13 +9,13 @@ from numpy.testing import assert_allclose
 from dsgejax import DsgeWarning
 from dsgejax.errors import Place
 from dsgejax.inference.bijection import Bounds
-from dsgejax.inference.chains import Chains
-from dsgejax.inference.kernels import KERNELS
-from dsgejax.inference.lbfgs import maximize
-from dsgejax.inference.mode import find_peak
-from dsgejax.inference.priors import Priors
-from dsgejax.inference.surface import Surface
-from dsgejax.inference.warmup import warm_up
+from dsgejax.inference.optimize.lbfgs import maximize
+from dsgejax.inference.optimize.search import find_peak
+from dsgejax.inference.priors.joint import Priors
+from dsgejax.inference.samplers.chains import Chains
+from dsgejax.inference.samplers.kernels import KERNELS
+from dsgejax.inference.samplers.warmup import warm_up
+from dsgejax.inference.target import Target
 from dsgejax.language.specification import Estimated, PriorStatement
 
 
@@ -39,15 +39,15 @@ def test_chains_jump_between_distant_modes_and_find_their_weights():
 
         return jnp.logaddexp(bump(0.7, -20, 1.0), bump(0.3, 20, 0.4))
 
-    surface, rng = (
-        Surface(log_density, Bounds(np.full(2, -np.inf), np.full(2, np.inf))),
+    target, rng = (
+        Target(log_density, Bounds(np.full(2, -np.inf), np.full(2, np.inf))),
         np.random.default_rng(0),
     )
     with pytest.warns(DsgeWarning, match="second mode"):
         peak = find_peak(
-            surface, ("a", "b"), np.array([[-21.0, -19.0], [20.1, 19.7]]), 2, lambda *_, **__: None
+            target, ("a", "b"), np.array([[-21.0, -19.0], [20.1, 19.7]]), 2, lambda *_, **__: None
         )
-    chains = Chains(KERNELS["mclmc"], surface, 8, [(peak.centre, peak.proposal), *peak.rivals], rng)
+    chains = Chains(KERNELS["mclmc"], target, 8, [(peak.centre, peak.proposal), *peak.rivals], rng)
     chains.start()
     list(warm_up(chains, 60))
     draws = chains.advance(800)["position"]
@@ -62,9 +62,9 @@ def test_chains_start_at_the_highest_unconstrained_peak():
         spike = 3 - (jnp.log(x[0]) + 20) ** 2 / 2
         return jnp.logaddexp(spike, -((x[0] - 5) ** 2) / 2)
 
-    surface = Surface(log_density, Bounds(np.zeros(1), np.full(1, np.inf)))
+    target = Target(log_density, Bounds(np.zeros(1), np.full(1, np.inf)))
     with pytest.warns(DsgeWarning):
-        peak = find_peak(surface, ("a",), np.array([[4.0], [1e-9]]), 2, lambda *_, **__: None)
+        peak = find_peak(target, ("a",), np.array([[4.0], [1e-9]]), 2, lambda *_, **__: None)
     assert peak.theta[0] < 1e-8 and np.exp(peak.centre[0]) == pytest.approx((5 + 29**0.5) / 2, rel=1e-3)
 
 
@@ -83,6 +83,6 @@ GAMMA = PriorStatement("gamma", 0.2, 0.1)
 )
 def test_a_cut_tail_is_told_from_a_stated_bound(prior, upper, centre, expected):
     priors = Priors([Estimated("a", Place("m"), prior=prior, upper=upper)])
-    surface = Surface(lambda x: priors.log_density(x) - 500 * (x[0] - centre) ** 2, priors.bounds)
+    target = Target(lambda x: priors.log_density(x) - 500 * (x[0] - centre) ** 2, priors.bounds)
     with pytest.warns(DsgeWarning, match=expected):
-        find_peak(surface, ("a",), np.array([[0.2]]), 1, lambda *_, **__: None, priors)
+        find_peak(target, ("a",), np.array([[0.2]]), 1, lambda *_, **__: None, priors)

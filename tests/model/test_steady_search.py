@@ -6,8 +6,8 @@ import pytest
 from dsgejax.errors import DsgeWarning, SolutionError
 from dsgejax.language.dynare import parse_mod, read_mod
 from dsgejax.language.expression import evaluate, symbol, symbols
-from dsgejax.model.steady_blocks import blocks, isolate
-from dsgejax.model.steady_search import check_steady_state, find_steady_state, is_checked, static_residuals
+from dsgejax.model.steady.blocks import blocks, isolate
+from dsgejax.model.steady.search import check_steady_state, find_steady_state, is_checked, static_residuals
 
 quiet = pytest.mark.filterwarnings("ignore::dsgejax.errors.DsgeWarning")
 

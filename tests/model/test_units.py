@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import dsgejax
 from dsgejax import SolutionError, Status
 from dsgejax.language.expression import apply, symbol
-from dsgejax.model.steady_newton import System
+from dsgejax.model.steady.newton import System
 
 pytestmark = pytest.mark.filterwarnings("ignore:the (series|model has)")
 
@@ -157,7 +157,7 @@ def test_a_homothetic_model_in_currency_units(load, economy, level):
 )
 def test_verdicts(load, parameters, status):
     for seed in (None, *range(8)):
-        assert load(KEYNESIAN, seed, **parameters)[0].verdict.status == status
+        assert load(KEYNESIAN, seed, **parameters)[0].qz_rule.status == status
 
 
 def test_a_redundant_equation_and_its_free_variables_are_named(load):
@@ -168,13 +168,13 @@ def test_a_redundant_equation_and_its_free_variables_are_named(load):
 
 
 def test_a_rule_that_misses_its_equations_is_refused(load, monkeypatch):
-    from dsgejax.model.first_order import gensys
+    from dsgejax.solvers.first_order import gensys
 
     def rough(*arguments):
         solved = gensys(*arguments)
         return solved._replace(impact=solved.impact * 1.0001)
 
-    monkeypatch.setattr("dsgejax.model.first_order.gensys", rough)
+    monkeypatch.setattr("dsgejax.solvers.first_order.gensys", rough)
     with pytest.raises(SolutionError, match="does not satisfy the linearised equations"):
         load(KEYNESIAN, 1)[0].solve()
 
@@ -184,7 +184,7 @@ def test_a_given_steady_state_is_judged_in_each_equations_own_terms(load, factor
     economy = replace(GROWTH, steady=GROWTH.steady | {"lam": f"{factor!r}*c^(-2)"})
     for seed in range(10):
         if accepted:
-            assert load(economy, seed)[0].verdict.status == Status.OK
+            assert load(economy, seed)[0].qz_rule.status == Status.OK
             continue
         with pytest.raises(SolutionError, match="does not solve the model.*\n.*equation 1 "):
             load(economy, seed)[0].solve()

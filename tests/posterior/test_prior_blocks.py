@@ -12,8 +12,8 @@ import scipy.stats
 import dsgejax
 from dsgejax.errors import DsgeError, DsgeWarning, InputError, SolutionError
 from dsgejax.model.loading import model_from_text
-from dsgejax.posterior.prior_term import Evaluation
-from dsgejax.posterior.starting import at_point
+from dsgejax.model.model import at_point
+from dsgejax.posterior.terms.term import Evaluation
 
 TEXT = """
 var y p r a; varexo e u; parameters rho level kappa top;
@@ -59,7 +59,7 @@ NEARBY = np.array([0.1 * (1 - 0.008 / 3), 0.498, 2.0972])
 
 def restricted_values(posterior):
     model = at_point(posterior.model, posterior.names, posterior.initial)
-    at = Evaluation(posterior.initial, model.calibrated[0], model.verdict)
+    at = Evaluation(posterior.initial, model.calibrated[0], model.qz_rule)
     return [np.asarray(jax.jit(term.values)(at)) for term in posterior.terms.terms]
 
 

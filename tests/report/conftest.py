@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from dsgejax.report.run_folder import load_run
+from dsgejax.estimation.run_folder import load_run
 
 STORED = Path(__file__).with_name("run_v1")
 

@@ -14,18 +14,18 @@ from statsmodels.tsa.stattools import acf
 
 from dsgejax import DsgeWarning, InputError
 from dsgejax.analysis.comparison import compare
-from dsgejax.analysis.evidence import log_evidence
 from dsgejax.analysis.forecasts import forecast
 from dsgejax.analysis.history import shock_decomposition, smoothed_variables
 from dsgejax.analysis.responses import impulse_responses
-from dsgejax.analysis.solutions import solutions_of
-from dsgejax.posterior.result import summarize
+from dsgejax.estimation.evidence import log_evidence
+from dsgejax.estimation.result import summarize
+from dsgejax.estimation.run_folder import load_run, save_run
+from dsgejax.estimation.solutions import solutions_of
 from dsgejax.report import panels
 from dsgejax.report.export import export_table
 from dsgejax.report.model_sections import variances
 from dsgejax.report.parameter_plots import plot_posterior
 from dsgejax.report.path_plots import plot_paths, plot_responses
-from dsgejax.report.run_folder import load_run, save_run
 
 pytestmark = pytest.mark.filterwarnings("ignore:the chains of", "error::RuntimeWarning")
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from dsgejax.analysis.solutions import WORKSPACE
 from dsgejax.data.sample import row_name
 from dsgejax.errors import InputError, SolutionError
+from dsgejax.estimation.solutions import WORKSPACE
 from dsgejax.statespace.process import Process
 from dsgejax.statespace.unit_roots import UNIT_ROOT_MARGIN
 from dsgejax.var.autoregression import companion, lagged_regressors, largest_root

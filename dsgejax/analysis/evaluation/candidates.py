@@ -9,13 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from dsgejax.analysis.evaluation.prior_draws import PriorDraws
-from dsgejax.analysis.solutions import WORKSPACE, Solutions, evenly_spaced, lower_factor, solutions_of
+from dsgejax.arguments import check_count, positions
 from dsgejax.errors import InputError, SolutionError, warn
+from dsgejax.estimation.result import periods_of, stored_group
+from dsgejax.estimation.solutions import WORKSPACE, Solutions, evenly_spaced, lower_factor, solutions_of
+from dsgejax.likelihood.observations import Data, observations
+from dsgejax.likelihood.settings import read_settings
 from dsgejax.model.model import Model
-from dsgejax.posterior.arguments import check_count, positions
-from dsgejax.posterior.observations import Data, observations
-from dsgejax.posterior.result import periods_of, stored_group
-from dsgejax.posterior.settings import read_settings
 from dsgejax.statespace.process import Process
 
 FEWEST_DRAWS, MOST_DRAWS = 100, 100_000

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dsgejax.analysis.evaluation.contest import Contest, Models, Options, common_sample, with_odds
-from dsgejax.analysis.evaluation.formulas import Term
+from dsgejax.analysis.evaluation.comparison import Comparison, Models, Options, common_sample, with_odds
 from dsgejax.analysis.evaluation.overlap import overlap
 from dsgejax.analysis.evaluation.population import has_closed_form, in_population
 from dsgejax.analysis.evaluation.predictive import PATH_COPIES
+from dsgejax.analysis.evaluation.statistic_syntax import Term
 from dsgejax.analysis.evaluation.statistics import Given, built_in, of_paths, read_statistics
 from dsgejax.errors import InputError, warn
-from dsgejax.posterior.observations import Data
+from dsgejax.likelihood.observations import Data
 from dsgejax.statespace.process import Process
 
 
@@ -61,9 +61,9 @@ def minimal_interpretation(
         )
     if method == "exact" and periods is not None:
         raise InputError("exact moments take no periods", hint="Leave them out, or simulate.")
-    contest = Contest(entries, options)
+    comparison = Comparison(entries, options)
     if not chosen:
-        chosen = built_in(list(frame.columns), list(contest.var.orders), not demeaned)
+        chosen = built_in(list(frame.columns), list(comparison.var.orders), not demeaned)
         closed = {name: x for name, x in chosen.items() if isinstance(x, Term)}
 
     def computing(exact: dict[str, Term], stream: int) -> tuple[Callable[[Process], np.ndarray], int]:
@@ -74,15 +74,15 @@ def minimal_interpretation(
         def compute(process: Process) -> np.ndarray:
             columns = {name: in_population(term, process) for name, term in exact.items()}
             if rest:
-                paths, index = process.paths(contest.periods, rng), pd.RangeIndex(contest.periods)
+                paths, index = process.paths(comparison.periods, rng), pd.RangeIndex(comparison.periods)
                 columns |= dict(zip(rest, of_paths(rest, paths, frame.columns, index).T, strict=True))
             return np.column_stack([columns[name] for name in chosen])
 
-        return compute, PATH_COPIES * contest.periods * frame.shape[1] if rest else 0
+        return compute, PATH_COPIES * comparison.periods * frame.shape[1] if rest else 0
 
-    posterior = contest.var.over_draws(*computing(closed, 3))
+    posterior = comparison.var.over_draws(*computing(closed, 3))
     for name in np.array(list(chosen))[np.isnan(posterior).any(axis=0)]:
-        wandering = ", ".join(frame.columns[contest.var.orders > 0])
+        wandering = ", ".join(frame.columns[comparison.var.orders > 0])
         raise InputError(
             f"the moment '{name}' does not exist at every draw of the VAR",
             hint=f"The levels of {wandering} are not stationary: take diff(...) or hp(..., 1600) of them."
@@ -90,12 +90,12 @@ def minimal_interpretation(
             else "Look for a division by zero, or the log of a negative number.",
         )
     priors = [
-        each.over_draws(*computing(closed if method == "exact" else {}, 1)) for each in contest.candidates
+        each.over_draws(*computing(closed if method == "exact" else {}, 1)) for each in comparison.candidates
     ]
     joint = [overlap(prior, posterior) for prior in priors]
     if np.isnan(joint[0].log_overlap):
         warn("the moments have no joint overlap: one of them is constant, or the others determine it")
-    result = contest.result("minimal", list(chosen), priors, posterior)
+    result = comparison.result("minimal", list(chosen), priors, posterior)
     if method == "exact":
         del result.attrs["periods"]
     return result.assign({f"joint_{name}": x for name, x in with_odds(joint, ("model",)).items()})

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsgejax.analysis.evaluation.formulas import ELEMENTWISE, FILTERS, Term
+from dsgejax.analysis.evaluation.statistic_syntax import ELEMENTWISE, FILTERS, Term
 from dsgejax.errors import InputError
 from dsgejax.statespace.process import Process
 

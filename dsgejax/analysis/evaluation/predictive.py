@@ -14,8 +14,8 @@ from dsgejax.analysis.evaluation.statistics import (
     undefined_shares,
 )
 from dsgejax.errors import InputError, warn
+from dsgejax.likelihood.observations import Data
 from dsgejax.model.model import Model
-from dsgejax.posterior.observations import Data
 from dsgejax.statespace.process import Process
 
 PATH_COPIES = 4

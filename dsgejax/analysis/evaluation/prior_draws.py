@@ -8,20 +8,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dsgejax.analysis.solutions import Solutions, batched_solver, solutions_of
+from dsgejax.backend.parallel import Batched, group_width
 from dsgejax.errors import InputError, warn
-from dsgejax.inference.parallel import Batched, group_width
-from dsgejax.inference.priors import TRUNCATION, Priors
-from dsgejax.model.first_order import Rule
-from dsgejax.model.linearization import Linearization
+from dsgejax.estimation.solutions import Solutions, batched_solver, solutions_of
+from dsgejax.inference.priors.joint import TRUNCATION, Priors
+from dsgejax.likelihood.settings import read_settings
+from dsgejax.likelihood.var_design import is_var_parameter
 from dsgejax.model.model import Model
-from dsgejax.model.status import Status
-from dsgejax.posterior.prior_term import Evaluation, PriorTerm
-from dsgejax.posterior.prior_terms import model_terms
-from dsgejax.posterior.settings import read_settings
 from dsgejax.posterior.solvable import solvable_point
 from dsgejax.posterior.starting import constrained_start, starting_values
-from dsgejax.posterior.var_design import is_var_parameter
+from dsgejax.posterior.terms.combined import model_terms
+from dsgejax.posterior.terms.term import Evaluation, PriorTerm
+from dsgejax.solvers.first_order import Rule
+from dsgejax.solvers.linearization import Linearization
+from dsgejax.solvers.status import Status
 
 _SOLVERS: WeakKeyDictionary[Any, tuple[Any, Batched]] = WeakKeyDictionary()
 """The last solver of each model's equations. Variants that fix different parameters share it."""

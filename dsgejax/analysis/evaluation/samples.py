@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dsgejax.analysis.evaluation.formulas import ELEMENTWISE, Term
+from dsgejax.analysis.evaluation.statistic_syntax import ELEMENTWISE, Term
 from dsgejax.data.filters import hp_trend
 
 

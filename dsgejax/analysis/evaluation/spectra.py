@@ -8,11 +8,11 @@ import xarray as xr
 
 from dsgejax.analysis.bands import QUANTILES, banded, statistics_of
 from dsgejax.analysis.evaluation.atheoretical import NOT_STATIONARY
-from dsgejax.analysis.evaluation.contest import Contest, Models, Options, common_sample
-from dsgejax.analysis.solutions import WORKSPACE
+from dsgejax.analysis.evaluation.comparison import Comparison, Models, Options, common_sample
+from dsgejax.arguments import check_choice, check_count
 from dsgejax.errors import InputError, SolutionError
-from dsgejax.posterior.arguments import check_choice, check_count
-from dsgejax.posterior.observations import Data
+from dsgejax.estimation.solutions import WORKSPACE
+from dsgejax.likelihood.observations import Data
 from dsgejax.statespace.process import Process
 from dsgejax.var.long_run import long_run_responses, projection, sample_covariance
 from dsgejax.var.spectra import fourier_frequencies, in_band, kolmogorov_smirnov, spectral_density
@@ -69,8 +69,8 @@ def compare_spectra(
             f"the structural VAR takes two series, not {len(names)} ({', '.join(names)})",
             hint="Name a growth rate and then another series, with --series or as `series` in Python.",
         )
-    contest = Contest(entries, options)
-    var, rows, long = contest.var, len(contest.var.values), contest.periods
+    comparison = Comparison(entries, options)
+    var, rows, long = comparison.var, len(comparison.var.values), comparison.periods
     for length in (length for length in (rows, long) if in_band(length, band).sum() < 2):
         raise InputError(
             f"in {length} periods, fewer than two frequencies have cycles of {band[0]:g} to {band[1]:g}",
@@ -103,7 +103,7 @@ def compare_spectra(
     work += 6 * (lags + 1) * long * (method == "simulation")
     priors = [
         each.over_draws(partial(of_model, np.random.default_rng([seed, 1])), work)
-        for each in contest.candidates
+        for each in comparison.candidates
     ]
     for name in (name for name, prior in zip(entries, priors, strict=True) if np.isnan(prior).all()):
         raise SolutionError(
@@ -111,7 +111,7 @@ def compare_spectra(
             hint="The model needs two shocks that move these series in different ways.",
         )
 
-    result = contest.result(
+    result = comparison.result(
         "spectra", list(DISTANCES), [distances(x, long) for x in priors], distances(posterior, rows)
     )
     return result.assign(

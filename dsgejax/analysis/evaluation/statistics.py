@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from dsgejax.analysis.evaluation.formulas import Term, parse
 from dsgejax.analysis.evaluation.samples import in_samples
+from dsgejax.analysis.evaluation.statistic_syntax import Term, parse
 from dsgejax.errors import InputError, warn
 
 Function: TypeAlias = Callable[[pd.DataFrame], float]

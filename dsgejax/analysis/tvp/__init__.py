@@ -1,1 +1,1 @@
-"""Estimating a time-varying VAR, its result, and what follows from its draws."""
+"""What follows from the draws of a time-varying VAR."""

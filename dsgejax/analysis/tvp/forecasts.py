@@ -7,9 +7,9 @@ import xarray as xr
 
 from dsgejax.analysis.bands import QUANTILES, Quantiles, banded, periods_after, statistics_of
 from dsgejax.analysis.tvp.paths import require_finite, stored_paths
-from dsgejax.analysis.tvp.result import series_of
-from dsgejax.posterior.arguments import check_counts, check_horizon
-from dsgejax.posterior.result import draws_of, periods_of
+from dsgejax.arguments import check_counts, check_horizon
+from dsgejax.estimation.result import draws_of, periods_of
+from dsgejax.estimation.tvp.result import series_of
 from dsgejax.var.tvp.model import Blocks
 from dsgejax.var.tvp.priors import VARIANTS
 

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from dsgejax.analysis.bands import QUANTILES, Quantiles, banded, statistics_of
-from dsgejax.analysis.tvp.result import counted_periods, require_tvp_run, series_of
+from dsgejax.arguments import check_choice, check_horizon, positions
 from dsgejax.errors import InputError
-from dsgejax.posterior.arguments import check_choice, check_horizon, positions
+from dsgejax.estimation.tvp.result import counted_periods, require_tvp_run, series_of
 from dsgejax.var.tvp.model import Blocks
 
 _AXES = {

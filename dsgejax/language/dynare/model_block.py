@@ -8,7 +8,7 @@ from lark import Token
 
 from dsgejax.errors import InputError, Place, warn
 from dsgejax.language.dynare.declarations import Declarations
-from dsgejax.language.dynare.formulas import FUNCTIONS, Scope
+from dsgejax.language.dynare.expressions import FUNCTIONS, Scope
 from dsgejax.language.dynare.syntax import Statement, options_of
 from dsgejax.language.expression import ONE, ZERO, Expression, substitute, symbol, symbols
 from dsgejax.language.shifts import MAX_SHIFT, Auxiliaries, shifted, undated

@@ -10,7 +10,7 @@ from typing import Any
 from lark import Token, Tree
 
 from dsgejax.errors import InputError
-from dsgejax.language.dynare.formulas import Scope
+from dsgejax.language.dynare.expressions import Scope
 from dsgejax.language.dynare.scalars import Value
 from dsgejax.language.dynare.syntax import Statement, options_of
 from dsgejax.language.dynare.workspace import Workspace

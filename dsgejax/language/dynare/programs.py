@@ -18,15 +18,7 @@ from dsgejax.language.matlab.machine import Record, State
 from dsgejax.language.matlab.operators import both, condition, negation
 from dsgejax.language.matlab.parser import Function, Node
 from dsgejax.language.matlab.steps import Block, Step, block
-from dsgejax.language.matlab.values import (
-    Value,
-    boxed,
-    expressions,
-    is_symbolic,
-    numeric,
-    partial,
-    wrap,
-)
+from dsgejax.language.matlab.values import Value, boxed, expressions, is_symbolic, numeric, partial, wrap
 from dsgejax.language.specification import Calibration
 
 

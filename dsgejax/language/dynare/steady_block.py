@@ -7,7 +7,7 @@ from lark import Token
 
 from dsgejax.errors import InputError
 from dsgejax.language.dynare.declarations import Declarations
-from dsgejax.language.dynare.formulas import Scope
+from dsgejax.language.dynare.expressions import Scope
 from dsgejax.language.dynare.syntax import Statement
 from dsgejax.language.dynare.translation import token_at, translate
 from dsgejax.language.expression import Expression, ordered, symbol

@@ -5,7 +5,7 @@ from typing import Any
 
 from lark import Tree
 
-from dsgejax.language.dynare.formulas import FUNCTIONS
+from dsgejax.language.dynare.expressions import FUNCTIONS
 from dsgejax.language.dynare.syntax import Statement, to_float
 from dsgejax.language.matlab.lexer import Token
 from dsgejax.language.matlab.parser import Node

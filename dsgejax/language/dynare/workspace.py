@@ -8,7 +8,7 @@ from lark import Token, Tree
 
 from dsgejax.errors import DsgeError, InputError, warn
 from dsgejax.language.dynare.declarations import Declarations
-from dsgejax.language.dynare.formulas import FUNCTIONS, Scope
+from dsgejax.language.dynare.expressions import FUNCTIONS, Scope
 from dsgejax.language.dynare.scalars import UNSET, Scalars, Value, unknowable
 from dsgejax.language.dynare.syntax import Statement
 from dsgejax.language.expression import Expression, evaluate, number, symbols

@@ -12,15 +12,7 @@ from dsgejax.language.matlab.lexer import Token
 from dsgejax.language.matlab.machine import Machine
 from dsgejax.language.matlab.operators import ELEMENTWISE, transpose
 from dsgejax.language.matlab.steps import MatrixFunction
-from dsgejax.language.matlab.values import (
-    Value,
-    expressions,
-    is_symbolic,
-    numeric,
-    scalar,
-    size_text,
-    wrap,
-)
+from dsgejax.language.matlab.values import Value, expressions, is_symbolic, numeric, scalar, size_text, wrap
 
 _MAX_TERMS = 250
 """A product with more terms compiles faster as one step than as formulas."""

@@ -7,15 +7,7 @@ import numpy as np
 
 from dsgejax.language.expression import OPERATIONS, Expression, apply, number, ordered
 from dsgejax.language.matlab.faults import Unsupported
-from dsgejax.language.matlab.values import (
-    Either,
-    Ragged,
-    Value,
-    boxed,
-    expressions,
-    is_text,
-    wrap,
-)
+from dsgejax.language.matlab.values import Either, Ragged, Value, boxed, expressions, is_text, wrap
 
 _MAX_CHOICES = 200
 _ABSENT = number(math.nan)

@@ -1,7 +1,7 @@
 """What a program computes that is no formula: roots, loops and matrix functions.
 
 Each step gives values to new symbols, which later expressions use. This file only describes them, and
-`dsgejax.model.steps` carries them out in JAX.
+`dsgejax.model.matlab.steps` carries them out in JAX.
 """
 
 from collections.abc import Iterable, Sequence

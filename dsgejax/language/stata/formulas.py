@@ -9,15 +9,7 @@ from typing import Any
 import lark
 
 from dsgejax.errors import InputError, as_texts, suggestion
-from dsgejax.language.expression import (
-    ZERO,
-    Expression,
-    apply,
-    number,
-    substitute,
-    symbol,
-    symbols,
-)
+from dsgejax.language.expression import ZERO, Expression, apply, number, substitute, symbol, symbols
 from dsgejax.language.shifts import MAX_SHIFT, shifted
 from dsgejax.language.stata.options import number_in
 from dsgejax.language.stata.scanner import Span

@@ -7,10 +7,10 @@ import jax
 import numpy as np
 
 from dsgejax.errors import InputError, SolutionError
-from dsgejax.inference.checkpoint import Checkpoint
-from dsgejax.inference.convergence import Diagnostics, diagnose
-from dsgejax.inference.progress import Report
-from dsgejax.inference.sampling import gather
+from dsgejax.inference.diagnostics.convergence import Diagnostics, diagnose
+from dsgejax.inference.samplers.checkpoint import Checkpoint
+from dsgejax.inference.samplers.sampling import gather
+from dsgejax.progress import Report
 from dsgejax.var.tvp.model import Blocks, State, TvpModel, Walk
 from dsgejax.var.tvp.scan import SWEEPS, Sweeps, advance, starting_state
 

@@ -15,8 +15,8 @@ from jax import Array, lax
 from scipy.linalg import solve_triangular
 from scipy.special import gammaln, logsumexp
 
-from dsgejax.inference.evidence import Estimate, bridge
-from dsgejax.linalg.lapack import one_at_a_time
+from dsgejax.backend.lapack import one_at_a_time
+from dsgejax.inference.evidence.from_draws import Estimate, bridge
 from dsgejax.statespace.random_walks import in_rows, log_likelihood, normal_log_density, simulate_walk
 from dsgejax.var.tvp.chains import Draws
 from dsgejax.var.tvp.model import (

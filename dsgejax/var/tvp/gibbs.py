@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from dsgejax.linalg.lapack import one_at_a_time
+from dsgejax.backend.lapack import one_at_a_time
 from dsgejax.statespace.random_walks import Regression, simulate_walk
 from dsgejax.var.tvp import volatility
 from dsgejax.var.tvp.model import (

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jax import Array, lax
 
-from dsgejax.inference.parallel import Batched, group_width
+from dsgejax.backend.parallel import Batched, group_width
 from dsgejax.var.tvp.gibbs import sweep
 from dsgejax.var.tvp.model import Blocks, State, TvpModel, Walk, conditional_log_likelihood
 from dsgejax.var.tvp.noise import as_noise, draw_numbers

@@ -10,15 +10,7 @@ import numpy as np
 from dsgejax.language.expression import ONE, ZERO, Expression, apply, number
 from dsgejax.language.matlab.library.registry import define, pure
 from dsgejax.language.matlab.operators import ELEMENTWISE, UNARY, aligned, each, elementwise
-from dsgejax.language.matlab.values import (
-    Spectrum,
-    Value,
-    concrete,
-    is_symbolic,
-    numeric,
-    real,
-    wrap,
-)
+from dsgejax.language.matlab.values import Spectrum, Value, concrete, is_symbolic, numeric, real, wrap
 
 _TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _OPERATIONS = {

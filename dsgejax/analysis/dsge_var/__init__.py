@@ -1,0 +1,1 @@
+"""What follows from a DSGE-VAR: its VAR, its weight and its forecasts."""

@@ -1,0 +1,192 @@
+"""Recursive out-of-sample forecasts of a DSGE-VAR, of its model alone, and of two VARs."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from jax import Array
+
+from dsgejax.analysis.dsge_var.draws import var_posterior
+from dsgejax.analysis.dsge_var.mode_path import ModePath
+from dsgejax.analysis.forecasts import forecast
+from dsgejax.arguments import check_count, check_counts, check_horizon
+from dsgejax.data.sample import sample_rows
+from dsgejax.errors import InputError, SolutionError, warn
+from dsgejax.estimation.mode import require_priors
+from dsgejax.estimation.result import observed_data, periods_of
+from dsgejax.estimation.solutions import Solutions, solve_at
+from dsgejax.inference.target import Target
+from dsgejax.likelihood.dsge_var import masked_likelihood, var_data
+from dsgejax.posterior.posterior import Posterior, check_posterior
+from dsgejax.progress import stage
+from dsgejax.var.autoregression import lagged_regressors, next_regressors, paths
+from dsgejax.var.benchmarks import minnesota_prior
+from dsgejax.var.conjugate import diffuse_posterior
+
+MODELS = ("DSGE-VAR", "DSGE", "Minnesota VAR", "VAR")
+
+
+def backtest(
+    posterior: Posterior,
+    start: int | str | None = None,
+    horizon: int = 8,
+    *,
+    rolling: bool = False,
+    step: int = 1,
+    seed: int = 0,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Estimate each model again on every window of a DSGE-VAR's sample, and forecast the rows after it.
+
+    The model's parameters, and λ if it is estimated, are at each window's mode; a VAR's coefficients are at
+    their posterior mean. The DSGE-VAR and the DSGE model take one compilation each, for all the windows.
+
+    The result holds `forecast` and `error` (data less forecast) by model, origin, variable and horizon;
+    `rmse`; `log_det`, the log determinant of the errors' mean square matrix over twice the number of series;
+    `count`, the errors at each horizon; and `weight`, each window's λ. An origin is a window's last period.
+
+    Args:
+        start: The first period to forecast, as a date or a row of the data; by default half way.
+        rolling: Whether the windows keep the first one's length, instead of growing.
+        step: The periods from one origin to the next.
+    """
+    check_posterior(posterior)
+    lags = posterior.design.lags
+    check_horizon(horizon)
+    check_count("step", step, 1)
+    check_counts(seed=(seed, 0))
+    require_priors(posterior)
+    sample = observed_data(posterior).isel(period=slice(posterior.sample.presample - lags, None))
+    sample = sample.assign_attrs(presample=lags)
+    first, total = _first_forecast(posterior, sample, start), sample.sizes["period"]
+    horizon, ends = min(horizon, total - first), np.arange(first, total, step)
+    windows = [_window(sample, end - first if rolling else 0, end) for end in ends.tolist()]
+
+    plain = np.array([list(_var_forecasts(window, lags, horizon)) for window in windows]).swapaxes(0, 1)
+    hybrid, weights = _dsge_var_forecasts(posterior.shortened(first - lags), windows, horizon, seed, progress)
+    own = _dsge_forecasts(posterior.state_space(), windows, horizon, seed, progress)
+    forecasts = np.concatenate([[hybrid, own], plain])
+
+    data = np.pad(_levels(sample), ((0, horizon), (0, 0)), constant_values=np.nan)
+    errors = data[ends[:, None] + np.arange(horizon)].mT - forecasts
+    axes = ("model", "origin", "variable", "horizon")
+    origins, series = periods_of(sample)[ends - 1], list(posterior.design.series)
+    found = xr.Dataset(
+        {"forecast": (axes, forecasts), "error": (axes, errors), "weight": ("origin", weights)},
+        {"model": list(MODELS), "origin": origins, "variable": series, "horizon": np.arange(1, horizon + 1)},
+    )
+    return found.assign(_scores(errors))
+
+
+def _first_forecast(posterior: Posterior, sample: xr.Dataset, start: int | str | None) -> int:
+    """Its position among the sample's rows, which begin with the initial lags."""
+    lags, periods = posterior.design.lags, periods_of(sample)
+    if start is None:
+        return lags + posterior.counted // 2
+    if str(start).isdecimal() and not (sample.attrs["frequency"] and len(str(start)) == 4):
+        first = int(start) - (posterior.sample.first_obs + posterior.sample.presample - lags)
+    else:
+        first = sample_rows(posterior.sample.frame.iloc[-len(periods) :], None, str(start)).start
+    if not lags < first < len(periods):
+        raise InputError(
+            f"the forecasts cannot start at {start}: the sample runs from {periods[lags]} to {periods[-1]}",
+            hint="Start inside it, after enough rows to estimate from.",
+        )
+    return first
+
+
+def _window(sample: xr.Dataset, start: int, stop: int) -> xr.Dataset:
+    """Demeaned data lose the window's own mean, so that nothing of later rows is in it."""
+    part = sample.isel(period=slice(start, stop))
+    mean = part["transformed"].mean("period") * part.attrs["prefilter"]
+    return part.assign(transformed=part["transformed"] - mean, removed_mean=part["removed_mean"] + mean)
+
+
+def _levels(window: xr.Dataset) -> np.ndarray:
+    return (window["transformed"] + window["removed_mean"]).to_numpy()
+
+
+def _var_forecasts(window: xr.Dataset, lags: int, horizon: int) -> Iterator[np.ndarray]:
+    """Under the Minnesota prior, and by least squares."""
+    centre, none = _levels(window).mean(axis=0), np.zeros((0, window.sizes["series"]))
+    y, x = lagged_regressors(values := _levels(window) - centre, lags)
+    unrestricted = diffuse_posterior(y, x)
+    for fit in (minnesota_prior(values, lags).updated(y, x), unrestricted):
+        yield paths(fit.mean, next_regressors(x[-1:], y[-1:], none), none, horizon)[0] + centre[:, None]
+
+
+def _dsge_var_forecasts(
+    posterior: Posterior, windows: list[xr.Dataset], horizon: int, seed: int, progress: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    data = [var_data(posterior.design, window["transformed"].to_numpy()) for window in windows]
+    forecasts = np.full((len(windows), len(posterior.design.series), horizon), np.nan)
+    weights = np.full(len(windows), np.nan)
+    for number, solved in _at_modes(MODELS[0], posterior, posterior.density, data, windows, seed, progress):
+        var = var_posterior(solved)
+        forecasts[number], weights[number] = var.forecast(var.distribution.mean, horizon)[0], var.weights[0]
+    return forecasts, weights
+
+
+def _dsge_forecasts(
+    posterior: Posterior, windows: list[xr.Dataset], horizon: int, seed: int, progress: bool
+) -> np.ndarray:
+    """Each window lies at the top of an array of the whole sample's shape, with a mask of its rows."""
+    likelihood, rows = posterior.kalman, np.arange(len(posterior.sample.values))
+
+    def density(theta: Array, data: tuple[Array, Array]) -> Array:
+        prior = posterior.log_prior(theta) + posterior.terms.without_data(theta)
+        return masked_likelihood(likelihood, theta, *data) + prior
+
+    data = []
+    for window in windows:
+        values = window["transformed"].to_numpy()
+        counted = (rows >= posterior.sample.presample) & (rows < len(values))
+        data.append((np.pad(values, ((0, len(rows) - len(values)), (0, 0))), counted))
+    forecasts = np.full((len(windows), len(posterior.model.observables), horizon), np.nan)
+    for number, solved in _at_modes(MODELS[1], posterior, density, data, windows, seed, progress):
+        forecasts[number] = forecast(solved, horizon, variables=solved.observables, quantiles=None)[0]
+    return forecasts
+
+
+def _at_modes(
+    title: str,
+    posterior: Posterior,
+    density: Callable[[Array, Any], Array],
+    data: list[Any],
+    windows: list[xr.Dataset],
+    seed: int,
+    progress: bool,
+) -> Iterator[tuple[int, Solutions]]:
+    """The model at each window's mode, with that window as its sample. One that has none is passed over."""
+    with stage("Compiling", show=progress):
+        target = Target(density, posterior.priors.bounds, data=data[0])
+        target.natural(posterior.solvable[None])
+    path = ModePath(posterior, np.random.default_rng(seed))
+    with stage(title, len(windows), progress) as report:
+        for number, window in enumerate(windows):
+            with path.at(str(window["period"].values[-1])):
+                try:
+                    peak = path.climb(target.given(data[number]), thorough=False)
+                    solved = replace(solve_at(posterior, peak.theta), sample=window)
+                except SolutionError as error:
+                    warn(f"this origin is left out for every model, since {error}")
+                    continue
+            yield number, solved
+            report(number + 1)
+    path.speak(f"{title} at the origin")
+
+
+def _scores(errors: np.ndarray) -> dict[str, tuple[Any, np.ndarray]]:
+    """Over the origins at which every model has an error."""
+    common = np.isfinite(errors).all(axis=(0, 2))
+    count, kept = common.sum(axis=0), np.where(common[:, None], errors, 0.0)
+    squares = np.einsum("moih,mojh->mhij", kept, kept) / np.where(count, count, np.nan)[:, None, None]
+    series = errors.shape[2]
+    log_det = np.where(count >= series, np.linalg.slogdet(np.nan_to_num(squares))[1] / (2 * series), np.nan)
+    return {
+        "rmse": (("model", "variable", "horizon"), np.sqrt(np.diagonal(squares, 0, 2, 3)).mT),
+        "log_det": (("model", "horizon"), log_det),
+        "count": ("horizon", count),
+    }

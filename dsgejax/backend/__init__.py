@@ -1,0 +1,1 @@
+"""All that knows of XLA: compiling, LAPACK, batches and devices."""

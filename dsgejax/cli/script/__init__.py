@@ -1,1 +1,0 @@
-"""`dsgejax run`: an executor for each command of a Dynare or Stata file, and the loop over them."""

@@ -1,0 +1,210 @@
+"""Maximum likelihood under linear constraints, with standard errors from the exact Hessian."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+from scipy.special import ndtr, ndtri
+
+from dsgejax.arguments import check_counts
+from dsgejax.errors import InputError, SolutionError, as_texts
+from dsgejax.estimation.mode import candidates_for, default_starts, require_start_within
+from dsgejax.estimation.mode_table import Records, mode_records
+from dsgejax.inference.bijection import Bounds
+from dsgejax.inference.optimize.exact_hessian import ExactTarget
+from dsgejax.inference.optimize.search import find_peak
+from dsgejax.inference.priors.distributions import equal_tails
+from dsgejax.inference.priors.joint import Priors
+from dsgejax.language.stata.constraints import Restriction, read_constraint
+from dsgejax.language.stata.scanner import Span
+from dsgejax.likelihood.var_design import is_var_parameter
+from dsgejax.model.model import Model, at_point
+from dsgejax.posterior.admissible import admissible_point
+from dsgejax.posterior.identification.rank import RankCheck, in_words
+from dsgejax.posterior.identification.sensitivity import Sensitivity, differentiator
+from dsgejax.posterior.posterior import Posterior, check_posterior
+from dsgejax.posterior.solvable import solvable_point, warn_of_moved_start
+from dsgejax.posterior.starting import constrained_start
+from dsgejax.progress import stage
+
+_CONSTANT = 1e-11
+"""A smaller estimate or standard error is zero but for rounding."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The maximum of a likelihood. `names`, `theta`, `covariance`, `log_likelihood`, `parameters`,
+    `modes` and `model` are its public part."""
+
+    posterior: Posterior
+    theta: np.ndarray
+    log_likelihood: float
+    restriction: Restriction
+    free_covariance: np.ndarray
+    """NaN for a parameter on a bound, or one along which the likelihood is flat."""
+    robust: bool
+    level: float
+    """Of the confidence intervals, in percent."""
+    modes: Records = field(default_factory=list, repr=False)
+    """This maximum and each other that matters, as `dsgejax mode --json` lists them, if any was sought."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.posterior.names
+
+    @cached_property
+    def model(self) -> Model:
+        """The model at the estimates."""
+        return at_point(self.posterior.model, self.names, self.theta)
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """Of all of `theta`: zero for a fixed parameter, and NaN for one without a standard error."""
+        basis = self.restriction.basis
+        unknown = self._touches_unknown(basis)
+        covariance = basis @ np.nan_to_num(self.free_covariance) @ basis.T
+        return np.where(unknown[:, None] | unknown, np.nan, covariance)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """The columns estimate, se, z, p, lower and upper, by name."""
+        table = self.wald(self.theta, self.restriction.basis, pd.Index(self.names))
+        # Zero is the edge of a standard deviation's range, where z has no normal distribution.
+        table.loc[[name.startswith(("sd(", "stderr ")) for name in self.names], ["z", "p"]] = np.nan
+        return table
+
+    @cached_property
+    def sensitivity(self) -> Sensitivity:
+        """The solution at the estimates, with its derivatives in the free parameters."""
+        found = differentiator(self.posterior.likelihood.model, self.names, self.restriction.basis)(
+            self.theta
+        )
+        return found or self.posterior.explain(self.theta)
+
+    def wald(self, values: np.ndarray, slopes: np.ndarray, index: pd.Index) -> pd.DataFrame:
+        """Estimates with delta-method errors, given a row of derivatives in the free parameters for each.
+
+        What the parameters do not move has no standard error.
+        """
+        variances = np.sum(slopes @ np.nan_to_num(self.free_covariance) * slopes, axis=1)
+        constant = np.abs(slopes).max(axis=1, initial=0.0) < _CONSTANT
+        values = np.where(constant & (np.abs(values) < _CONSTANT), 0.0, values)
+        se = np.where(constant | self._touches_unknown(slopes), np.nan, np.sqrt(np.abs(variances)))
+        z, reach = values / se, ndtri(equal_tails(self.level)[1]) * se
+        columns = {"estimate": values, "se": se, "z": z, "p": 2 * ndtr(-np.abs(z))}
+        return pd.DataFrame(columns | {"lower": values - reach, "upper": values + reach}, index)
+
+    def _touches_unknown(self, slopes: np.ndarray) -> np.ndarray:
+        return np.any(np.abs(slopes[:, np.isnan(np.diagonal(self.free_covariance))]) > _CONSTANT, axis=1)
+
+
+def maximize_likelihood(
+    posterior: Posterior,
+    *,
+    constraints: Sequence[str] = (),
+    robust: bool | None = None,
+    level: float | None = None,
+    check_identification: bool | None = None,
+    starts: int | None = None,
+    seed: int = 0,
+    progress: bool = False,
+) -> Fit:
+    """Maximise the likelihood within the file's bounds. Of a prior, only its support counts.
+
+    Options left as None come from the file. Under Stata's `solve` the starting values are the result.
+
+    Args:
+        constraints: Linear equations such as "beta = 0.96" or "rhou = rhog", beside the file's own.
+        robust: Whether to give sandwich standard errors, which allow for shocks that are not Gaussian.
+        level: The confidence intervals' level in percent, by default 95.
+        check_identification: Whether to refuse a model whose parameters are not identified.
+        starts: The number of starting points: the file's, and random ones. By default 12 to 64, by
+            the model's size.
+    """
+    check_posterior(posterior)
+    model, names, settings = posterior.model, posterior.names, posterior.settings
+    check_counts(starts=(starts, 1), seed=(seed, 0))
+    starts = starts or default_starts(posterior)
+    robust = settings.get("robust", False) if robust is None else robust
+    level = settings.get("level", 95.0) if level is None else level
+    equal_tails(level)  # a slip is found before the search
+    if robust and posterior.kalman.ranks.whole:
+        raise InputError(
+            "robust standard errors need each row's own likelihood, which a diffuse start does not give",
+            hint="Observe the growth rates of the series with a unit root, or leave out the option.",
+        )
+    if posterior.var and (robust or any(map(is_var_parameter, names))):
+        raise InputError(
+            "maximum likelihood for a DSGE-VAR takes a fixed lambda, no cointegration and no robust errors",
+            hint="Give the parameters priors, and find the posterior mode instead.",
+        )
+    texts = as_texts("the constraints", constraints)
+    added = [read_constraint(Span.of(text, "the constraint"), model.parameters) for text in texts]
+    restriction, initial = constrained_start(
+        model, names, posterior.initial, [*settings.get("constraints", ()), *added]
+    )
+    bounds, free = Priors(posterior.priors.estimated, truncation=0).bounds, restriction.free
+    require_start_within(posterior, initial, bounds)
+
+    start, reference = solvable_point(model, posterior.priors, initial, restriction)
+    if start is not initial and settings.get("solve"):
+        posterior.explain(initial)
+    warn_of_moved_start(model, names, initial, start)
+    if free and (not settings.get("noidencheck") if check_identification is None else check_identification):
+        _require_identified(RankCheck(reference, names, restriction, posterior.sample.demeaned))
+    if settings.get("solve") or not free:
+        if not np.isfinite(value := float(posterior.log_likelihood(start))):
+            posterior.explain(start)
+        return Fit(posterior, start, value, restriction, np.full((len(free),) * 2, np.nan), False, level)
+
+    start = admissible_point(posterior.terms, model, posterior.priors, start, restriction)
+
+    def log_likelihood(values: Array) -> Array:
+        theta = restriction.offset + restriction.basis @ values
+        inside = jnp.all((theta >= bounds.lower) & (theta <= bounds.upper))
+        return jnp.where(inside, posterior.terms.penalized(theta, posterior.data), -jnp.inf)
+
+    with stage("Compiling", show=progress):
+        target = ExactTarget(log_likelihood, Bounds(bounds.lower[free], bounds.upper[free]), min(starts, 8))
+        target.natural(start[None, free])
+    candidates = candidates_for(posterior, start, starts, np.random.default_rng(seed))[:, free]
+    with stage("Maximum", show=progress) as report:
+        peak = find_peak(target, tuple(names[i] for i in free), candidates, starts, report, own_start=True)
+    theta, covariance = restriction.complete(peak.theta), peak.covariance
+    if robust:
+        scores = _scores(posterior, theta) @ restriction.basis @ np.nan_to_num(covariance)
+        sandwich = scores.T @ scores * len(scores) / (len(scores) - 1)
+        covariance = np.where(np.isnan(covariance), np.nan, sandwich)
+    whole = [mode._replace(theta=restriction.complete(mode.theta)) for mode in peak.modes]
+    heights = [
+        each.log_density - sum(posterior.terms.values(each.theta, posterior.data).values()) for each in whole
+    ]
+    modes = mode_records(names, whole, log_likelihood=heights)
+    return Fit(posterior, theta, heights[0], restriction, covariance, bool(robust), level, modes)
+
+
+def _require_identified(check: RankCheck) -> None:
+    if groups := check.failures():
+        name = groups[0][-1]
+        raise SolutionError(
+            f"identification failure at the starting values:\n{in_words(groups)}",
+            hint=f"Fix one of each group, as with --constraint '{name} = {check.model.parameters[name]:g}', "
+            "or observe more series. To go on regardless, pass --noidencheck.",
+        )
+
+
+def _scores(posterior: Posterior, theta: np.ndarray) -> np.ndarray:
+    """The gradient of each counted row's log density, given the rows before it."""
+    likelihood, sample = posterior.kalman, posterior.sample
+
+    def by_row(theta: Array) -> Array:
+        terms = likelihood.terms(likelihood.solve(theta), jnp.asarray(sample.values))
+        return -(terms.log_det + terms.quadratic[:, 0, 0]) / 2
+
+    counted = sample.observed.any(axis=1) & (np.arange(len(sample.values)) >= sample.presample)
+    return np.asarray(jax.jit(jax.jacfwd(by_row))(theta))[counted]

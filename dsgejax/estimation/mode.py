@@ -1,0 +1,160 @@
+"""The posterior mode, by name."""
+
+import threading
+from dataclasses import dataclass, field
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from dsgejax.arguments import check_counts
+from dsgejax.errors import InputError, warn
+from dsgejax.estimation.mode_table import Records, posterior_modes
+from dsgejax.inference.bijection import Bounds
+from dsgejax.inference.optimize.peak import Peak
+from dsgejax.inference.optimize.search import find_peak
+from dsgejax.inference.optimize.starts import wide_draws
+from dsgejax.inference.target import Target
+from dsgejax.language.stata.equations import states_of
+from dsgejax.posterior.identification.rank import RankCheck, in_words
+from dsgejax.posterior.posterior import Posterior, check_posterior
+from dsgejax.posterior.solvable import warn_of_moved_start
+from dsgejax.progress import stage
+
+STARTS = (12, 64)
+"""The fewest and the most starts of a search by default."""
+_BUDGET = 32 * (36 * 40**3) ** 0.5
+"""It allows 32 to Smets and Wouters's model, of 36 parameters and 40 variables."""
+_SPARE = 20
+"""Candidates for each start, since many draws of a prior may have no density."""
+_CHECKED, _CHECKING = WeakKeyDictionary[Any, dict[str, Any]](), threading.Lock()
+
+
+@dataclass(frozen=True)
+class Mode:
+    """The highest point of the density on the natural scale."""
+
+    names: tuple[str, ...]
+    theta: np.ndarray
+    covariance: np.ndarray
+    """The inverse of the negative Hessian; NaN for a parameter on a bound, or one that is not identified."""
+    log_likelihood: float
+    log_posterior: float
+    laplace: float
+    """The Laplace approximation of the log marginal likelihood; NaN where `covariance` has any."""
+    modes: Records = field(default_factory=list, repr=False)
+    """This mode and each other that matters, as `dsgejax mode --json` lists them."""
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """The columns `estimate` and `se`, by name."""
+        return pd.DataFrame(
+            {"estimate": self.theta, "se": np.sqrt(np.diagonal(self.covariance))}, index=list(self.names)
+        )
+
+
+def find_mode(
+    posterior: Posterior, *, starts: int | None = None, seed: int = 0, progress: bool = False
+) -> Mode:
+    """Search by L-BFGS from the starting values and from `starts - 1` points all over the prior, all at once.
+
+    By default there are 64 starts, or as few as 12 for a large model. The result has the highest mode, and
+    the list `modes` of all that matter.
+    """
+    check_posterior(posterior)
+    require_priors(posterior)
+    check_counts(starts=(starts, 1), seed=(seed, 0))
+    with stage("Compiling", show=progress):
+        target = Target(posterior.density, posterior.priors.bounds, min(starts or 8, 8), posterior.data)
+        target.natural(posterior.initial[None])
+    peak = search(posterior, target, starts, np.random.default_rng(seed), progress)
+    log_likelihood = peak.log_density - float(posterior.log_prior(peak.theta))
+    log_likelihood -= sum(posterior.terms.values(peak.theta, posterior.data).values())
+    names, modes = posterior.names, posterior_modes(posterior.names, peak.modes)
+    return Mode(names, peak.theta, peak.covariance, log_likelihood, peak.log_density, peak.laplace, modes)
+
+
+def default_starts(posterior: Posterior) -> int:
+    """Fewer where a climb costs more. That is judged by sizes, not by the clock, so that runs repeat."""
+    work = len(posterior.names) * len(posterior.model.variables) ** 3
+    return int(np.clip(4 * round(_BUDGET / work**0.5 / 4), *STARTS))
+
+
+def candidates_for(
+    posterior: Posterior, start: np.ndarray, starts: int, rng: np.random.Generator
+) -> np.ndarray:
+    """The starting values, and then points all over the prior. The last ones keep to its middle."""
+    wide = [wide_draws(posterior.priors, rng, start, starts) for _ in range(_SPARE // 2)]
+    return np.vstack([start, *wide, posterior.priors.scatter(rng, start, starts * _SPARE // 2)])
+
+
+def search(
+    posterior: Posterior, target: Target, starts: int | None, rng: np.random.Generator, progress: bool
+) -> Peak:
+    start = posterior.solvable
+    warn_of_moved_start(posterior.model, posterior.names, posterior.initial, start)
+    starts = starts or default_starts(posterior)
+    with stage("Mode", show=progress) as report:
+        if not posterior.settings.get("noidencheck") and (groups := _unidentified(posterior)):
+            warn(
+                f"some parameters are not identified:\n{in_words(groups)}\n"
+                "Only the priors pin them down. `dsgejax identify` tells more."
+            )
+        candidates = candidates_for(posterior, start, starts, rng)
+        return find_peak(
+            target, posterior.names, candidates, starts, report, posterior.priors, own_start=True
+        )
+
+
+def _unidentified(posterior: Posterior) -> Any:
+    """The data play no part in it, so a model's check, and its compilation, serve all its samples."""
+    model, names, demeaned = posterior.likelihood.model, posterior.names, posterior.sample.demeaned
+    restriction = posterior.restriction
+    key = repr(
+        (
+            names,
+            model.parameters,
+            model.observables,
+            model.spec.loglinear,
+            demeaned,
+            restriction.basis.tolist(),
+        )
+    )
+    with _CHECKING:
+        known = _CHECKED.setdefault(model.dynamics, {})
+        if key not in known:
+            known[key] = RankCheck(model, names, restriction, demeaned).failures()
+        return known[key]
+
+
+def require_priors(posterior: Posterior) -> None:
+    """Refuse a posterior that is none, or whose starting values it rules out."""
+    priors = posterior.priors
+    if priors.missing:
+        example = "rho, beta_pdf, 0.5, 0.2;"
+        if states_of(posterior.model.spec):
+            example = "bayes, prior({rho}, beta(7, 3)): dsge ..."
+        raise InputError(
+            f"there is no prior for {', '.join(each.name for each in priors.missing)}",
+            priors.missing[0].place,
+            f"Give every estimated parameter a prior, as in: {example}\n"
+            "For maximum likelihood, run `dsgejax mode --ml`.",
+        )
+    require_start_within(posterior, posterior.initial, priors.bounds)
+
+
+def require_start_within(posterior: Posterior, start: np.ndarray, bounds: Bounds) -> None:
+    if not posterior.names:
+        raise InputError(
+            f"{posterior.model.name} has no parameters to estimate",
+            hint="List them in an estimated_params block.",
+        )
+    for each, value, lower, upper in zip(posterior.priors.estimated, start, *bounds, strict=True):
+        # Dynare users start on the edge of a prior's support, which its quantiles miss by a hair.
+        if not lower - 1e-6 <= value <= upper + 1e-6:
+            raise InputError(
+                f"'{each.name}' starts at {value:g}, outside its bounds, {lower:.6g} to {upper:.6g}",
+                each.place,
+                "The bounds are the file's, cut to where the prior has its mass.",
+            )

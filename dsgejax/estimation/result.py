@@ -1,0 +1,226 @@
+"""The result of an estimation: an ArviZ DataTree that holds all that is needed to repeat it.
+
+Its layout is a stored format, described in docs/results.md: groups and fields may be added, never changed.
+"""
+
+import json
+import platform
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsgejax.arguments import check_counts
+from dsgejax.errors import InputError
+from dsgejax.inference.diagnostics.convergence import diagnose, standard_errors
+from dsgejax.inference.diagnostics.intervals import HPD_LEVEL, highest_density_interval
+from dsgejax.inference.diagnostics.parzen import default_bandwidth, parzen_diagnostics
+from dsgejax.inference.optimize.peak import Peak
+from dsgejax.inference.samplers.coordinates import Tuning
+from dsgejax.inference.samplers.kernels import Trace
+from dsgejax.posterior.posterior import Posterior
+
+FORMAT_VERSION = 1
+_LIBRARIES = ("dsgejax", "jax", "jaxlib", "blackjax", "numpy", "scipy", "arviz-stats", "xarray")
+
+
+def build_result(
+    posterior: Posterior,
+    peak: Peak,
+    trace: Trace,
+    tuning: Tuning,
+    options: Mapping[str, Any],
+    converged: bool,
+) -> xr.DataTree:
+    bounds, names, theta = posterior.priors.bounds, list(posterior.names), trace["theta"]
+    by_draw = {"chain": np.arange(theta.shape[0]), "draw": np.arange(theta.shape[1])}
+    statistics = {name: values for name, values in trace.items() if name != "theta"}
+
+    square, by_name = ("parameter", "other"), {"parameter": names, "other": names}
+    groups = {
+        "posterior": xr.Dataset(
+            {key: (tuple(by_draw), theta[..., i]) for i, key in enumerate(_keys(names))}, by_draw
+        ),
+        "sample_stats": xr.Dataset(
+            {name: (tuple(by_draw), values) for name, values in statistics.items()}, by_draw
+        ),
+        "observed_data": observed_data(posterior),
+        "parameters": xr.Dataset(
+            {
+                "prior": ("parameter", posterior.priors.labels()),
+                "lower": ("parameter", bounds.lower),
+                "upper": ("parameter", bounds.upper),
+                "start": ("parameter", posterior.initial),
+            },
+            {"parameter": names},
+        ),
+        "mode": xr.Dataset(
+            {"estimate": ("parameter", peak.theta), "covariance": (square, peak.covariance)},
+            by_name,
+            {"log_posterior": peak.log_density, "laplace": peak.laplace},
+        ),
+        "tuning": xr.Dataset(
+            {"step_size": tuning.step_size, "covariance": (square, tuning.covariance)}, by_name
+        ),
+    }
+    model = posterior.model
+    labels = dict(model.spec.labels)
+    later = {"estimation command": number} if (number := model.spec.blocks.number) > 1 else {}
+    attributes = {
+        **run_attributes(),
+        "seed": options["seed"],
+        "options": json.dumps({**options, **posterior.options, **posterior.assumptions, **later}),
+        "model_name": model.name,
+        "model_text": model.spec.text,
+        "model_overrides": json.dumps(model.overrides),
+        "long_names": json.dumps(labels),
+        "converged": int(converged),
+        "warnings": "[]",
+    }
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
+
+
+def run_attributes() -> dict[str, Any]:
+    """What every stored run says of its format and origin."""
+    versions = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+    return {
+        "format_version": FORMAT_VERSION,
+        "created_at": datetime.now(UTC).isoformat(timespec="seconds"),
+        "inference_library": "dsgejax",
+        "versions": json.dumps(versions),
+    }
+
+
+def observed_data(posterior: Posterior) -> xr.Dataset:
+    """The sample as it was read, and as the likelihood saw it."""
+    sample, spec = posterior.sample, posterior.model.spec
+    frame, both = sample.frame, ("period", "series")
+    transformed = np.where(sample.observed, sample.values, np.nan)
+    command = spec.command("estimation")
+    logged = spec.loglinear and not (command and command.options.get("logdata"))
+    removed = (np.log(frame) if logged else frame).mean().fillna(0.0).to_numpy() * sample.demeaned
+    if posterior.settings.get("nodemean"):
+        removed = np.zeros_like(removed)
+    dated = isinstance(frame.index, pd.PeriodIndex)
+    return xr.Dataset(
+        {
+            "data": (both, frame.to_numpy()),
+            "transformed": (both, transformed),
+            "removed_mean": ("series", removed),
+            "trend_time": ("period", sample.time),
+        },
+        {
+            "period": list(map(str, frame.index)) if dated else sample.first_obs + np.arange(len(frame)),
+            "series": list(frame.columns),
+        },
+        {
+            "frequency": frame.index.freqstr if dated else "",
+            "presample": sample.presample,
+            "lik_init": posterior.lik_init,
+            **({"wide_variance": wide} if (wide := posterior.filter_start.wide) else {}),
+            "prefilter": int(sample.demeaned),
+            "logged": int(logged),
+            **(posterior.var.attributes if posterior.var else {}),
+        },
+    )
+
+
+def periods_of(data: xr.Dataset | xr.DataTree | xr.DataArray) -> pd.Index:
+    """The dates of `observed_data`, or else its row numbers."""
+    labels = data["period"].to_numpy()
+    if not data.attrs["frequency"]:
+        return pd.Index(labels)
+    return pd.period_range(pd.Period(str(labels[0]), data.attrs["frequency"]), periods=len(labels))
+
+
+def require_result(result: Any) -> None:
+    if not isinstance(result, xr.DataTree) or result.attrs.get("inference_library") != "dsgejax":
+        raise InputError(
+            f"expected the result of estimate, not {type(result).__name__}",
+            hint="Open a saved run with load_run.",
+        )
+
+
+def stored_group(result: xr.DataTree, name: str) -> xr.Dataset:
+    """A group of the run. Some are added only after the draws are saved."""
+    require_result(result)
+    if name not in result.children and result.attrs.get("model_kind") == "tvp-var":
+        raise InputError(
+            "this needs the run of a DSGE model, but the run is of a time-varying VAR",
+            hint="Its analyses are tvp_paths, tvp_responses and tvp_forecast.",
+        )
+    if name not in result.children:
+        raise InputError(
+            f"this run holds draws, but was stopped before its {name} could be computed",
+            hint="Finish it with `dsgejax report RUN`, or with complete_run in Python.",
+        )
+    return result[name].to_dataset()
+
+
+def names_of(result: xr.DataTree) -> list[str]:
+    require_result(result)
+    return list(map(str, result["parameters"]["parameter"].to_numpy()))
+
+
+def long_names(result: xr.DataTree) -> dict[str, str]:
+    return json.loads(result.attrs["long_names"])
+
+
+def parameter_labels(result: xr.DataTree) -> list[str]:
+    """The parameters' long names, or empty strings. A shock's deviation takes the name of its shock."""
+    known, labels = long_names(result), []
+    for name in names_of(result):
+        source = known.get(name.removeprefix("stderr "))
+        labels.append(known.get(name) or (f"{source}, s.d." if source else ""))
+    return labels
+
+
+def draws_of(result: xr.DataTree) -> np.ndarray:
+    """The draws by chain, draw and parameter, in the order of the estimated parameters."""
+    return np.stack([result["posterior"][key].to_numpy() for key in _keys(names_of(result))], axis=-1)
+
+
+def summarize(result: xr.DataTree, bandwidth: int | None = None) -> pd.DataFrame:
+    """For each parameter: mean, sd, q05, q95, mcse, ess_bulk, ess_tail, r_hat, and those of a Parzen window.
+
+    The last are `parzen_se`, Geweke's `cd` with its `cd_p_value`, and `inefficiency`. `bandwidth` is the
+    window's, in draws; by default it follows each parameter's autocorrelation. From 32 chains on there is
+    also `r_hat_nested`.
+    """
+    check_counts(bandwidth=(bandwidth, 1))
+    names = names_of(result)
+    rows = [_summary_row(result["posterior"][key].to_numpy()[..., None], bandwidth) for key in _keys(names)]
+    return pd.concat(rows).set_axis(names)
+
+
+def _summary_row(draws: np.ndarray, bandwidth: int | None) -> pd.DataFrame:
+    """One parameter at a time, so that a long run is never copied whole."""
+    pooled, diagnostics = draws.reshape(-1, draws.shape[-1]), diagnose(draws)
+    low, high = np.quantile(pooled, [0.05, 0.95], axis=0)
+    columns = {"mean": pooled.mean(axis=0), "sd": pooled.std(axis=0, ddof=1), "q05": low, "q95": high}
+    columns |= {
+        "mcse": standard_errors(draws),
+        "ess_bulk": diagnostics.ess_bulk,
+        "ess_tail": diagnostics.ess_tail,
+        "r_hat": diagnostics.r_hat,
+    }
+    if diagnostics.r_hat_nested is not None:
+        columns["r_hat_nested"] = diagnostics.r_hat_nested
+    widths = default_bandwidth(len(pooled) / diagnostics.ess_bulk) if bandwidth is None else bandwidth
+    return pd.DataFrame(columns | parzen_diagnostics(draws, widths)._asdict())
+
+
+def _keys(names: list[str]) -> list[str]:
+    """The variables of the group `posterior`. ArviZ's own dimensions cannot also be variables."""
+    return [f"{name} (parameter)" if name in ("chain", "draw") else name for name in names]
+
+
+def parameter_intervals(result: xr.DataTree, level: float = HPD_LEVEL) -> pd.DataFrame:
+    """`hpd_lower` and `hpd_upper` for each parameter of a run."""
+    draws = draws_of(result)
+    ends = [highest_density_interval(draws[..., k].ravel(), level) for k in range(draws.shape[-1])]
+    return pd.DataFrame(np.array(ends), names_of(result), ["hpd_lower", "hpd_upper"])

@@ -1,0 +1,1 @@
+"""Estimating a time-varying VAR, and its stored run."""

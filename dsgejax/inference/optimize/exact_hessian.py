@@ -1,0 +1,33 @@
+"""A log density with its exact Hessian."""
+
+from collections.abc import Callable
+
+import jax
+import numpy as np
+from jax import Array
+
+from dsgejax.backend.parallel import Batched, group_width
+from dsgejax.inference.bijection import Bounds
+from dsgejax.inference.target import Target
+
+
+class ExactTarget(Target):
+    """One compiled function gives the value, the gradient and the Hessian's product with a vector.
+
+    A search then computes products that it does not need, which costs less than a second compilation.
+    """
+
+    def __init__(self, log_density: Callable[[Array], Array], bounds: Bounds, points: int = 8) -> None:
+        def derivatives(item: tuple[Array, Array]) -> tuple[Array, Array, Array]:
+            (value, gradient), (_, product) = jax.jvp(jax.value_and_grad(log_density), item[:1], item[1:])
+            return value, gradient, product
+
+        zero = np.zeros(len(bounds.lower))
+        self.bounds, self._derivatives = bounds, Batched(derivatives, group_width(points), (zero, zero))
+
+    def evaluate(self, theta: np.ndarray, gradient: bool) -> tuple[np.ndarray, np.ndarray | None]:
+        return self._derivatives((theta, np.zeros_like(theta)))[:2]
+
+    def hessian(self, theta: np.ndarray) -> np.ndarray:
+        columns = self._derivatives((np.tile(theta, (len(theta), 1)), np.eye(len(theta))))[2]
+        return (columns + columns.T) / 2

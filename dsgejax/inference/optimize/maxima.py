@@ -1,0 +1,178 @@
+"""The distinct local maxima that many starts lead to."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dsgejax.inference.optimize.edge import climb_edge
+from dsgejax.inference.optimize.lbfgs import Peaks, maximize
+from dsgejax.inference.optimize.starts import relatives
+from dsgejax.inference.target import Target
+from dsgejax.progress import Report
+
+_MOST_MAXIMA = 64
+"""Beside those that were adopted."""
+_ALONG = (0.5, 0.15, 0.8, 0.02)
+"""Where a valley is sought on the way from one point to a higher one."""
+_DIP, _BESIDE = 1e-3, 0.02
+_LOW = 20.0
+"""A maximum that is lower than the highest by this, and by a half for each parameter, is not kept."""
+_LOW_WHEN_BLOCKED = 100.0
+"""A climb that an edge blocked so much lower still is not continued."""
+_STARTS_AN_EDGE = 8
+"""A climb along an edge costs about as much as so many others."""
+_GENERATIONS = 3
+
+
+@dataclass(eq=False)
+class Maximum:
+    position: np.ndarray
+    """On the unconstrained scale."""
+    value: float
+    converged: bool
+    held: np.ndarray
+    """The parameters that an edge holds back."""
+    inside: np.ndarray
+    """A point away from any edge, from which it was reached."""
+    starts: list[int] = field(default_factory=list)
+    """Those that led to it, numbered in the order in which they were given."""
+
+
+class Maxima:
+    """`found` has the highest first. The maximum of the very first start is kept, however low it is.
+
+    Args:
+        unit: A sizeable change of each unconstrained parameter.
+        jacobian: Whether the density is the unconstrained one, or has the maxima of the natural scale.
+            Those are sought only from the few maxima of the first, so none of them is dropped as too low.
+    """
+
+    def __init__(self, target: Target, unit: np.ndarray, jacobian: bool, report: Report) -> None:
+        self._target, self._unit, self._jacobian, self._report = target, unit, jacobian, report
+        self.found: list[Maximum] = []
+        self.tried, self._room = 0, _MOST_MAXIMA
+
+    @property
+    def _best(self) -> float:
+        return self.found[0].value if self.found else -np.inf
+
+    @property
+    def _floor(self) -> float:
+        return self._best - _LOW - len(self._unit) / 2 if self._jacobian else -np.inf
+
+    def _objective(self, scaled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values, gradients = self._target.free(scaled * self._unit, self._jacobian)
+        return values, gradients * self._unit
+
+    def adopt(self, positions: np.ndarray, inside: np.ndarray) -> None:
+        """Take these as the maxima of the first starts."""
+        values, gradients = self._objective(positions / self._unit)
+        self._room += len(positions)
+        # A maximum whose gradient is not zero is on an edge.
+        for position, value, held in zip(positions, values, np.abs(gradients) > 0.1, strict=True):
+            self._add(Maximum(position, value, True, held, inside, [self.tried]))
+            self.tried += 1
+
+    def climb(self, starts: np.ndarray, inside: np.ndarray | None = None) -> None:
+        """From unconstrained points with a density. If they may lie on an edge, those `inside` do not."""
+        if not len(starts):
+            return
+        peaks = self._maximize(starts / self._unit)
+        positions, edges = peaks.position * self._unit, max(2, len(starts) // _STARTS_AN_EDGE)
+        waiting = [int(i) for i in np.lexsort((-peaks.value, ~peaks.converged))]
+        asked: set[Maximum] = set()
+        while waiting := self._unclaimed(waiting, positions, peaks.value, asked):
+            row = waiting.pop(0)
+            first = self.tried + row == 0
+            away, free = (starts if inside is None else inside)[row], np.zeros_like(self._unit, bool)
+            new = Maximum(positions[row], peaks.value[row], peaks.converged[row], free, away)
+            promising = edges > 0 and new.value > self._floor - _LOW_WHEN_BLOCKED
+            if peaks.blocked[row] and (first or promising or new.value > self._best):
+                needed = self._best - _LOW if self._jacobian else -np.inf
+                end = climb_edge(self._objective, peaks.position[row], away / self._unit, needed)
+                new = Maximum(end.position * self._unit, end.value, end.converged, end.held, away)
+                edges -= self._jacobian
+            new.starts.append(self.tried + row)
+            if (
+                first
+                or new.value > self._best
+                or (new.converged and new.value > self._floor)
+                or not self._jacobian
+            ):
+                self._add(new)
+        self.tried += len(starts)
+
+    def _maximize(self, starts: np.ndarray) -> Peaks:
+        """Under a wide prior, most climbs may run into an edge while they are still far from any mode.
+
+        Those go on once more, from halfway back to the middle of the starts.
+        """
+
+        def report(step: int, best: float) -> None:
+            self._report(step, note=f"log density {best:.3f}")
+
+        peaks = maximize(self._objective, starts, report, self._best)
+        best = max(self._best, peaks.value.max())
+        lost = np.flatnonzero(peaks.blocked & (peaks.value < best - _LOW_WHEN_BLOCKED))
+        if self._jacobian and (lost := lost[self.tried + lost > 0]).size:
+            points = (peaks.position[lost] + np.median(starts, axis=0)) / 2
+            if (valid := np.isfinite(self._objective(points)[0])).any():
+                for old, new in zip(
+                    peaks, maximize(self._objective, points[valid], report, best), strict=True
+                ):
+                    old[lost[valid]] = new
+        return peaks
+
+    def climb_from_relatives(self, most: int) -> None:
+        """Complete the maxima by their symmetries, with at most so many more climbs in each generation."""
+        bounds = self._target.bounds
+        for _ in range(_GENERATIONS):
+            known = [each for each in self.found if each.value > self._floor]
+            parents = bounds.constrain(np.array([each.position for each in known]))
+            points = bounds.unconstrain(relatives(parents, bounds))
+            values = self._objective(points / self._unit)[0]
+            rows = np.array([i for i in np.argsort(-values) if values[i] > self._floor - _LOW], int)
+            for each in known:
+                rows = rows[~self._joined(points[rows], values[rows], each)]
+            self.climb(points[rows[:most]])
+            if all(each in known for each in self.found if each.value > self._floor):
+                return
+
+    def _joined(self, points: np.ndarray, values: np.ndarray, maximum: Maximum) -> np.ndarray:
+        """Whether each point is no higher than the maximum, with no valley on the straight way to it."""
+        joined = values <= maximum.value + _DIP
+        # Between two points of a curved edge, the straight way may leave the region.
+        beside = np.abs((points - maximum.position) / self._unit).max(axis=1) < _BESIDE * maximum.held.any()
+        beside &= joined
+        for share in _ALONG:
+            if joined.any():
+                between = points[joined] + share * (maximum.position - points[joined])
+                joined[joined] = self._objective(between / self._unit)[0] >= values[joined] - _DIP
+        return joined | beside
+
+    def _unclaimed(
+        self, rows: list[int], positions: np.ndarray, values: np.ndarray, asked: set[Maximum]
+    ) -> list[int]:
+        """Give each maximum that was not yet `asked` the rows that belong to it, and return the others."""
+        left = np.array(
+            [i for i in rows if i + self.tried == 0 or values[i] > self._floor - _LOW_WHEN_BLOCKED], int
+        )
+        for each in self.found:
+            if each not in asked:
+                asked.add(each)
+                joined = self._joined(positions[left], values[left], each)
+                each.starts += (self.tried + left[joined]).tolist()
+                left = left[~joined]
+        return left.tolist()
+
+    def _add(self, new: Maximum) -> None:
+        """A maximum and a lower one with no valley between them are the same."""
+        for each in list(self.found):
+            low, high = sorted((new, each), key=lambda maximum: maximum.value)
+            if self._joined(low.position[None], np.array([low.value]), high)[0]:
+                high.starts += low.starts
+                if low is new:
+                    return
+                self.found.remove(each)
+        ranked = enumerate(sorted([*self.found, new], key=lambda each: -each.value))
+        self.found = [each for rank, each in ranked if rank < self._room or 0 in each.starts]

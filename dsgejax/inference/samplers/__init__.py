@@ -1,0 +1,1 @@
+"""Markov chains and sequential Monte Carlo, with their checkpoints."""

@@ -1,0 +1,97 @@
+"""Draws from tuned chains, streamed to a checkpoint: so many, or as many as a target takes."""
+
+import math
+import tempfile
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from dsgejax.errors import InputError
+from dsgejax.inference.bijection import Bounds
+from dsgejax.inference.diagnostics.convergence import MIN_ESS, diagnose
+from dsgejax.inference.samplers.chains import Chains
+from dsgejax.inference.samplers.checkpoint import Checkpoint
+from dsgejax.inference.samplers.kernels import CHAINS, Kernel, Trace
+
+_GROWTH = 1.12
+"""Between two looks at the diagnostics, the chains grow by this factor."""
+_SHORTEST = 20
+_LARGEST_IN_MEMORY = 1 << 22
+
+
+def lengths(kernel: Kernel, chains: int, ess: int) -> list[int]:
+    """The lengths at which chains that run toward a target are looked at. The last is their limit."""
+    fewest, most = kernel.draws
+    looks = [max(_SHORTEST, fewest * CHAINS // max(chains, CHAINS))]
+    while looks[-1] < (limit := most * math.ceil(ess / MIN_ESS)):
+        looks.append(min(limit, 10 * math.ceil(looks[-1] * _GROWTH / 10)))
+    return looks
+
+
+def sample(
+    chains: Chains,
+    bounds: Bounds,
+    store: Checkpoint,
+    goals: list[int],
+    ess: int,
+    keep: Callable[[int, int], None],
+) -> Trace:
+    """The draws `theta`, with `lp` and the kernel's statistics, at the first goal that meets the target.
+
+    Args:
+        ess: The target, which R-hat must meet as well.
+        keep: Called after each chunk with the draws so far and the goal, when the chains may be saved.
+    """
+    suspects = list(range(len(bounds.lower)))
+    for goal in goals:
+        while store.rows("theta") < goal:
+            trace = chains.advance()
+            theta, logs = bounds.expand(trace.pop("position"))
+            trace |= {"theta": theta, "lp": trace.pop("value") - logs.sum(axis=-1)}
+            store.append({name: rows.swapaxes(0, 1) for name, rows in trace.items()})
+            keep(min(store.rows("theta"), goal), goal)
+        if goal == goals[-1] or _reached(gather(store, "theta", goal), ess, suspects):
+            break
+    return {name: gather(store, name, goal) for name in store.streams}
+
+
+def _reached(draws: np.ndarray, ess: int, suspects: list[int]) -> bool:
+    """The parameter that fails is moved to the front of `suspects`, as it will most likely fail again."""
+    for i in suspects:
+        if diagnose(draws[..., i, None]).failing(ess)[0]:
+            suspects.insert(0, suspects.pop(suspects.index(i)))
+            return False
+    return True
+
+
+def gather(store: Checkpoint, name: str, count: int) -> np.ndarray:
+    """The first rows of a stream by chain, draw and any parameter, each parameter's lying together.
+
+    A large array is mapped from a nameless file beside the checkpoint, so it need not fit in memory.
+    """
+    done, result = 0, None
+    for block in store.blocks(name):
+        if result is None:
+            layout = _empty(store, (*block.shape[2:], block.shape[1], count), block.dtype)
+            result = np.moveaxis(layout, (-1, -2), (0, 1))
+        result[done : done + len(block)] = block[: count - done]
+        if (done := done + len(block)) >= count:
+            return result.swapaxes(0, 1)
+    raise ValueError(f"the stream '{name}' has only {done} rows")
+
+
+def _empty(store: Checkpoint, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    size = math.prod(shape) * dtype.itemsize
+    if store.folder is None or size <= _LARGEST_IN_MEMORY:
+        return np.empty(shape, dtype)
+    try:
+        with tempfile.TemporaryFile(dir=store.folder) as file:
+            file.writelines(_zeros(size))  # a full disk is an error here, but a crash behind the mapping
+            file.flush()
+            return np.asarray(np.memmap(file, dtype, "r+", shape=shape))
+    except OSError as error:
+        raise InputError(f"cannot write to {store.folder}: {error.strerror}") from None
+
+
+def _zeros(size: int) -> Iterator[bytes]:
+    return (bytes(min(1 << 20, size - first)) for first in range(0, size, 1 << 20))

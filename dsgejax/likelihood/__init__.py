@@ -1,0 +1,1 @@
+"""The density of the data given the parameters."""

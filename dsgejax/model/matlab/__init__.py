@@ -1,0 +1,1 @@
+"""Traced MATLAB programs as pure functions."""

@@ -1,0 +1,1 @@
+"""The steady state: given, computed by a program, or searched for."""

@@ -1,0 +1,1 @@
+"""Whether the observables identify the parameters."""

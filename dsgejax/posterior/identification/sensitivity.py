@@ -1,0 +1,128 @@
+"""A model's solution with its derivatives along given directions of the parameters.
+
+Only the linearised equations are differentiated by JAX or by differences. The solution's derivative
+follows from theirs by the implicit function theorem, in NumPy, so no solver is compiled.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from dsgejax.errors import InputError, SolutionError
+from dsgejax.linalg.stein import MAX_DOUBLINGS
+from dsgejax.model.model import Model, at_point
+from dsgejax.solvers.first_order import Rule, solve_sims_form
+from dsgejax.solvers.jacobians import Jacobians, Timing
+from dsgejax.solvers.linearization import Linearization
+from dsgejax.solvers.status import Status
+
+_STEP = 3e-8
+
+
+class ReducedForm(NamedTuple):
+    """y = policy s₋ + impact ε around the steady state, and what else the observables depend on."""
+
+    steady_state: np.ndarray
+    policy: np.ndarray
+    impact: np.ndarray
+    shock_covariance: np.ndarray
+    noise_covariance: np.ndarray
+    trends: np.ndarray
+
+
+class Sensitivity(NamedTuple):
+    value: ReducedForm
+    slopes: ReducedForm
+    """Each array has a leading axis for the directions."""
+
+
+def differentiator(
+    model: Model, names: tuple[str, ...], directions: np.ndarray
+) -> Callable[[np.ndarray], Sensitivity | None]:
+    """Exact derivatives along the columns of `directions`, at any theta; None where there is no solution."""
+    linearize = model.dynamics.as_function(model.spec, names)
+
+    @jax.jit
+    def linearized(theta: jax.Array) -> tuple[Linearization, Linearization]:
+        def moved(steps: jax.Array) -> tuple[Linearization, Linearization]:
+            point = linearize(theta + directions @ steps)._replace(reduced=None)
+            return _arrays(point), point
+
+        return jax.jacfwd(moved, has_aux=True)(np.zeros(directions.shape[1]))
+
+    def at(theta: np.ndarray) -> Sensitivity | None:
+        slopes, point = jax.device_get(linearized(theta))
+        if point.status != Status.OK or not all(np.isfinite(x).all() for x in point.jacobians):
+            return None
+        rule = solve_sims_form(point.jacobians, model.dynamics.timing, model.radius)
+        slopes = jax.tree.map(lambda x: np.moveaxis(x, -1, 0), slopes)
+        return _solved(point, slopes, rule, model.dynamics.timing) if rule.status == Status.OK else None
+
+    return at
+
+
+def by_differences(model: Model, names: tuple[str, ...], directions: np.ndarray) -> Sensitivity | None:
+    """At the model's calibration, good to about seven digits, with nothing compiled.
+
+    None if a small step either way leaves the model without a steady state.
+    """
+    point, theta = model.calibrated[0], np.array([model.parameters[name] for name in names])
+    levels = dict(zip(model.variables, np.asarray(point.steady_state).tolist(), strict=False))
+    calibration = replace(model.spec.calibration, initval={**model.spec.calibration.initval, **levels})
+    warm = Model(replace(model.spec, calibration=calibration), model.dynamics)
+
+    def slope(direction: np.ndarray) -> Linearization | None:
+        size = _STEP * max(np.abs(theta[direction != 0]).max(), 0.1) / np.abs(direction).max()
+        for step in (size, -size):
+            try:
+                moved = at_point(warm, names, theta + step * direction).calibrated[0]
+            except (SolutionError, InputError):
+                continue
+            return jax.tree.map(lambda a, b, h=step: (np.asarray(a) - b) / h, _arrays(moved), _arrays(point))
+        return None
+
+    slopes = [slope(direction) for direction in directions.T]
+    if any(each is None for each in slopes):
+        return None
+    stacked = jax.tree.map(lambda *each: np.stack(each), *slopes)
+    return _solved(jax.device_get(point), stacked, model.qz_rule, model.dynamics.timing)
+
+
+def _arrays(point: Any) -> Linearization:
+    return point._replace(status=None)
+
+
+def _solved(point: Any, slopes: Any, rule: Rule, timing: Timing) -> Sensitivity:
+    """Differentiate A X_f T + B X + C = 0 and M R + D = 0, where X_f and T are X's forward and state rows.
+
+    With M = B + A X_f in the states' columns, M dX + A dX_f T = -(dA X_f T + dB X + dC).
+    """
+    forward, states = list(timing.forward), list(timing.states)
+    policy, impact, change = np.asarray(rule.policy), np.asarray(rule.impact), Jacobians(*slopes.jacobians)
+    lead, closed = point.jacobians.lead, np.array(point.jacobians.current)
+    closed[:, states] += lead @ policy[forward]
+    inverse, transition = -np.linalg.inv(closed), policy[states]
+    direct = inverse @ (change.lead @ (policy[forward] @ transition) + change.current @ policy + change.lag)
+    expected = stein_series((inverse @ lead)[forward], transition, direct[:, forward])
+    anticipation = change.lead @ policy[forward] + lead @ expected
+    return Sensitivity(
+        ReducedForm(point.steady_state, policy, impact, *point[2:5]),
+        ReducedForm(
+            slopes.steady_state,
+            direct + inverse @ lead @ expected @ transition,
+            inverse @ (change.shock + change.current @ impact + anticipation @ impact[states]),
+            *slopes[2:5],
+        ),
+    )
+
+
+def stein_series(left: np.ndarray, right: np.ndarray, constant: np.ndarray) -> np.ndarray:
+    """The X of X = A X B + Q by doubling, in NumPy, for arrays that may have leading axes."""
+    for _ in range(MAX_DOUBLINGS):
+        if np.abs(left).max(initial=0.0) * np.abs(right).max(initial=0.0) < 1e-20:
+            break
+        left, right, constant = left @ left, right @ right, constant + left @ constant @ right
+    return constant

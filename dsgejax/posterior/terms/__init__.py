@@ -1,0 +1,1 @@
+"""The parts of a prior that depend on the solved model."""

@@ -1,0 +1,46 @@
+"""What a part of the prior must offer if it depends on the solved model."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from dsgejax.errors import SolutionError
+from dsgejax.solvers.first_order import Rule
+from dsgejax.solvers.linearization import Linearization
+
+
+class Evaluation(NamedTuple):
+    """The model at one value of the estimated parameters."""
+
+    theta: Any
+    point: Linearization
+    rule: Rule
+    deviations: Any = None
+    """The sample less the model's means, for a term that `needs_data`."""
+
+
+class PriorTerm(ABC):
+    """A term that is added to the log of the stated priors. `prior_terms.read_terms` collects them."""
+
+    name: str
+    """The block, the option or the file that asks for it."""
+    description: str
+    """For the report. A checkpoint that was made under another description is refused."""
+    key: str = ""
+    """Under which `likelihood --json` gives its value; empty if that is only ever zero or minus infinity."""
+    needs_data: bool = False
+    """A term that does not also says which draws of the prior count, and where a search can start."""
+
+    @abstractmethod
+    def __call__(self, at: Evaluation) -> Array:
+        """A pure function, which may be minus infinity. Where the model has no solution it is unused."""
+
+    @abstractmethod
+    def explain(self, at: Evaluation) -> SolutionError:
+        """Why the term is not finite at these concrete values."""
+
+    def violation(self, at: Evaluation) -> Array:
+        """Zero where the term is finite. Elsewhere any slope guides the search for such a point."""
+        return jnp.where(jnp.isfinite(self(at)), 0.0, 1.0)

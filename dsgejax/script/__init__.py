@@ -1,0 +1,1 @@
+"""A file's own commands, carried out in order."""

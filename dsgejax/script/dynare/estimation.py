@@ -1,0 +1,263 @@
+"""Dynare's `estimation` and `identification`, and the sampling that Stata's `bayes` shares."""
+
+import json
+import math
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsgejax.errors import warn
+from dsgejax.estimation import run_folder
+from dsgejax.estimation.draws import sample_posterior
+from dsgejax.estimation.estimate import add_groups
+from dsgejax.estimation.maximum_likelihood import Fit, maximize_likelihood
+from dsgejax.estimation.mode import find_mode, require_priors
+from dsgejax.estimation.mode_table import Records, mode_table
+from dsgejax.estimation.result import draws_of, observed_data, parameter_intervals, summarize
+from dsgejax.estimation.solutions import Solutions, solutions_of, solve_at
+from dsgejax.estimation.summary import sample_signature, save_summary, summary_of
+from dsgejax.inference.diagnostics.convergence import FEWEST_DRAWS
+from dsgejax.language.experiment import recursive_samples
+from dsgejax.model.model import at_point
+from dsgejax.posterior.identification.identify import ROWS, identify
+from dsgejax.posterior.identification.rank import in_words
+from dsgejax.posterior.posterior import Posterior
+from dsgejax.progress import stage
+from dsgejax.report import run_sections
+from dsgejax.report.console_summary import print_summary
+from dsgejax.report.page import Text
+from dsgejax.report.stata_tables import print_fit
+from dsgejax.report.writing import write_report
+from dsgejax.script.dynare import dsge_var, forecasts, history, recursive, simulation
+from dsgejax.script.state import State
+from dsgejax.script.step import Step
+
+_TUNING = "mh_conf_sig mh_nblocks mh_drop irf irf_shocks relative_irf ar conditional_variance_decomposition"
+"""Options that have nothing to act on without draws, and that ask for no result by themselves."""
+_LABELS = {"log_likelihood": "Log likelihood", "log_posterior": "Log posterior"}
+_LABELS |= {"laplace": "Laplace log evidence"}
+
+
+def estimation(step: Step, state: State) -> None:
+    samples = recursive_samples(step.options, step.command.place)
+    state.left.pop("estimation", None)
+    if len(samples) > 1:
+        recursive.estimate_each(step, state, samples, _estimate)
+    else:
+        step.options = {**step.options, **(samples[0] if samples else {})}
+        _estimate(step, state)
+
+
+def _estimate(step: Step, state: State) -> tuple[Solutions, xr.DataArray | None]:
+    options, ahead = step.options, None
+    starts: dict[str, float] = {}
+    if re.search(rf"(^|[/\\]){re.escape(state.model.name)}_mode(\.mat)?$", str(options.get("mode_file"))):
+        # The file in which Dynare would have left the mode of the estimation before this one.
+        starts = state.parameter_sets.get("posterior_mode") or state.parameter_sets.get("mle_mode", {})
+    model = state.model_at(replace(step.command, options=options), starts)
+    if options.get("order") != 1:  # the posterior says so
+        step.ignored.append("order")
+    posterior = Posterior(model, step.choices.data)
+    variables = step.command.arguments or (
+        model.variables if options.get("consider_all_endogenous") else model.observables
+    )
+    shown = simulation.chosen_variables(step, solutions_of(posterior.likelihood.model), variables)
+    horizon, searches = step.count("forecast", 0), options.get("mode_compute") != 0
+    is_bayesian = len(posterior.priors.missing) < len(posterior.names)
+    replications = step.count("mh_replic", 20_000) if is_bayesian else 0
+    simulation.warn_of_idle_paths(step, state)
+    if replications and not searches:
+        step.ignore("mode_compute", reason="the sampler always looks for the mode first")
+    if not is_bayesian and options.get("mh_replic"):
+        step.ignore("mh_replic", reason="without priors, this is maximum likelihood")
+
+    if replications:
+        solutions = _metropolis(step, state, posterior, replications)
+    else:
+        step.ignore("mode_check", "bayesian_irf", "moments_varendo", reason="nothing is sampled here")
+        own = step.command.options.keys() - step.command.inherited - set(step.ignored)
+        step.ignored += [name for name in _TUNING.split() if name in own]
+        theta = _point(step, posterior, is_bayesian, searches and bool(posterior.names))
+        state.keep(posterior.names, **{"posterior_mode" if is_bayesian else "mle_mode": theta})
+        solutions = solve_at(posterior, theta)
+    state.left["estimation"], state.estimated_at = step.results, step.command.place
+    step.results["sample"] = sample_signature(observed_data(posterior), posterior.options)
+    if not posterior.var:
+        step.ignore("dsge_varlag", reason="there is no dsge_var")
+    elif any(map(options.get, ("smoother", "filtered_vars", "forecast", "bayesian_irf", "moments_varendo"))):
+        step.say(
+            "Results that do not name the VAR are the state-space model's, at the DSGE-VAR's parameters."
+        )
+    if options.get("smoother") or options.get("filtered_vars"):
+        history.smoother(step, solutions, shown)
+    if horizon:
+        point = None if replications else at_point(model, posterior.names, theta)
+        ahead = forecasts.forecasts(step, point, solutions.model_alone, shown, horizon)
+        if posterior.var:
+            dsge_var.forecasts(step, solutions, shown, horizon)
+    if replications and options.get("bayesian_irf") and (periods := step.count("irf", 40)):
+        simulation.responses(step, solutions, shown, periods)
+        if posterior.var:
+            dsge_var.responses(step, solutions, shown, periods)
+    if replications and options.get("moments_varendo"):
+        simulation.theoretical_moments(step, solutions, shown)
+        simulation.decompositions(step, solutions, shown)
+    return solutions, ahead
+
+
+def identification(step: Step, state: State) -> None:
+    estimated = state.model.spec.at(step.command).estimated
+    has_priors = bool(estimated) and all(each.prior for each in estimated)
+    default = "prior_mean" if has_priors else "calibration"
+    values, label = state.parameter_set(step, default), step.options.get("parameter_set", default)
+    if label == "calibration":
+        calibrated = {e.name: step.command.calibration.parameters[e.name] for e in estimated}
+        known = {name: value for name, value in calibrated.items() if math.isfinite(value)}
+        values = known | state.model.overrides | values
+    draws = step.count("prior_mc", 1)
+    found = identify(
+        state.model_at(state.as_estimation(step), values),
+        draws=draws if draws > 1 else 0,
+        nobs=step.count("periods", ROWS, 1),
+        lags=step.count("ar", 1) if "ar" in step.options else None,
+        seed=step.choices.seed or 0,
+        progress=True,
+    )
+    step.results |= {"identified": found.identified, "unidentified": found.unidentified}
+    verdict = "every parameter is locally identified."
+    if not found.identified:
+        verdict = f"not every parameter is identified.\n{in_words(found.unidentified)}"
+    step.say(f"At the {label.replace('_', ' ')}, {verdict}")
+    if found.draws:
+        failures = found.draws.unidentified.items()
+        groups = [{"names": names, "share": share} for names, share in failures]
+        step.results["draws"] = {
+            "tried": found.draws.tried,
+            "solved": found.draws.solved,
+            "unidentified": groups,
+        }
+        lines = [f"Not identified at {share:.0%} of them: {', '.join(names)}." for names, share in failures]
+        counts = f"Of {found.draws.tried} draws of the prior, {found.draws.solved} have a solution."
+        step.say("\n".join([counts, *lines]))
+    title = f"Weakest first: the standard errors that {found.nobs} rows would give"
+    step.table("parameters", title, found.parameters.rename_axis("parameter"))
+
+
+def maximum(step: Step, posterior: Posterior, check_identification: bool | None = None) -> Fit:
+    seed = step.choices.seed or 0
+    fit = maximize_likelihood(posterior, check_identification=check_identification, seed=seed, progress=True)
+    step.results |= {"log_likelihood": fit.log_likelihood, "nobs": posterior.nobs}
+    title = f"{posterior.description}. Log likelihood {fit.log_likelihood:.4f}"
+    step.table("parameters", title, fit.parameters.rename_axis("parameter"), lambda *_: print_fit(fit))
+    _list_modes(step, fit.modes)
+    return fit
+
+
+def sample(step: Step, posterior: Posterior, thinning: int = 1, **settings: Any) -> xr.DataTree:
+    """Sample, and save the run in a folder of its own, as `dsgejax estimate` does."""
+    level = simulation.hpd_level(step)
+    folder = step.choices.out / step.stem("estimation") if step.choices.out else None
+    if folder:
+        run_folder.prepare(folder, step.choices.overwrite)
+    else:
+        warn("the draws will not be kept: pass --out DIR to keep them", step.command.place)
+    result, target = sample_posterior(posterior, seed=step.choices.seed, **settings)
+    if thinning > 1:
+        result = _thinned(result, thinning)
+    try:
+        if folder:
+            run_folder.save_run(result, folder, overwrite=True)
+            run_folder.discard_report(folder)
+        result = add_groups(result, posterior, target, progress=True)
+    finally:  # the estimates are shown whatever happens to the rest
+        step.results |= (answer := summary_of(result, level))
+        if step.prints:
+            print_summary(posterior.description, result, answer)
+            print()
+            step.printed = True
+    if not answer["converged"] and not any("though they agree" in note for note in answer["warnings"]):
+        option = "mh_replic" if settings["sampler"] == "rwmh" else "mcmcsize()"
+        step.say(
+            f"Under `run`, the file sets the number of draws: raise {option}, or use `dsgejax estimate`."
+        )
+    if folder:
+        run_folder.save_run(result, folder, overwrite=True)
+        save_summary(answer, folder)
+        with stage("Report"):
+            write_report(result, folder)
+        summary = summarize(result)
+        step.blocks.append(run_sections.convergence(result, summary).blocks[0])
+        table = summary[["mean", "sd", "q05", "q95", "ess_bulk", "r_hat"]].rename_axis("parameter")
+        table = table.join(parameter_intervals(result, level))
+        step.table("parameters", posterior.description, table, lambda *_: None)
+        step.results |= answer
+        step.blocks.append(Text(f"The highest-density intervals, hpd, hold {100 * level:g}% of the draws."))
+        step.say(f"The draws and their own report are in {folder.name}, beside the page of this file.")
+    return result
+
+
+def _thinned(result: xr.DataTree, thinning: int) -> xr.DataTree:
+    result = result.isel(draw=slice(None, None, thinning))
+    kept = result["posterior"].sizes["draw"]
+    for group in ("posterior", "sample_stats"):
+        result[group] = result[group].to_dataset().assign_coords(draw=np.arange(kept))
+    options = json.loads(result.attrs["options"]) | {"draws": kept, "thinning": thinning}
+    result.attrs["options"] = json.dumps(options)
+    return result
+
+
+def _metropolis(step: Step, state: State, posterior: Posterior, replications: int) -> Solutions:
+    dropped = int(replications * step.share("mh_drop", 0.5))
+    if replications - dropped < FEWEST_DRAWS:
+        raise step.error(
+            f"mh_replic={replications} leaves fewer than {FEWEST_DRAWS} draws after mh_drop",
+            "Raise it, or write mh_replic=0 for the mode alone.",
+        )
+    chains = step.count("mh_nblocks", 2, 1)
+    result = sample(
+        step, posterior, sampler="rwmh", chains=chains, draws=replications - dropped, warmup=dropped
+    )
+    draws = draws_of(result)
+    state.keep(
+        posterior.names,
+        posterior_mean=draws.mean(axis=(0, 1)),
+        posterior_median=np.median(draws, axis=(0, 1)),
+        posterior_mode=result["mode"]["estimate"].to_numpy(),
+    )
+    return solutions_of(result)
+
+
+def _point(step: Step, posterior: Posterior, is_bayesian: bool, searches: bool) -> np.ndarray:
+    """The mode, the maximum of the likelihood or, without a search, the starting values."""
+    if searches and not is_bayesian:
+        return maximum(step, posterior, check_identification=False).theta
+    if searches:
+        mode = find_mode(posterior, seed=step.choices.seed or 0, progress=True)
+        theta, table, title = mode.theta, mode.parameters, "Posterior mode"
+        values = {name: getattr(mode, name) for name in _LABELS}
+    else:
+        theta, title = posterior.initial, "Starting values, with no search for the mode"
+        table = pd.DataFrame({"estimate": theta}, list(posterior.names))
+        values = {"log_likelihood": float(posterior.log_likelihood(theta))}
+        if not math.isfinite(values["log_likelihood"]):
+            posterior.explain(theta)
+        if is_bayesian:
+            require_priors(posterior)
+            values["log_posterior"] = float(posterior.log_density(theta))
+    step.results |= values
+    step.say(posterior.description)
+    step.table("parameters", title, table.rename_axis("parameter"))
+    step.say("\n".join(f"{_LABELS[name]}: {value:.4f}" for name, value in values.items()))
+    if searches:
+        _list_modes(step, mode.modes)
+    return theta
+
+
+def _list_modes(step: Step, modes: Records) -> None:
+    if len(modes) > 1:
+        step.table("modes", f"{len(modes)} modes", mode_table(modes))
+    step.results["modes"] = modes

@@ -1,0 +1,24 @@
+"""Dynare's `calib_smoother`, and the smoother of `estimation`."""
+
+from dsgejax.analysis.history import smoothed_variables, variables_and_shocks
+from dsgejax.estimation.solutions import Solutions
+from dsgejax.report.path_plots import plot_paths
+from dsgejax.script.dynare.simulation import chosen_variables
+from dsgejax.script.state import State
+from dsgejax.script.step import Step, frame_of
+
+
+def calib_smoother(step: Step, state: State) -> None:
+    solutions = state.with_data(step, state.parameter_set(step, "calibration"))
+    smoother(step, solutions, chosen_variables(step, solutions, state.model.variables))
+
+
+def smoother(step: Step, solutions: Solutions, variables: list[str]) -> None:
+    smoothed, shocks = variables_and_shocks(solutions, solutions.rows(variables))
+    found = {"smoothed_variables": smoothed, "smoothed_shocks": shocks}
+    if step.options.get("filtered_vars"):  # Dynare's are one step ahead
+        found["filtered_variables"] = smoothed_variables(solutions, variables=variables, given="predicted")
+    for name, paths in found.items():
+        if paths.size:
+            step.series(name, name.replace("_", " ").capitalize(), frame_of(paths))
+            step.plot("Means, with their bands.", plot_paths, paths)

@@ -1,0 +1,1 @@
+"""From a model's derivatives to its decision rule."""
