@@ -95,6 +95,7 @@ def _first_state(transition: np.ndarray, impulses: np.ndarray, rng: np.random.Ge
     if roots == len(transition):
         return np.zeros(roots)
     loading = basis[:, roots:].T @ impulses
+    # SciPy's solver, since a stored calibration finds its runs by a hash of these data, to the last bit.
     covariance = scipy.linalg.solve_discrete_lyapunov(form[roots:, roots:], loading @ loading.T)
     variances, axes = np.linalg.eigh(covariance)
     return basis[:, roots:] @ axes @ (np.sqrt(np.maximum(variances, 0)) * rng.normal(size=len(variances)))

@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
+
+from dsgejax.arrays import fori_loop
 
 _ROUNDS = 12
 _RIDGE = 1e-9
@@ -36,12 +36,7 @@ def balance(sizes: Any, anchors: Any) -> Balance:
         misses = logs + xp.append(fit[1], 0.0) - fit[0][:, None]
         return _fit(logs, present / xp.maximum(1, -misses / 3))
 
-    fit = _fit(logs, present)
-    if xp is jnp:
-        fit = lax.fori_loop(0, _ROUNDS, refit, fit)
-    else:
-        for step in range(_ROUNDS):
-            fit = refit(step, fit)
+    fit = fori_loop(_ROUNDS, refit, _fit(logs, present))
     return Balance(*(xp.ldexp(1.0, xp.round(each).astype(int)) for each in fit))
 
 

@@ -6,7 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 
+from dsgejax.arrays import Flag, SameArray, fori_loop
 from dsgejax.backend.kernel import one_kernel
 from dsgejax.backend.lapack import one_at_a_time
 from dsgejax.linalg.inverse import LARGEST_BY_HAND, symmetric
@@ -67,21 +69,34 @@ def _by_lapack(covariance: Array) -> tuple[Array, Array]:
     return lower, lax.linalg.triangular_solve(lower, jnp.eye(len(lower)), left_side=True, lower=True)
 
 
-def semidefinite_cholesky(covariance: Array) -> Array:
-    """The lower L of LL' = covariance, or NaN if there is none.
+def semidefinite_cholesky(
+    covariance: Float[SameArray, "*batch size size"],
+) -> Float[SameArray, "*batch size size"]:
+    """The lower L of LL' = covariance, in NumPy or JAX as it is.
 
     A variable that the earlier ones determine, such as a shock that is switched off, gets a column of zeros.
     """
-    index = jnp.arange(len(covariance))
-    variance = jnp.abs(jnp.diagonal(covariance))
+    return _peel(covariance)[0]
 
-    def peel(rest: Array, k: Array) -> tuple[Array, Array]:
-        column = jnp.where(index >= k, rest[k], 0.0)
-        determined = jnp.all(column**2 <= 1e-26 * variance[k] * variance)
-        column = jnp.where(determined, 0.0, column / jnp.sqrt(jnp.where(determined, 1.0, rest[k, k])))
-        return rest - jnp.outer(column, column), column
 
-    if not len(covariance):
-        return covariance
-    factor = lax.scan(peel, covariance, index)[1].T
-    return factor + jnp.where(jnp.isfinite(factor).all(), 0.0, jnp.nan)
+def is_semidefinite(covariance: Float[SameArray, "size size"]) -> Flag:
+    """Whether `semidefinite_cholesky` leaves nothing of it but rounding error."""
+    deviations = abs(covariance.diagonal()) ** 0.5
+    return (abs(_peel(covariance)[1]) <= 2 * _SMALLEST_PIVOT * deviations[:, None] * deviations).all()
+
+
+def _peel(covariance: SameArray) -> tuple[SameArray, SameArray]:
+    """L, and covariance - LL'."""
+    xp, size = covariance.__array_namespace__(), covariance.shape[-1]
+    index = np.arange(size)
+
+    def step(k: int | Array, state: tuple[SameArray, SameArray]) -> tuple[SameArray, SameArray]:
+        factor, rest = state
+        pivot = rest[..., k, k, None]
+        determined = pivot <= _SMALLEST_PIVOT * abs(covariance[..., k, k, None])
+        column = rest[..., k] / xp.sqrt(xp.where(determined, 1.0, pivot))
+        column = xp.where(determined | (index < k), 0.0, column)[..., None]
+        return xp.where(index == k, column, factor), rest - column * column.mT
+
+    start = xp.zeros(covariance.shape), 1.0 * covariance
+    return fori_loop(size, step, start) if size else start

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from dsgejax.arrays import AnyArray
 from dsgejax.linalg.inverse import invert
 from dsgejax.linalg.stein import MAX_DOUBLINGS, squared_norm
 
@@ -32,7 +33,7 @@ def solve_by_doubling(equation: Riccati) -> Array:
     and H tends to X with an error of the order of ‖E‖‖F‖. The result has no derivative.
     """
 
-    def remainder(current: Riccati) -> Array:
+    def remainder(current: Riccati) -> AnyArray:
         return squared_norm(current.backward) * squared_norm(current.forward)
 
     def double(state: tuple[Riccati, int]) -> tuple[Riccati, int]:

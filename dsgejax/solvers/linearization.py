@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from dsgejax.errors import InputError
 from dsgejax.language.specification import Specification
-from dsgejax.linalg.cholesky import semidefinite_cholesky
+from dsgejax.linalg.cholesky import is_semidefinite
 from dsgejax.solvers.jacobians import Jacobians, Timing
 from dsgejax.solvers.reduction import Reduced
 
@@ -45,8 +45,7 @@ class Dynamics(Protocol):
 
 def covariances_hold(shocks: Array, noise: Array) -> Array:
     """Whether both matrices are positive semidefinite."""
-    factors = (semidefinite_cholesky(lax.stop_gradient(jnp.asarray(matrix))) for matrix in (shocks, noise))
-    return jnp.isfinite(sum(factor.sum() for factor in factors))
+    return jnp.all(jnp.array([is_semidefinite(lax.stop_gradient(jnp.asarray(x))) for x in (shocks, noise)]))
 
 
 def check_covariances(shocks: np.ndarray, noise: np.ndarray) -> None:

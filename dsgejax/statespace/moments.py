@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsgejax.errors import SolutionError
-from dsgejax.linalg.stein import MAX_DOUBLINGS
+from dsgejax.linalg.stein import solve_lyapunov
 from dsgejax.statespace.unit_roots import UNIT_ROOT_MARGIN, unit_root_schur
 
 _NO_LOADING = 1e-10
@@ -24,12 +24,8 @@ class StationaryPart(NamedTuple):
     transition: np.ndarray
 
     def covariance(self, innovations: np.ndarray) -> np.ndarray:
-        """Σ TᵏQT'ᵏ by doubling, given the covariance Q of the whole state's innovations."""
-        power, total = self.transition, self.projection @ innovations @ self.projection
-        for _ in range(MAX_DOUBLINGS):
-            if not np.abs(power).max(initial=0.0) > 1e-12:
-                break
-            power, total = power @ power, total + power @ total @ power.mT
+        """Given the covariance of the whole state's innovations."""
+        total = solve_lyapunov(self.transition, self.projection @ innovations @ self.projection)
         return (total + total.mT) / 2
 
     def wandering(self, policy: np.ndarray) -> np.ndarray:

@@ -1,11 +1,12 @@
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 import scipy.linalg
 from jax.test_util import check_grads
 from numpy.testing import assert_allclose
 
-from dsgejax.linalg.cholesky import cholesky, semidefinite_cholesky
+from dsgejax.linalg.cholesky import cholesky, is_semidefinite, semidefinite_cholesky
 from dsgejax.linalg.inverse import LARGEST_BY_HAND, invert
 from dsgejax.linalg.stein import is_stable, solve_lyapunov, solve_stein
 
@@ -105,4 +106,37 @@ def test_no_lapack_call_is_batched_on_a_cpu():
 def test_cholesky_allows_a_zero_variance_and_a_perfect_correlation():
     root = np.array([[2.0, 0, 0, 0], [0, 0, 0, 0], [-1, 0, 0, 0], [0.3, 0, 0, 0.5]])
     assert_allclose(semidefinite_cholesky(root @ root.T), root, atol=1e-15)
-    assert np.isnan(semidefinite_cholesky(np.eye(4) * 1.5 - 0.5)).all()
+
+
+@pytest.mark.parametrize("xp", [np, jnp])
+def test_factors_of_singular_matrices_in_any_units_by_draw(xp):
+    rng = np.random.default_rng(0)
+    roots = np.tril(rng.uniform(0.5, 1, (20, 5, 5))) * (rng.random((20, 1, 5)) < 0.7)
+    units = 10.0 ** rng.integers(-8, 8, (20, 5, 1))
+    covariances = xp.asarray((units * roots) @ (units * roots).mT)
+    factors = semidefinite_cholesky(covariances)
+    assert isinstance(factors, xp.ndarray)
+    assert_allclose(factors / units, roots, atol=1e-12)
+    assert all(map(is_semidefinite, covariances))
+
+
+@pytest.mark.parametrize("xp", [np, jnp])
+@pytest.mark.parametrize(
+    "matrix",
+    [np.eye(4) * 1.5 - 0.5, [[0, 1e-20], [1e-20, 1]], [[-1e-30]], [[np.nan]], [[1, 1], [1, 1 - 1e-11]]],
+)
+def test_what_is_no_covariance_matrix(xp, matrix):
+    assert not is_semidefinite(xp.asarray(matrix, dtype=float))
+
+
+@pytest.mark.parametrize("xp", [np, jnp])
+def test_stein_by_draw_against_the_kronecker_system(xp):
+    """A draw that is not finite spoils no other."""
+    rng = np.random.default_rng(0)
+    left, right = (np.array([with_radius(rng, size, r) for r in (0.5, 0.1, 0.999)]) for size in (3, 2))
+    left[0], constant = np.nan, rng.normal(size=(3, 3, 2))
+    found = solve_stein(*map(xp.asarray, (left, right, constant)))
+    assert isinstance(found, xp.ndarray)
+    assert np.isnan(found[0]).all()
+    for a, b, q, x in list(zip(left, right, constant, found, strict=True))[1:]:
+        assert_allclose(x.ravel(), np.linalg.solve(np.eye(6) - np.kron(a, b.T), q.ravel()), rtol=1e-10)
