@@ -13,6 +13,7 @@ from dsgejax.arguments import positions
 from dsgejax.backend.parallel import Batched
 from dsgejax.errors import InputError, SolutionError, as_numbers
 from dsgejax.estimation.result import draws_of, long_names, names_of, observed_data, stored_group
+from dsgejax.language.experiment import may_announce
 from dsgejax.likelihood.var_design import VarDesign, stored_design
 from dsgejax.linalg.balance import rescale
 from dsgejax.model.model import Model, at_point
@@ -66,6 +67,21 @@ class Solutions:
 
     def __repr__(self) -> str:
         return f"<Solutions: {self.declared} variables at {len(self)} point{'s' * (len(self) > 1)}>"
+
+    steady_state = property(lambda self: self.arrays.steady_state)
+    policy = property(lambda self: self.arrays.policy)
+    impact = property(lambda self: self.arrays.impact)
+    shock_covariance = property(lambda self: self.arrays.shock_covariance)
+    noise_covariance = property(lambda self: self.arrays.noise_covariance)
+    trends = property(lambda self: self.arrays.trends)
+    state_rows = property(lambda self: self.states)
+    announces = property(lambda self: may_announce(self.model_text))
+
+    def replace(self, **arrays: np.ndarray) -> "Solutions":
+        return replace(self, arrays=self.arrays._replace(**arrays))
+
+    def with_sample(self, sample: xr.Dataset) -> "Solutions":
+        return replace(self, sample=sample)
 
     def take(self, draws: slice | np.ndarray) -> "Solutions":
         arrays = ReducedForm(*(array[draws] for array in self.arrays))
@@ -213,12 +229,12 @@ def solve_at(posterior: Posterior, theta: Any) -> Solutions:
     if not np.isfinite(points).all():
         raise InputError("theta holds a value that is not a finite number")
     if points.ndim == 2:
-        return Solver(posterior).solutions(points)
+        return PosteriorSolver(posterior).solutions(points)
     model = at_point(posterior.model, posterior.names, points)
     return _with_data(posterior, _at_calibration(model), points[None], model)
 
 
-class Solver:
+class PosteriorSolver:
     """The likelihood's own solver over many points. It starts to compile, in the background, when made."""
 
     def __init__(self, posterior: Posterior) -> None:
@@ -229,7 +245,7 @@ class Solver:
         )
         """About how many numbers one solution takes."""
 
-    def given(self, posterior: Posterior) -> "Solver":
+    def given(self, posterior: Posterior) -> "PosteriorSolver":
         """The same compiled solver, for a posterior of the same model on other data."""
         other = copy(self)
         other._posterior = posterior
@@ -250,6 +266,25 @@ class Solver:
                 hint="Keep the rows at which the likelihood is finite.",
             )
         return _with_data(self._posterior, arrays, theta, self._posterior.likelihood.model)
+
+
+Solver = PosteriorSolver
+
+
+def design_of(solutions: Solutions) -> VarDesign | None:
+    """That of the DSGE-VAR, if they come from one."""
+    return solutions.design
+
+
+def solutions_group(solutions: Solutions) -> xr.Dataset:
+    """The `solutions` group of a stored run."""
+    return solutions.to_dataset()
+
+
+def in_units_of(reference: Solutions, found: ReducedForm) -> Solutions:
+    """What a `batched_solver` found, with the units that balance the reference."""
+    finite = found._replace(noise_covariance=np.nan_to_num(found.noise_covariance))
+    return replace(reference, arrays=found, noisy=_noisy(finite))
 
 
 def batched_solver(
