@@ -12,7 +12,7 @@ from dsgejax.estimation.result import draws_of, names_of
 from dsgejax.inference.diagnostics.intervals import highest_density_interval
 from dsgejax.inference.priors.distributions import equal_tails
 from dsgejax.language.expression import evaluate, symbol
-from dsgejax.language.stata.formulas import by_label
+from dsgejax.language.formulas import by_label
 
 
 def expression_draws(result: xr.DataTree, expressions: Sequence[str] = ()) -> dict[str, np.ndarray]:

@@ -17,8 +17,7 @@ from dsgejax.errors import SolutionError, as_texts
 from dsgejax.estimation.maximum_likelihood import Fit
 from dsgejax.language.derivative import gradients
 from dsgejax.language.expression import ZERO, evaluate, symbol
-from dsgejax.language.stata.equations import states_of
-from dsgejax.language.stata.formulas import by_label
+from dsgejax.language.formulas import by_label
 from dsgejax.model.model import Model
 from dsgejax.posterior.identification.sensitivity import ReducedForm, stein_series
 from dsgejax.solvers.solution import Solution
@@ -57,12 +56,12 @@ def covariances(fit: Fit, variables: Sequence[str] | None = None) -> pd.DataFram
 
     `variables` may hold lags, as "L.x" and "L2.x". By default they are the controls.
     """
-    controls = [name for name in fit.model.variables if name not in states_of(fit.model.spec)]
+    controls = [name for name in fit.model.variables if name not in fit.model.spec.declared_states]
     return fit.wald(*of_covariances(fit, controls if variables is None else as_texts("variables", variables)))
 
 
 def of_policy(fit: Fit) -> Quantities:
-    states = states_of(fit.model.spec)
+    states = fit.model.spec.declared_states
     return _rule(fit, {name: i for i, name in enumerate(fit.model.variables) if name not in states})
 
 
@@ -157,7 +156,7 @@ def of_formulas(fit: Fit, texts: Sequence[str], posted: Quantities | None = None
 def _rule(fit: Fit, rows: dict[str, int]) -> Quantities:
     model = fit.model
     # In Stata's form a shock acts only through its state, so it needs no column.
-    columns = [*state_labels(model), *(() if states_of(model.spec) else model.shocks)]
+    columns = [*state_labels(model), *(() if model.spec.declared_states else model.shocks)]
     value, slopes = (
         np.concatenate([form.policy, form.impact], axis=-1)[..., list(rows.values()), : len(columns)]
         for form in fit.sensitivity
@@ -168,7 +167,7 @@ def _rule(fit: Fit, rows: dict[str, int]) -> Quantities:
 
 def state_labels(model: Model, later: int = 0) -> list[str]:
     """The solver's lagged states, or their values so much later, as the model's own language dates them."""
-    spec, states = model.spec, states_of(model.spec)
+    spec, states = model.spec, model.spec.declared_states
     dated = {f"F.{name}": (name, 1) for name in states}
     for equation in spec.equations[len(spec.variables) + len(states) :]:
         added, meaning = equation.residual.args

@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 from dsgejax.analysis.delta_method import Quantities, of_formulas
 from dsgejax.errors import InputError, as_texts, warn
 from dsgejax.estimation.maximum_likelihood import Fit
-from dsgejax.language.stata.scanner import Span
+from dsgejax.language.formulas import difference_of_sides
 
 _REDUNDANT = 1e-9
 
@@ -21,10 +21,8 @@ def wald_test(fit: Fit, equations: str | Sequence[str], posted: Quantities | Non
     V of the estimates. As in Stata, an equation that follows from the constraints or from those before it is
     dropped. With `posted`, the names are those of its quantities in place of the parameters.
     """
-    texts, differences = as_texts("the equations", equations), []
-    for number, text in enumerate(texts):
-        left, right = Span.of(text, "the hypothesis").split("==?")
-        differences.append(f"h{number}: ({left}) - ({right or 0})")
+    texts = as_texts("the equations", equations)
+    differences = [f"h{number}: {difference_of_sides(text)}" for number, text in enumerate(texts)]
     gaps, slopes, _ = of_formulas(fit, differences, posted)
     unknown = np.isnan(np.diagonal(fit.free_covariance))
     if np.any(slopes[:, unknown]) or not (np.isfinite(gaps).all() and np.isfinite(slopes).all()):

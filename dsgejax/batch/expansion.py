@@ -14,7 +14,6 @@ from dsgejax.batch.plan import MOST_JOBS, Combination, misplaced, read_plan, too
 from dsgejax.data import load_data
 from dsgejax.errors import DsgeError, InputError, collecting, warn
 from dsgejax.estimation.mode import require_priors
-from dsgejax.language.stata.equations import states_of
 from dsgejax.likelihood.observations import Data, observations
 from dsgejax.likelihood.settings import read_settings
 from dsgejax.model.blanchard_kahn import Unsolvable
@@ -131,7 +130,7 @@ class _Reader:
     def _data(self, asked: Combination, model: Model) -> Data:
         if (file := asked.data) is None:
             return None
-        if states_of(model.spec) and not file.options:  # a do-file's steps may need every column
+        if model.spec.data_steps and not file.options:  # the steps may need every column
             return file.source
         with _blaming(file.entry):
             return self._once(

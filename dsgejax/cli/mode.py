@@ -71,7 +71,7 @@ def mode(
     """Find the posterior mode with its Laplace evidence, or the maximum of the likelihood."""
     from dsgejax.estimation.maximum_likelihood import maximize_likelihood
     from dsgejax.estimation.mode import find_mode
-    from dsgejax.language.stata.formulas import labelled
+    from dsgejax.language.formulas import labelled
 
     if not ml and len(posterior.priors.missing) < len(posterior.names):
         if any((constraint, robust, level, noidencheck, show, nlcom, irf, forecast)):

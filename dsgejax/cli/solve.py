@@ -25,7 +25,6 @@ def solve(
     """Find the steady state and the first-order solution, with responses and variances."""
     import numpy as np
 
-    from dsgejax.language.stata.equations import states_of
     from dsgejax.model.blanchard_kahn import Unsolvable, printable_roots
     from dsgejax.model.stability import eigenvalues, require_stable, stability
 
@@ -40,7 +39,7 @@ def solve(
             print_json(
                 {"status": error.status.name.lower(), "eigenvalues": printable_roots(error.eigenvalues)}
             )
-        elif error.status.name not in ("SINGULAR", "NOT_FINITE") and states_of(model.spec):
+        elif error.status.name not in ("SINGULAR", "NOT_FINITE") and model.spec.declared_states:
             print_stability(stability(model))
         raise
 
@@ -59,7 +58,7 @@ def solve(
         print_json(answer)
     else:
         _show(model, answer)
-        if states_of(model.spec):
+        if model.spec.declared_states:
             print_stability(stability(model))
         if "stoch_simul" in order:
             print("For plots of the responses, and the file's other results: dsgejax run MODEL --out DIR")

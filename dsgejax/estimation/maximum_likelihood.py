@@ -20,8 +20,8 @@ from dsgejax.inference.optimize.exact_hessian import ExactTarget
 from dsgejax.inference.optimize.search import find_peak
 from dsgejax.inference.priors.distributions import equal_tails
 from dsgejax.inference.priors.joint import Priors
-from dsgejax.language.stata.constraints import Restriction, read_constraint
-from dsgejax.language.stata.scanner import Span
+from dsgejax.language.constraints import Restriction
+from dsgejax.language.formulas import linear_constraint
 from dsgejax.likelihood.var_design import is_var_parameter
 from dsgejax.model.model import Model, at_point
 from dsgejax.posterior.admissible import admissible_point
@@ -144,7 +144,7 @@ def maximize_likelihood(
             hint="Give the parameters priors, and find the posterior mode instead.",
         )
     texts = as_texts("the constraints", constraints)
-    added = [read_constraint(Span.of(text, "the constraint"), model.parameters) for text in texts]
+    added = [linear_constraint(text, model.parameters) for text in texts]
     restriction, initial = constrained_start(
         model, names, posterior.initial, [*settings.get("constraints", ()), *added]
     )

@@ -16,7 +16,6 @@ from dsgejax.inference.optimize.peak import Peak
 from dsgejax.inference.optimize.search import find_peak
 from dsgejax.inference.optimize.starts import wide_draws
 from dsgejax.inference.target import Target
-from dsgejax.language.stata.equations import states_of
 from dsgejax.posterior.identification.rank import RankCheck, in_words
 from dsgejax.posterior.posterior import Posterior, check_posterior
 from dsgejax.posterior.solvable import warn_of_moved_start
@@ -132,13 +131,10 @@ def require_priors(posterior: Posterior) -> None:
     """Refuse a posterior that is none, or whose starting values it rules out."""
     priors = posterior.priors
     if priors.missing:
-        example = "rho, beta_pdf, 0.5, 0.2;"
-        if states_of(posterior.model.spec):
-            example = "bayes, prior({rho}, beta(7, 3)): dsge ..."
         raise InputError(
             f"there is no prior for {', '.join(each.name for each in priors.missing)}",
             priors.missing[0].place,
-            f"Give every estimated parameter a prior, as in: {example}\n"
+            f"Give every estimated parameter a prior, as in: {posterior.model.spec.advice.prior_example}\n"
             "For maximum likelihood, run `dsgejax mode --ml`.",
         )
     require_start_within(posterior, posterior.initial, priors.bounds)

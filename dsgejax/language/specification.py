@@ -10,6 +10,7 @@ from dsgejax.errors import InputError, Place
 from dsgejax.language.experiment import Experiment
 from dsgejax.language.expression import Expression
 from dsgejax.language.programs import Programs
+from dsgejax.language.source import Source
 
 
 @dataclass(frozen=True)
@@ -133,6 +134,40 @@ class Command:
     """Only `estimation` and the commands that run the smoother have them."""
     inherited: frozenset[str] = frozenset()
     """Those of `options` that an earlier command or an `options_` line has left in force."""
+    spelling: str = ""
+    """The file's own word for the command, if it is not `name`, as `dsgenl` is for an `estimation`."""
+
+    @property
+    def title(self) -> str:
+        """What the user knows the command as. Its `name` tells its kind."""
+        return self.spelling or self.name
+
+
+@dataclass(frozen=True)
+class DataSteps:
+    """The part of a file that loads and changes the data before a model."""
+
+    source: Source
+    earlier: int
+    """The number of models before this one."""
+    command: str
+    """The model's, without its choice of rows."""
+    commands: frozenset[str]
+    """The steps before the model; also "rows" if one counts rows, and "if" for a condition on variables."""
+
+
+@dataclass(frozen=True)
+class Advice:
+    """Remedies for error messages, in words that the model's language allows."""
+
+    no_observables: str = "Add a line such as: varobs y pi r;"
+    missing_series: str = ""
+    """For an observed variable that the data lack."""
+    prior_example: str = "rho, beta_pdf, 0.5, 0.2;"
+    other_values: str = "--set"
+    """How to give the parameters other values."""
+    no_steady_state: str = ""
+    """If there is any, it takes the place of what the search for the steady state advises."""
 
 
 @dataclass(frozen=True)
@@ -172,6 +207,14 @@ class Specification:
     """The long name of each name that has one."""
     passed_over: tuple[str, ...] = ()
     """The names of the commands and blocks that the reader skipped."""
+    declared_states: tuple[str, ...] = ()
+    """The variables that the file declares as states, known when a period starts but for their own shocks.
+
+    The others are then controls. It is empty where the lags in the equations decide what is a state.
+    """
+    data_steps: DataSteps | None = None
+    """None if the file only names its data, and does not prepare them."""
+    advice: Advice = Advice()
 
     @property
     def all_variables(self) -> tuple[str, ...]:

@@ -10,13 +10,14 @@ import pandas as pd
 
 from dsgejax.data import load_data
 from dsgejax.data.sample import find_datafile, row_name, sample_rows, select_series
-from dsgejax.errors import InputError, warn
+from dsgejax.data.stata.steps import apply_steps
+from dsgejax.errors import InputError, Place, warn
 from dsgejax.language.specification import Specification
-from dsgejax.language.stata.equations import states_of
 from dsgejax.likelihood.settings import Settings
-from dsgejax.likelihood.stata_data import complete_ends, do_file_data
 
 Data: TypeAlias = pd.DataFrame | str | Path | None
+
+_PREPARED = "dsgejax.prepared"
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,7 @@ def observations(spec: Specification, data: Data, settings: Settings, lags: int 
     """With `lags`, at least so many rows are presample: those before the sample, or else its first."""
     if not spec.observables:
         raise no_observables(spec)
-    table, marked = (
-        do_file_data(spec, data, settings) if states_of(spec) else (_read(spec, data, settings), None)
-    )
+    table, marked = _table(spec, data, settings)
     try:
         rows = sample_rows(table, settings.get("sample"), settings.get("first_obs", 1), settings.get("nobs"))
     except InputError as error:
@@ -72,11 +71,11 @@ def observations(spec: Specification, data: Data, settings: Settings, lags: int 
     try:
         frame = select_series(table.iloc[rows], spec.observables, spec.observables_place)
     except InputError as error:
-        if states_of(spec) and not set(spec.observables) <= set(table.columns):
-            error.hint += "\nA control that has no data needs the option unobserved."
+        if spec.advice.missing_series and not set(spec.observables) <= set(table.columns):
+            error.hint += f"\n{spec.advice.missing_series}"
         raise
     if settings.get("complete_ends"):
-        kept = complete_ends(frame, settings.place)
+        kept = _complete_ends(frame, settings.place)
         frame, rows = frame.iloc[kept], slice(rows.start + kept.start, rows.start + kept.stop)
     presample = settings.count("presample", 0, range(len(frame)))
     if len(frame) <= presample:
@@ -116,8 +115,29 @@ def observations(spec: Specification, data: Data, settings: Settings, lags: int 
 
 
 def no_observables(spec: Specification) -> InputError:
-    hint = "Leave a control observed." if states_of(spec) else "Add a line such as: varobs y pi r;"
-    return InputError(f"{spec.name} names no observed variables", spec.observables_place, hint)
+    message = f"{spec.name} names no observed variables"
+    return InputError(message, spec.observables_place, spec.advice.no_observables)
+
+
+def prepared(frame: pd.DataFrame) -> pd.DataFrame:
+    """Mark a stored or simulated sample, to which a file's data steps must not be applied again."""
+    frame.attrs[_PREPARED] = True
+    return frame
+
+
+def _table(spec: Specification, data: Data, settings: Settings) -> tuple[pd.DataFrame, slice | None]:
+    """All the rows, and those that the file's data steps choose, if they choose any."""
+    if spec.data_steps is None or (isinstance(data, pd.DataFrame) and data.attrs.get(_PREPARED)):
+        return _read(spec, data, settings), None
+    choose_rows = not settings.chosen & {"sample", "first_obs", "nobs"}
+    return apply_steps(spec, spec.data_steps, data, settings.place, choose_rows)
+
+
+def _complete_ends(sample: pd.DataFrame, place: Place | None) -> slice:
+    """From the first row in which every series has a value to the last."""
+    if not (rows := np.flatnonzero(sample.notna().all(axis=1))).size:
+        raise InputError(f"no row of the sample has a value for each of {', '.join(sample.columns)}", place)
+    return slice(int(rows[0]), int(rows[-1]) + 1)
 
 
 def _read(spec: Specification, data: Data, settings: Settings) -> pd.DataFrame:

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from dsgejax.errors import SolutionError
-from dsgejax.language.stata.equations import states_of
 from dsgejax.model.blanchard_kahn import Unsolvable, printable_roots
 from dsgejax.model.model import Model
 from dsgejax.solvers.status import Status
@@ -23,8 +22,8 @@ class Stability(NamedTuple):
 
 
 def eigenvalues(model: Model) -> np.ndarray:
-    """By modulus. Stata counts one for every state and control: infinity for a control without a lead."""
-    states = states_of(model.spec)
+    """By modulus. With declared states, each state and control has one: infinity, if it has no lead."""
+    states = model.spec.declared_states
     forward = {model.spec.all_variables[i] for i in model.dynamics.timing.forward}
     static = set(model.variables) - {*states, *forward} if states else ()
     return np.append(np.asarray(model.qz_rule.eigenvalues), [np.inf] * len(static))
@@ -41,17 +40,15 @@ def stability(model: Model) -> Stability:
 
 def require_stable(model: Model) -> None:
     """Say why there is no unique stable solution, if there is none, in the terms of the model's language."""
-    is_stata = bool(states_of(model.spec))
+    spec, advice = model.spec, model.spec.advice
     try:
         status = Status(int(model.qz_rule.status))
     except SolutionError as failure:
-        if not is_stata:
+        if not advice.no_steady_state:
             raise
-        hint = "Check the equations, or give the parameters other values with from() or --set."
-        if model.spec.loglinear:
-            hint += " A steady state that is not positive needs the option linearapprox."
-        raise SolutionError(failure.message, failure.place or model.spec.observables_place, hint) from None
-    if status not in (Status.INDETERMINATE, Status.NO_STABLE_SOLUTION) or not is_stata:
+        place = failure.place or spec.observables_place
+        raise SolutionError(failure.message, place, advice.no_steady_state) from None
+    if status not in (Status.INDETERMINATE, Status.NO_STABLE_SOLUTION) or not spec.declared_states:
         model.require_solution()
         return
     roots, states, _ = stability(model)
@@ -63,8 +60,8 @@ def require_stable(model: Model) -> None:
         f"  stable eigenvalues: {roots['stable'].sum()}\n"
         f"  state variables: {states}\n"
         f"  moduli: {', '.join(f'{x:.4g}' for x in roots['modulus'])}",
-        model.spec.observables_place,
-        f"Look for {cause} or a wrong sign, or give other values with from() or --set.",
+        spec.observables_place,
+        f"Look for {cause} or a wrong sign, or give other values with {advice.other_values}.",
     )
     error.status, error.eigenvalues = status, eigenvalues(model)
     raise error

@@ -13,11 +13,9 @@ from dsgejax.cli.output import print_json
 from dsgejax.errors import DsgeError, InputError, Place, collecting, warn
 from dsgejax.estimation import run_folder
 from dsgejax.estimation.summary import save_summary
+from dsgejax.language.reading import read_specifications
 from dsgejax.language.specification import Command, Specification
-from dsgejax.language.stata import parse_do
-from dsgejax.language.stata.equations import states_of
 from dsgejax.model.equations import Equations
-from dsgejax.model.loading import find_model
 from dsgejax.model.model import Model
 from dsgejax.report.page import Section, Text
 from dsgejax.report.writing import write_sections
@@ -26,6 +24,9 @@ from dsgejax.script.dynare import comparison
 from dsgejax.script.stata import commands as stata_commands
 from dsgejax.script.state import Executor, State, Store
 from dsgejax.script.step import Choices, Step
+
+EXECUTORS = dynare_commands.EXECUTORS | stata_commands.EXECUTORS
+"""By the title of a command. No title belongs to both languages."""
 
 _DISPLAY = "nograph graph nodisplay noprint print tex"
 
@@ -57,10 +58,10 @@ def _open_models(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*this model is used, as the last of")
         last = open_model(file, params, settings, defines)
-    if not states_of(last.spec) or re.search(r"(?i)\.do:\w+$", file):
+    if not last.spec.declared_states or re.search(r"(?i)\.do:\w+$", file):
         return [last]
     with collecting():  # the first reading has given the file's notices
-        specs = parse_do(last.spec.text, last.name, find_model(file))
+        specs = read_specifications(file)
     return [
         Model(
             spec,
@@ -93,15 +94,12 @@ class _Run:
 
     def carry_out(self, model: Model) -> None:
         spec, state = model.spec, State(model, self._store)
-        is_stata = bool(states_of(spec))
         _warn_of_unread(spec)
         for command in spec.commands:
             if not command.place.line:  # it stands for no line, and only carries a refusal
                 continue
             state.follow(command)
-            title = command.arguments[0] if is_stata and command.name == "estimation" else command.name
-            executors = (stata_commands if is_stata else dynare_commands).EXECUTORS
-            self._command(title, command, executors.get(command.name), state)
+            self._command(command.title, command, EXECUTORS.get(command.title), state)
 
     def finish(self) -> None:
         out = self._choices.out

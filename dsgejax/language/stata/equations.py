@@ -11,18 +11,13 @@ from dsgejax.errors import suggestion
 from dsgejax.language.derivative import gradients
 from dsgejax.language.expression import ZERO, Expression, apply, substitute, symbol, symbols
 from dsgejax.language.shifts import MAX_SHIFT, Auxiliaries
-from dsgejax.language.specification import Equation, Specification
+from dsgejax.language.specification import Equation
 from dsgejax.language.stata.formulas import Formula, Scalars, scalar_number
 from dsgejax.language.stata.options import Options
 from dsgejax.language.stata.scanner import Span
 
 ROLES = ("observed", "unobserved", "endostate", "exostate")
 _PLANNED = "F."
-
-
-def states_of(spec: Specification) -> list[str]:
-    """The state variables of a Stata model. A model in another language has none in this sense."""
-    return [name.removeprefix(_PLANNED) for name in spec.auxiliaries if name.startswith(_PLANNED)]
 
 
 @dataclass

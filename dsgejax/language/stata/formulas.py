@@ -2,14 +2,16 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cache
 from typing import Any
 
 import lark
 
-from dsgejax.errors import InputError, as_texts, suggestion
-from dsgejax.language.expression import ZERO, Expression, apply, number, substitute, symbol, symbols
+from dsgejax.errors import InputError, suggestion
+from dsgejax.language.constraints import Constraint
+from dsgejax.language.derivative import gradients
+from dsgejax.language.expression import ZERO, Expression, apply, evaluate, number, substitute, symbol, symbols
 from dsgejax.language.shifts import MAX_SHIFT, shifted
 from dsgejax.language.stata.options import number_in
 from dsgejax.language.stata.scanner import Span
@@ -178,22 +180,24 @@ def of_parameters(span: Span, parameters: Collection[str]) -> Expression:
     return substitute([formula.expression], lambda leaf: symbol("parameter", leaf.name))[0]
 
 
-def labelled(text: str, parameters: Collection[str]) -> tuple[str, Expression]:
-    """A formula of the parameters and its label, from `1/{psi}`, `slope: 1/psi` or `(slope: 1/psi)`."""
-    span = Span.of(text, "the expression")
-    if re.fullmatch(r"\(\s*\w+\s*:.*\)", span.text):
-        span = span.cut(1, -1)
-    label, rest = span.word()
-    if label and rest.text.startswith(":"):
-        return label, of_parameters(rest.cut(1), parameters)
-    return str(span).replace("{", "").replace("}", ""), of_parameters(span, parameters)
+def read_constraint(span: Span, parameters: Collection[str], scalars: Scalars | None = None) -> Constraint:
+    """From text such as `_b[beta] = 0.96` or `a + 2*b = 1`."""
+    left, right = span.split("==?")
+    if not (left and right):
+        raise span.error("a constraint is an equation", "Write, for example, beta = 0.96 or rhou = rhog.")
+    names = [*parameters, *(scalars or ())]
 
+    def filled(leaf: Expression) -> Expression:
+        if leaf.op != "parameter" or leaf.name in parameters:
+            return leaf
+        return number(scalar_number(Span(span.source, span.start, leaf.name), scalars or {}))
 
-def by_label(texts: str | Iterable[str], parameters: Collection[str]) -> dict[str, Expression]:
-    """Several such formulas. Another formula under a label that is taken gets "label (2)", and so on."""
-    formulas: dict[str, Expression] = {}
-    for text in as_texts("the formulas", texts):
-        label, formula = labelled(text, parameters)
-        numbered = [label, *(f"{label} ({n + 2})" for n in range(len(formulas)))]
-        formulas[next(name for name in numbered if formulas.get(name, formula) is formula)] = formula
-    return formulas
+    residual = substitute([of_parameters(left, names) - of_parameters(right, names)], filled)[0]
+    leaves = symbols([residual])
+    slopes = gradients([residual], set(leaves))[0]
+    value = -evaluate([residual], dict.fromkeys(leaves, 0.0))[0]
+    if any(slope.op != "number" for slope in slopes.values()) or not math.isfinite(value):
+        raise span.error("this constraint is not linear", "Write a nonlinear one into the model's equations.")
+    return Constraint(
+        {leaf.name: slopes[leaf].value for leaf in leaves if leaf in slopes}, value, span.place()
+    )

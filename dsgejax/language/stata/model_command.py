@@ -7,11 +7,18 @@ from typing import Any
 import numpy as np
 
 from dsgejax.errors import InputError, warn
+from dsgejax.language.constraints import Constraint, restrict
 from dsgejax.language.expression import symbol
-from dsgejax.language.specification import Calibration, Command, Estimated, PriorStatement, Specification
-from dsgejax.language.stata.constraints import Constraint, read_constraint, restrict
+from dsgejax.language.specification import (
+    Advice,
+    Calibration,
+    Command,
+    Estimated,
+    PriorStatement,
+    Specification,
+)
 from dsgejax.language.stata.equations import ROLES, System, linear_system, nonlinear_system
-from dsgejax.language.stata.formulas import Scalars, known_parameter, parameter_name
+from dsgejax.language.stata.formulas import Scalars, known_parameter, parameter_name, read_constraint
 from dsgejax.language.stata.macros import UNKNOWN
 from dsgejax.language.stata.options import DISPLAY, Options, number_in, unabbreviated
 from dsgejax.language.stata.priors import read_bayes
@@ -102,7 +109,20 @@ def read_model(
         observables=system.named("observed"),
         observables_place=command.place(),
         estimated=tuple(estimated),
-        commands=(Command("estimation", command.place(), calibration, settings, (word,)),),
+        commands=(Command("estimation", command.place(), calibration, settings, spelling=word),),
+        declared_states=system.named("endostate", "exostate"),
+        advice=_advice(in_logs),
+    )
+
+
+def _advice(in_logs: bool) -> Advice:
+    return Advice(
+        no_observables="Leave a control observed.",
+        missing_series="A control that has no data needs the option unobserved.",
+        prior_example="bayes, prior({rho}, beta(7, 3)): dsge ...",
+        other_values="from() or --set",
+        no_steady_state="Check the equations, or give the parameters other values with from() or --set."
+        + " A steady state that is not positive needs the option linearapprox." * in_logs,
     )
 
 

@@ -9,7 +9,6 @@ from typing import Any
 
 from dsgejax.errors import InputError, suggestion, warn
 from dsgejax.language.specification import Command, Specification
-from dsgejax.language.stata.equations import states_of
 from dsgejax.language.stata.formulas import Formula, of_parameters, parameter_name
 from dsgejax.language.stata.options import DISPLAY, Options, each_option, unabbreviated
 from dsgejax.language.stata.scanner import Span
@@ -153,7 +152,9 @@ def _arguments(name: str, body: Span, spec: Specification, options: dict[str, An
                     texts.append(word)
         return tuple(texts)
     if name == "estat covariance":
-        return _dated_variables(body, spec) or tuple(x for x in spec.variables if x not in states_of(spec))
+        return _dated_variables(body, spec) or tuple(
+            x for x in spec.variables if x not in spec.declared_states
+        )
     if family in ("estat", "tsappend", "bayes") and body:
         raise body.error(f"'{body}' is not expected after {name}")
     listed, qualifier = before_qualifier(body)

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from dsgejax.errors import InputError, Place, warn
 from dsgejax.language.source import Source, split_lines
-from dsgejax.language.specification import Specification
+from dsgejax.language.specification import DataSteps, Specification
 from dsgejax.language.stata import postestimation, steps, vocabulary
 from dsgejax.language.stata.flow import Flow, Statement
 from dsgejax.language.stata.loads import read_load
 from dsgejax.language.stata.memory import Memory
 from dsgejax.language.stata.model_command import MOST_CONSTRAINTS, read_model
 from dsgejax.language.stata.options import number_in, numlist, unabbreviated
-from dsgejax.language.stata.replay import DoFile, folder_after, model_parts
+from dsgejax.language.stata.replay import folder_after, model_parts
 from dsgejax.language.stata.scanner import Span
 
 MOST_MODELS = 200
@@ -131,11 +131,11 @@ class _Reader:
             raise statement.error(f"a file may hold {MOST_MODELS} models at most")
         is_plain = not qualifier or re.fullmatch(r"if\s+tin\s*\([^()]*\)|in\s.*", qualifier.text)
         kinds = frozenset(self._steps | (set() if is_plain else {"if"}))
-        data = {"do_file": DoFile(self._source, len(self.models), text, self._file, kinds), **self._levels}
         bayes, command = statement.split(":") if statement.word()[0] == "bayes" else (None, statement)
         scalars = self.flow.memory.scalars
-        data |= {"datafile": self._file} if self._file else {}
-        self.models.append(read_model(command, bayes, self._constraints, data, scalars))
+        data = {**self._levels, **({"datafile": self._file} if self._file else {})}
+        spec = read_model(command, bayes, self._constraints, data, scalars)
+        self.models.append(replace(spec, data_steps=DataSteps(self._source, len(self.models), text, kinds)))
         self.starts.append(whole.start)
         self.unused = []
 

@@ -3,10 +3,9 @@
 import os
 import re
 from pathlib import Path
-from typing import NamedTuple
 
 from dsgejax.errors import InputError
-from dsgejax.language.source import Source
+from dsgejax.language.specification import DataSteps
 from dsgejax.language.stata import steps, timing, vocabulary
 from dsgejax.language.stata.flow import Flow, Statement
 from dsgejax.language.stata.macros import UNKNOWN
@@ -20,20 +19,6 @@ _LEAVE_RESULTS = re.compile(
 )
 _RESULTS_ONLY = ("summarize", "count")
 _AFTER_FAILURE = (*steps.LOADS, "clear", "preserve", "restore", "save", "saveold")
-
-
-class DoFile(NamedTuple):
-    """What a model keeps of its file, for its data."""
-
-    source: Source
-    earlier: int
-    """The number of models before this one."""
-    command: str
-    """The model's, without its `if` and `in`."""
-    file: str
-    """The data file that was last named."""
-    commands: frozenset[str]
-    """The steps before the model; also "rows" if one counts rows, and "if" for a condition on variables."""
 
 
 def model_parts(statement: Span) -> tuple[str, Span] | None:
@@ -55,7 +40,7 @@ def folder_after(rest: Span, folder: Path | None) -> Path | None:
     return folder / name if folder and os.path.isdir(folder / name) else None  # noqa: PTH112 (Path's can raise)
 
 
-def replay(file: DoFile, memory: Memory, folder: Path | None) -> Span:
+def replay(file: DataSteps, memory: Memory, folder: Path | None) -> Span:
     """Leave the model's data in the memory, and return the model's qualifier."""
     flow, count = Flow(memory), 0
     for statement in flow.run(file.source):

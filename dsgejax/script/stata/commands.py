@@ -7,7 +7,7 @@ from dsgejax.script.stata import responses as stata_responses
 from dsgejax.script.state import Executor
 
 EXECUTORS: dict[str, Executor] = {
-    "estimation": (stata.dsge, None),
+    **dict.fromkeys(("dsge", "dsgenl"), (stata.dsge, None)),
     **dict.fromkeys(stata_reports.COMMANDS, (stata.table, None)),
     "estat stable": (stata.estat_stable, None),
     "lrtest": (stata.lrtest, None),

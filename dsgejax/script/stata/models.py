@@ -13,10 +13,9 @@ from dsgejax.analysis.history import require_sample, sample_periods, smoothed_va
 from dsgejax.analysis.hypotheses import likelihood_ratio_test
 from dsgejax.analysis.predictions import predictions
 from dsgejax.analysis.stata_reports import Report
+from dsgejax.data.stata.files import ORIGINS
 from dsgejax.estimation.maximum_likelihood import Fit
 from dsgejax.estimation.solutions import solve_at
-from dsgejax.language.stata.equations import states_of
-from dsgejax.likelihood.stata_files import ORIGINS
 from dsgejax.model.stability import stability
 from dsgejax.posterior.posterior import Posterior
 from dsgejax.report.path_plots import plot_paths
@@ -124,7 +123,7 @@ def estat_stable(step: Step, state: State) -> None:
 
 def predict(step: Step, state: State) -> None:
     fit, options = fit_of(step, state), step.options
-    names = states_of(fit.model.spec) if options.get("states") else fit.model.observables
+    names = fit.model.spec.declared_states if options.get("states") else fit.model.observables
     solutions = solve_at(fit.posterior, fit.theta)
     periods = sample_periods(solutions)
     given, title = _METHODS[options.get("smethod", "onestep")]

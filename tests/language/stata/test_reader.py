@@ -7,10 +7,11 @@ from scipy import stats
 import dsgejax
 from dsgejax import DsgeWarning, InputError
 from dsgejax.inference.priors.joint import Priors
+from dsgejax.language.constraints import restrict
 from dsgejax.language.expression import evaluate, symbol
+from dsgejax.language.formulas import by_label, labelled
 from dsgejax.language.stata import is_do_file, parse_do
-from dsgejax.language.stata.constraints import read_constraint, restrict
-from dsgejax.language.stata.formulas import by_label, labelled, of_parameters
+from dsgejax.language.stata.formulas import of_parameters, read_constraint
 from dsgejax.language.stata.scanner import Span
 from dsgejax.model.loading import model_from_text
 
