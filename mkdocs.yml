@@ -84,6 +84,7 @@ nav:
           - guides/modes.md
           - guides/long-runs.md
           - guides/batches.md
+          - guides/sbc.md
       - Using the estimates:
           - guides/results.md
           - guides/forecasts.md
@@ -96,7 +97,9 @@ nav:
       - reference/commands.md
       - reference/python.md
       - reference/likelihood-options.md
+      - reference/analyses.md
       - reference/dynare.md
+      - reference/forecast-commands.md
       - reference/matlab.md
       - reference/stata.md
       - reference/data-files.md
@@ -109,7 +112,10 @@ nav:
       - methods/likelihood.md
       - methods/mode.md
       - methods/sampling.md
+      - methods/diagnostics.md
       - methods/evidence.md
+      - methods/identification.md
+      - methods/computation.md
       - methods/dsge-var.md
       - methods/evaluation.md
       - methods/tvp-var.md
