@@ -5,6 +5,7 @@ Every table has the columns estimate, se, z, p, lower and upper.
 
 import re
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 import jax
@@ -19,10 +20,11 @@ from dsgejax.language.derivative import gradients
 from dsgejax.language.expression import ZERO, evaluate, symbol
 from dsgejax.language.formulas import by_label
 from dsgejax.model.model import Model
-from dsgejax.posterior.identification.sensitivity import ReducedForm, stein_series
+from dsgejax.posterior.identification.sensitivity import stein_series
 from dsgejax.solvers.solution import Solution
 
 _IMAGINARY_STEP = 1e-30
+_MATRICES = attrgetter("policy", "impact", "shock_covariance")
 
 
 class Quantities(NamedTuple):
@@ -88,7 +90,7 @@ def of_covariances(
         raise SolutionError("the model has a unit root at these values, so its variables have no covariances")
     policy, impact, shocks = (
         level + _IMAGINARY_STEP * 1j * np.concatenate([np.zeros((1, *np.shape(level))), slope])
-        for level, slope in zip(value[1:4], slopes[1:4], strict=True)
+        for level, slope in zip(_MATRICES(value), _MATRICES(slopes), strict=True)
     )
     kick, transition = impact @ shocks @ impact.mT, policy[:, states]
     lagged = [
@@ -121,12 +123,12 @@ def responses(fit: Fit, horizon: int = 9) -> pd.DataFrame:
     names = model.spec.all_variables
     states = tuple(names[i] for i in model.dynamics.timing.states)
 
-    def paths(form: ReducedForm) -> Array:
-        solution = Solution(names, states, model.shocks, *form[:4], np.int32(0), None)  # type: ignore[call-arg, arg-type]
+    def paths(*matrices: Array) -> Array:
+        solution = Solution(names, states, model.shocks, value.steady_state, *matrices, np.int32(0), None)  # type: ignore[call-arg, arg-type]
         return solution.responses(horizon)[:, : len(model.variables)]
 
-    along = jax.vmap(lambda slope: jax.jvp(paths, (value,), (slope,)), out_axes=(None, -1))
-    values, changes = jax.device_get(jax.jit(along)(slopes))
+    along = jax.vmap(lambda slope: jax.jvp(paths, _MATRICES(value), slope), out_axes=(None, -1))
+    values, changes = jax.device_get(jax.jit(along)(_MATRICES(slopes)))
     index = pd.MultiIndex.from_product(
         [model.shocks, model.variables, range(horizon)], names=["shock", "variable", "step"]
     )

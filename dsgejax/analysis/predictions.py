@@ -4,8 +4,6 @@ Both are by variable and period, in the units of the data, with the columns esti
 The errors are those of the state and of the shocks, not of the parameters.
 """
 
-from dataclasses import replace
-
 import pandas as pd
 import xarray as xr
 
@@ -13,7 +11,7 @@ from dsgejax.analysis.forecasts import forecast
 from dsgejax.analysis.history import require_sample, smoothed_variables
 from dsgejax.arguments import check_counts
 from dsgejax.estimation.maximum_likelihood import Fit
-from dsgejax.estimation.solutions import solve_at
+from dsgejax.estimation.solutions import solutions_of, solve_at
 from dsgejax.inference.priors.distributions import equal_tails
 from dsgejax.statespace.smoothing import Given
 
@@ -28,11 +26,11 @@ def predictions(
         known: The number of periods whose data are used. Later ones are forecast from the last of these.
         beyond: The number of periods to add after the sample.
     """
-    solved, quantiles = solve_at(fit.posterior, fit.theta), equal_tails(fit.level)
+    solved, quantiles = solutions_of(solve_at(fit.posterior, fit.theta)), equal_tails(fit.level)
     sample = require_sample(solved)
     check_counts(known=(known, 1), beyond=(beyond, 0))
     known = min(known or sample.sizes["period"], sample.sizes["period"])
-    early = replace(solved, sample=sample.isel(period=slice(known)))
+    early = solved.with_sample(sample.isel(period=slice(known)))
     table = _table(smoothed_variables(early, given=given, quantiles=quantiles))
     if not (horizon := sample.sizes["period"] - known + beyond):
         return table

@@ -128,8 +128,8 @@ def initial_condition_decomposition(step: Step, state: State) -> None:
     rows, chosen = solutions.rows(None), solutions.rows(step.command.arguments or None)
     effects, total = (each[0] for each in initial_effects(solutions, rows))
     names = dict(enumerate(solutions.variables))
-    names |= dict(zip(solutions.states, state_labels(state.model, later=1), strict=True))
-    causes = sorted({*solutions.states, *chosen})
+    names |= dict(zip(solutions.state_rows, state_labels(state.model, later=1), strict=True))
+    causes = sorted({*solutions.state_rows, *chosen})
     baseline = solutions.baseline(np.arange(total.shape[-1]))[0, :, rows]
     rest = np.stack([total - effects.sum(axis=1), baseline], axis=1)
     values = np.concatenate([effects[:, causes], rest], axis=1)

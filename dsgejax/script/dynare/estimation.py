@@ -83,7 +83,7 @@ def _estimate(step: Step, state: State) -> tuple[Solutions, xr.DataArray | None]
         step.ignored += [name for name in _TUNING.split() if name in own]
         theta = _point(step, posterior, is_bayesian, searches and bool(posterior.names))
         state.keep(posterior.names, **{"posterior_mode" if is_bayesian else "mle_mode": theta})
-        solutions = solve_at(posterior, theta)
+        solutions = solutions_of(solve_at(posterior, theta))
     state.left["estimation"], state.estimated_at = step.results, step.command.place
     step.results["sample"] = sample_signature(observed_data(posterior), posterior.options)
     if not posterior.var:

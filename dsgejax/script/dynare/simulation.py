@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import compress, product
 from typing import Any
@@ -92,7 +91,7 @@ def warn_of_idle_paths(step: Step, state: State) -> None:
 def without_data(model: Model) -> Solutions:
     """The observables' trends belong to the data, so Dynare leaves them out of such forecasts and paths."""
     solutions = solutions_of(model)
-    return replace(solutions, arrays=solutions.arrays._replace(trends=0 * solutions.arrays.trends))
+    return solutions.replace(trends=0 * solutions.trends)
 
 
 def chosen_shocks(step: Step, solutions: Solutions) -> Sequence[str]:
@@ -174,7 +173,7 @@ def _relative(solutions: Solutions) -> Solutions:
     """With each column of the shocks' Cholesky factor scaled so that its own shock is 100."""
     own = np.diagonal(solutions.shock_factor, 0, 1, 2)[:, None]
     factor = 100 * solutions.shock_factor / np.where(own > 0, own, np.inf)
-    return replace(solutions, arrays=solutions.arrays._replace(shock_covariance=factor @ factor.mT))
+    return solutions.replace(shock_covariance=factor @ factor.mT)
 
 
 def _response_intervals(step: Step, solutions: Solutions, found: xr.DataArray) -> None:
@@ -209,7 +208,7 @@ def _warn_of_order(step: Step, order: int) -> None:
 
 
 def _decision_rules(step: Step, model: Model, solutions: Solutions, variables: list[str]) -> None:
-    rule = np.column_stack([solutions.levels[0], solutions.arrays.policy[0], solutions.arrays.impact[0]])
+    rule = np.column_stack([solutions.levels[0], solutions.policy[0], solutions.impact[0]])
     columns = ["steady state", *state_labels(model), *model.shocks]
     frame = pd.DataFrame(rule[solutions.rows(variables)], _index(variables), columns)
     step.table("policy", f"Policy and transition functions{', in logs' * solutions.loglinear}", frame)

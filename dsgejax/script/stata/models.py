@@ -15,7 +15,7 @@ from dsgejax.analysis.predictions import predictions
 from dsgejax.analysis.stata_reports import Report
 from dsgejax.data.stata.files import ORIGINS
 from dsgejax.estimation.maximum_likelihood import Fit
-from dsgejax.estimation.solutions import solve_at
+from dsgejax.estimation.solutions import solutions_of, solve_at
 from dsgejax.model.stability import stability
 from dsgejax.posterior.posterior import Posterior
 from dsgejax.report.path_plots import plot_paths
@@ -124,7 +124,7 @@ def estat_stable(step: Step, state: State) -> None:
 def predict(step: Step, state: State) -> None:
     fit, options = fit_of(step, state), step.options
     names = fit.model.spec.declared_states if options.get("states") else fit.model.observables
-    solutions = solve_at(fit.posterior, fit.theta)
+    solutions = solutions_of(solve_at(fit.posterior, fit.theta))
     periods = sample_periods(solutions)
     given, title = _METHODS[options.get("smethod", "onestep")]
     first = _row(step, "dynamic", periods) if "dynamic" in options else len(periods)
@@ -170,7 +170,7 @@ def forecast_estimates(step: Step, state: State) -> None:
 def forecast_solve(step: Step, state: State) -> None:
     """A dynamic forecast: it uses no data from `begin` on."""
     fit, options = state.store.forecasting or fit_of(step, state), step.options
-    solutions = solve_at(fit.posterior, fit.theta)
+    solutions = solutions_of(solve_at(fit.posterior, fit.theta))
     periods = sample_periods(solutions)
     first = _row(step, "begin", periods) if "begin" in options else len(periods)
     if not 1 <= first <= len(periods):
@@ -180,7 +180,7 @@ def forecast_solve(step: Step, state: State) -> None:
     stop = _row(step, "end", periods) + 1 if "end" in options else len(periods) + state.store.appended
     if (horizon := options.get("periods", stop - first)) < 1:
         raise step.error("there is no period to forecast", "Write `tsappend, add(12)`, or periods(12).")
-    known = replace(solutions, sample=require_sample(solutions).isel(period=slice(first)))
+    known = solutions.with_sample(require_sample(solutions).isel(period=slice(first)))
     names = list(fit.model.observables)
     ahead = forecast(
         known, horizon, variables=names, quantiles=(0.5 - fit.level / 200, 0.5 + fit.level / 200)
