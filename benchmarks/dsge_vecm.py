@@ -1,4 +1,4 @@
-"""Draw the DSGE-VAR and the DSGE-VECM of Smets-Wouters on one plot, for docs/dsge-var.md."""
+"""Plot the DSGE-VAR and DSGE-VECM of Smets-Wouters, for docs/replications/fujiwara-watanabe.md."""
 
 import math
 from pathlib import Path

@@ -2,7 +2,8 @@
 
     python benchmarks/inw_table.py DATA.csv RUN [--figure docs/figures/inw_responses.png]
 
-It prints the table of docs/examples.md. A run that is already in the folder RUN is used as it is.
+It prints the table of docs/replications/fujiwara-watanabe.md.
+A run that is already in the folder RUN is used as it is.
 """
 
 import argparse

@@ -4,7 +4,7 @@
     python benchmarks/kano_nason.py [--samples 20] [--draws 500]
 
 The data need the columns dy, dc and dp, in percent. Without a file, it counts how often the procedure finds
-the model that made a simulated sample. It prints the tables of docs/evaluation.md.
+the model that made a simulated sample. It prints the tables of docs/replications/kano.md.
 """
 
 import argparse

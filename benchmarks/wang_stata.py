@@ -1,6 +1,6 @@
-"""Run the commands of Wang's slides "DSGE in Stata", and print each printed figure beside ours.
+"""Run the Stata commands of Qunyong Wang (undated), and print each of his figures beside ours.
 
-    python benchmarks/stata_slides.py [--shared FOLDER] [CASE ...]
+    python benchmarks/wang_stata.py [--shared FOLDER] [CASE ...]
 
 FOLDER holds reference/stata.json, with the commands and the figures, and the two data files that it names.
 The output is Markdown. The exit status is 1 if any figure misses its tolerance.
