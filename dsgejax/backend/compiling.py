@@ -14,7 +14,7 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh, PartitionSpec
 
-from dsgejax.backend.kernel import one_kernel
+from dsgejax.backend.kernel import pruned_kernel
 from dsgejax.backend.products import has_small_products, operations, straighten_products
 from dsgejax.errors import warn
 
@@ -51,7 +51,7 @@ def prepare(
     if over[0].platform != "cpu":
         return vectorised()
     function = jax.jit(function)  # both forms share its trace
-    lowered = spread(_loop(around(one_kernel(function))), len(shared), over).lower(group, *shared)
+    lowered = spread(_loop(around(pruned_kernel(function))), len(shared), over).lower(group, *shared)
     module = lowered.compiler_ir()
     names = {each.name for each in operations(module)}
     if any(map(_NEEDS_RUNTIME.fullmatch, names)) or not has_small_products(module):

@@ -5,18 +5,37 @@ XLA otherwise starts each operation by itself, which costs more than the arithme
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from itertools import compress
+from typing import TypeVar
 
 import jax
 from jax.experimental.xla_metadata import set_xla_metadata
+from jax.interpreters.partial_eval import dce_jaxpr
 
+Result = TypeVar("Result")
 _mark = partial(set_xla_metadata, xla_cpu_small_call="true", inlineable="false")
 
 
-def one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def one_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
     """The same function, with the mark that XLA gives to its own tiny loops. It is not for differentiating.
 
-    Loops of elementwise work compile under any `jit`. Anything else must go through `inference.compiling`.
+    Loops of elementwise work compile under any `jit`. Anything else must go through `backend.compiling`.
     """
     jitted = jax.jit(function)
     return lambda *arguments: jax.tree.map(_mark, jitted(*arguments))
+
+
+def pruned_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
+    """`one_kernel`, for a function that may ignore some of its arguments.
+
+    XLA aborts the process on a kernel that is handed an array which it never reads, and inside a `while`
+    loop nothing else drops such an array.
+    """
+
+    def kernel(*arguments: object) -> Result:
+        traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+        needed, used = dce_jaxpr(traced.jaxpr, [True] * len(traced.out_avals))
+        evaluate = one_kernel(partial(jax.core.eval_jaxpr, needed, traced.consts))
+        return jax.tree.structure(shapes).unflatten(evaluate(*compress(jax.tree.leaves(arguments), used)))
+
+    return kernel

@@ -229,3 +229,10 @@ def test_run_carries_out_a_dynare_file_with_dsge_var(files, cli, posterior, tmp_
     assert len(results["dsge_var_irf"]["eq"]["dy"]["mean"]) == 6
     assert results["dsge_var_irf"]["eq"]["dy"]["mean"][1] > 0.05 > abs(results["irf"]["eq"]["dy"]["mean"][1])
     assert results["dsge_var_forecast"]["dy"]["period"] == ["2005Q3", "2005Q4", "2006Q1"]
+
+
+def test_the_default_sampler_runs_on_a_small_dsge_var(cli, files, tmp_path):
+    """Its density ignores a part of its data, and XLA aborts on a kernel with an argument like that."""
+    options = "--dsge-var", "estimate", "--lags", 1, "--draws", 200, "--warmup", 100, "--no-report", "--json"
+    answer = cli("estimate", files(), *options, "--out", tmp_path / "run").json
+    assert answer["log_evidence"]["bridge"] == pytest.approx(answer["log_evidence"]["laplace"], abs=1)
