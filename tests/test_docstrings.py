@@ -11,7 +11,7 @@ import pytest
 import dsgejax
 from dsgejax.analysis import delta_method, hypotheses, predictions
 
-SLOW = set()
+SLOW = {"estimate"}
 """Examples that compile much, or sample."""
 
 

@@ -36,6 +36,8 @@ def pruned_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
         traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
         needed, used = dce_jaxpr(traced.jaxpr, [True] * len(traced.out_avals))
         evaluate = one_kernel(partial(jax.core.eval_jaxpr, needed, traced.consts))
-        return jax.tree.structure(shapes).unflatten(evaluate(*compress(jax.tree.leaves(arguments), used)))
+        return jax.tree.unflatten(
+            jax.tree.structure(shapes), evaluate(*compress(jax.tree.leaves(arguments), used))
+        )
 
     return kernel

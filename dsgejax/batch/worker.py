@@ -6,7 +6,7 @@ from collections import OrderedDict
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import jax
 import numpy as np
@@ -15,12 +15,10 @@ from dsgejax.backend.parallel import Batched, group_width, one_blas_thread
 from dsgejax.batch.gathering import Gatherer
 from dsgejax.batch.job import VERSION, Failure, Files, Job
 from dsgejax.errors import DsgeError, InputError, collecting
-from dsgejax.estimation.draws import sample_posterior
-from dsgejax.estimation.estimate import add_groups
-from dsgejax.estimation.prior_mass import prior_mass
-from dsgejax.estimation.run_folder import POSTERIOR, SUMMARY, save_run
-from dsgejax.estimation.solutions import Solver
-from dsgejax.estimation.summary import save_summary, summary_of
+from dsgejax.estimation.estimate import Sampling, run_estimation
+from dsgejax.estimation.prior_mass import PriorMass, prior_mass
+from dsgejax.estimation.run_folder import POSTERIOR, SUMMARY
+from dsgejax.estimation.solutions import PosteriorSolver
 from dsgejax.inference.target import Target
 from dsgejax.likelihood.var_design import with_values
 from dsgejax.model.loading import model_from_text
@@ -57,18 +55,13 @@ def _run(job: Job, checkpoint: Path | None, stop: threading.Event) -> Files:
         if len(_shapes) > _KEPT_SHAPES:
             _shapes.popitem(last=False)
         posterior = shape.posterior(job)
-    target = _JobTarget(shape, posterior, job.seed, stop)
-    sampling: dict[str, Any] = {**job.sampling, "seed": job.seed}
-    result, _ = sample_posterior(
-        posterior, **sampling, progress=False, target=target, checkpoint=checkpoint, resumable=False
+    sampling = cast(Sampling, {**job.sampling, "seed": job.seed})
+    shared = _Shared(shape, posterior, _JobTarget(shape, posterior, job.seed, stop))
+    run = run_estimation(
+        posterior, sampling, checkpoint=checkpoint, complete=job.complete, shared=shared, progress=False
     )
-    if job.complete:
-        solver = shape.once("solver", lambda: Solver(shape.first))
-        mass = shape.once("mass", lambda: prior_mass(posterior.priors, solver, np.random.default_rng(0)))
-        result = add_groups(result, posterior, target, False, solver=solver.given(posterior), mass=mass)
     with tempfile.TemporaryDirectory(prefix="dsgejax-") as name:
-        save_run(result, folder := Path(name))
-        save_summary(summary_of(result), folder)
+        run.save(folder := Path(name))
         return Files((folder / POSTERIOR).read_bytes(), (folder / SUMMARY).read_text(encoding="utf-8"))
 
 
@@ -105,6 +98,21 @@ class _Shape:
         batched = Batched(evaluate, group_width(_POINTS), item)
         batched(jax.tree.map(lambda x: np.asarray(x)[None], item))  # its width is final once it is compiled
         return Gatherer(batched, batched.width)
+
+
+class _Shared(NamedTuple):
+    """A shape's compiled code and prior mass, for one of its jobs."""
+
+    shape: _Shape
+    posterior: Posterior
+    target: Target
+
+    def solver(self) -> PosteriorSolver:
+        return self.shape.once("solver", lambda: PosteriorSolver(self.shape.first)).given(self.posterior)
+
+    def prior_mass(self) -> PriorMass:
+        solver, priors = self.solver(), self.posterior.priors
+        return self.shape.once("mass", lambda: prior_mass(priors, solver, np.random.default_rng(0)))
 
 
 class _JobTarget(Target):

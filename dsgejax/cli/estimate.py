@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,17 +11,12 @@ import typer
 from dsgejax.cli.options import FileSeed, open_posterior, using
 from dsgejax.cli.output import Json, print_json
 from dsgejax.errors import InputError
-from dsgejax.estimation.summary import save_summary, summary_of
-from dsgejax.files import make_folder, write_text
 from dsgejax.report.console_summary import print_summary
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from dsgejax.posterior.posterior import Posterior
-
-_REPLACING = "replacing"
-"""An empty file in the checkpoint's folder, from --overwrite until the earlier run has been replaced."""
 
 
 @using(open_posterior)
@@ -58,70 +52,34 @@ def estimate(
     as_json: Json = False,
 ) -> None:
     """Sample the posterior, print its table, and save the run with its report."""
-    from dsgejax.estimation import run_folder
-    from dsgejax.estimation.draws import sample_posterior
-    from dsgejax.estimation.estimate import add_groups
-    from dsgejax.estimation.solutions import Solver
-    from dsgejax.inference.samplers.checkpoint import FOLDER
+    from dsgejax.estimation.estimate import Run, Sampling, run_estimation
+    from dsgejax.estimation.run_folder import RunFolder
+
+    def show(run: Run) -> None:
+        if as_json:
+            print_json(run.summary)
+        else:
+            print_summary(posterior.description, run.result, run.summary)
+
+    sampling = Sampling(sampler=sampler, chains=chains, draws=draws, ess=ess, warmup=warmup, seed=seed)
+    folder = RunFolder(out, overwrite, checkpoint=True, resume=resume)
+    with _offering_to_resume(out):
+        run = run_estimation(posterior, sampling, folder=folder, show=show)
+        finish_run(run.result, out, report, as_json)
+
+
+def finish_run(result: "xr.DataTree", out: Path, report: bool, as_json: bool) -> None:
+    """Write the report of a saved run, and say where it is."""
+    from dsgejax.estimation.run_folder import REPORT
     from dsgejax.progress import stage
 
-    run_folder.prepare_to_sample(out, overwrite, resume)
-    if overwrite and (out / run_folder.POSTERIOR).exists():
-        make_folder(out / FOLDER)
-        write_text(out / FOLDER / _REPLACING, "")
-    solver = cache(lambda: Solver(posterior))
-    with _offering_to_resume(out):
-        result, target = sample_posterior(
-            posterior,
-            sampler=sampler,
-            chains=chains,
-            draws=draws,
-            ess=ess,
-            warmup=warmup,
-            seed=seed,
-            checkpoint=out,
-            restart=not resume,
-            meanwhile=solver,
-        )
-        try:
-            _save_draws(result, out)  # at once, so that nothing later can lose them
-            result = add_groups(result, posterior, target, progress=True, solver=solver())
-            run_folder.save_run(result, out, overwrite=True)
-        finally:  # the figures are shown even if the disk is full
-            answer = summary_of(result)
-            if as_json:
-                print_json(answer)
-            else:
-                print_summary(posterior.description, result, answer)
-        save_summary(answer, out)
-        if report:
-            with stage("Report"):
-                from dsgejax.report.writing import write_report
+    if report:
+        with stage("Report"):
+            from dsgejax.report.writing import write_report
 
-                write_report(result, out)
+            write_report(result, out)
     if not as_json:
-        print(f"Saved in {out}" + f"; open {out / run_folder.REPORT}" * report)
-
-
-def _save_draws(result: "xr.DataTree", out: Path) -> None:
-    """In place of a shorter run from the same checkpoint, or of any run after --overwrite."""
-    from dsgejax.estimation import run_folder
-    from dsgejax.inference.samplers.checkpoint import FOLDER
-
-    asked, replacing = out / FOLDER / _REPLACING, (out / run_folder.POSTERIOR).exists()
-    if replacing and not asked.exists():
-        before = run_folder.load_run(out).attrs
-        if before.get("fingerprint") != result.attrs["fingerprint"]:
-            raise InputError(
-                f"{out / run_folder.POSTERIOR} is not the run that the checkpoint beside it began",
-                hint="Move it away, and pass --resume again. The checkpoint keeps the draws.",
-            )
-        if before["options"] == result.attrs["options"]:
-            return
-    run_folder.save_run(result, out, overwrite=True)
-    if replacing:
-        run_folder.discard_report(out)
-    asked.unlink(missing_ok=True)
+        print(f"Saved in {out}" + f"; open {out / REPORT}" * report)
 
 
 @contextmanager

@@ -26,7 +26,7 @@ def report(
 ) -> None:
     """Write report.html and the tables of a saved run again, without sampling."""
     from dsgejax.cli.runtime import start_jax
-    from dsgejax.estimation.estimate import complete_run, is_complete
+    from dsgejax.estimation.completion import complete_run, is_complete
     from dsgejax.estimation.run_folder import load_run, save_run
     from dsgejax.estimation.tvp.result import is_tvp_run
     from dsgejax.estimation.tvp.summary import tvp_summary

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from dsgejax.cli import tvp_options as shared
+from dsgejax.cli.estimate import finish_run
 from dsgejax.cli.options import Overwrite, Sample, Seed
 from dsgejax.cli.output import Json, print_json
 from dsgejax.estimation.summary import save_summary
@@ -53,8 +54,6 @@ def tvp_var(
     from dsgejax.estimation import run_folder
     from dsgejax.estimation.tvp.estimate import checked_settings, estimate_sample
     from dsgejax.estimation.tvp.summary import tvp_summary
-    from dsgejax.progress import stage
-    from dsgejax.report.writing import write_report
     from dsgejax.var.tvp.priors import VARIANTS
     from dsgejax.var.tvp.sample import read_sample
 
@@ -74,11 +73,7 @@ def tvp_var(
     if replacing:
         run_folder.discard_report(out)
     save_summary(answer, out)
-    if report:
-        with stage("Report"):
-            write_report(result, out)
-    if not as_json:
-        print(f"Saved in {out}" + f"; open {out / run_folder.REPORT}" * report)
+    finish_run(result, out, report, as_json)
 
 
 def _print(result: "xr.DataTree", answer: dict[str, Any]) -> None:

@@ -1,30 +1,25 @@
-"""A whole estimation: the draws, and then all that needs the compiled model, so that nothing later does."""
+"""A whole estimation: sample, save the draws, complete the run, and save it again."""
 
-from functools import cache
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
 from pathlib import Path
+from typing import Any, Protocol, TypedDict
 
 import numpy as np
 import xarray as xr
 
-from dsgejax.errors import DsgeError, InputError, warn
-from dsgejax.estimation.densities import densities
-from dsgejax.estimation.draws import recording_warnings, sample_posterior
-from dsgejax.estimation.evidence import evidence_group
-from dsgejax.estimation.prior_mass import PriorMass, prior_mass
-from dsgejax.estimation.result import draws_of, names_of
-from dsgejax.estimation.same_density import CORRECTED, constant_gap
-from dsgejax.estimation.solutions import WORKSPACE, Solver, evenly_spaced
-from dsgejax.estimation.stored import rebuild_posterior
-from dsgejax.estimation.tvp.result import is_tvp_run
+from dsgejax.errors import DsgeError, warn
+from dsgejax.estimation.completion import add_groups
+from dsgejax.estimation.draws import sample_posterior
+from dsgejax.estimation.prior_mass import PriorMass
+from dsgejax.estimation.run_folder import RunFolder, save_run
+from dsgejax.estimation.solutions import PosteriorSolver
+from dsgejax.estimation.summary import save_summary, summary_of
 from dsgejax.inference.samplers.kernels import DEFAULT
 from dsgejax.inference.target import Target
 from dsgejax.posterior.posterior import Posterior
-from dsgejax.progress import stage
-
-STORED_SOLUTIONS = (50, 400)
-"""The fewest and the most draws at which a run keeps the solved model; between them, as fit the workspace."""
-_MOST_DRAWS, _FEWEST_IN_A_CHAIN = 100_000, 20
-"""A longer run is thinned for its evidence and its curves, so that their memory does not grow with it."""
 
 
 def estimate(
@@ -39,11 +34,12 @@ def estimate(
     checkpoint: str | Path | None = None,
     progress: bool = True,
 ) -> xr.DataTree:
-    """Sample the posterior, and return an ArviZ DataTree. A run that has not converged warns.
+    """Find the mode, sample the posterior, and estimate the marginal likelihood.
 
-    The result also holds the marginal likelihood, and the solved model at some draws for the analyses.
+    A run that has not converged warns.
 
     Args:
+        posterior: The model, its priors and the data.
         sampler: "mclmc", adjusted microcanonical Monte Carlo; "nuts"; "smc", tempered sequential Monte
             Carlo; "rwmh", random-walk Metropolis-Hastings; or "adaptive", Stata's adaptive random walk.
         chains: By default 4. For "smc" they are populations.
@@ -55,111 +51,118 @@ def estimate(
         checkpoint: A run folder to stream the draws to. The same call again goes on from where it stopped,
             and one with more `draws` or `ess` extends it. Any other change is refused.
         progress: Whether to show progress on standard error.
+
+    Returns:
+        An ArviZ DataTree, with the draws in its group `posterior`. Pass it to `summarize`, `log_evidence`,
+        `write_report` or any analysis.
+
+    Examples:
+        >>> result = dsgejax.estimate(posterior, seed=1, progress=False)
+        >>> bool(result.attrs["converged"])
+        True
+        >>> round(float(result["posterior"]["rho_r"].mean()), 1)
+        0.8
     """
-    solver = cache(lambda: Solver(posterior))
+    sampling = Sampling(sampler=sampler, chains=chains, draws=draws, ess=ess, warmup=warmup, seed=seed)
+    reached: list[Run] = []
+    try:
+        run_estimation(posterior, sampling, checkpoint=checkpoint, progress=progress, show=reached.append)
+    except DsgeError as error:
+        if not reached:
+            raise
+        warn(f"the result holds the draws alone, without the marginal likelihood or the solutions: {error}")
+    return reached[0].result
+
+
+class Sampling(TypedDict, total=False):
+    """The arguments of `estimate` that decide the draws."""
+
+    sampler: str
+    chains: int | None
+    draws: int | None
+    ess: int | None
+    warmup: int | None
+    seed: int | None
+
+
+class Shared(Protocol):
+    """What many runs of one model need to compute only once."""
+
+    @property
+    def target(self) -> Target: ...
+    def solver(self) -> PosteriorSolver: ...
+    def prior_mass(self) -> PriorMass: ...
+
+
+@dataclass(frozen=True)
+class Run:
+    result: xr.DataTree
+    hpd_level: float | None = None
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        return summary_of(self.result, self.hpd_level)
+
+    def save(self, folder: Path) -> None:
+        save_run(self.result, folder, overwrite=True)
+        save_summary(self.summary, folder)
+
+
+def run_estimation(
+    posterior: Posterior,
+    sampling: Sampling,
+    *,
+    folder: RunFolder | None = None,
+    checkpoint: str | Path | None = None,
+    thinning: int = 1,
+    hpd_level: float | None = None,
+    complete: bool = True,
+    shared: Shared | None = None,
+    progress: bool = True,
+    show: Callable[[Run], object] = lambda run: None,
+) -> Run:
+    """The estimation behind `estimate`, the command line, a file's own commands and a batch.
+
+    Args:
+        folder: Where the draws are saved at once, so that nothing later can lose them, and then the rest.
+        checkpoint: The folder of a checkpoint to resume, unless `folder` keeps one itself.
+        thinning: Every so many draws are kept.
+        complete: Whether the evidence and the solutions are added to the draws.
+        show: Gets the run as far as it came, if it has draws, whatever then fails.
+    """
+    own = folder if folder and folder.checkpoint else None
+    if folder:
+        folder.prepare()
+    solver = shared.solver if shared else cache(lambda: PosteriorSolver(posterior))
     result, target = sample_posterior(
         posterior,
-        sampler=sampler,
-        chains=chains,
-        draws=draws,
-        ess=ess,
-        warmup=warmup,
-        seed=seed,
-        checkpoint=checkpoint,
+        **sampling,
         progress=progress,
-        meanwhile=solver,
+        target=shared.target if shared else None,
+        checkpoint=own.path if own else checkpoint,
+        restart=bool(own and not own.resume),
+        resumable=not shared,
+        meanwhile=solver if complete and not shared else lambda: None,
     )
+    run = Run(_thinned(result, thinning) if thinning > 1 else result, hpd_level)
     try:
-        return add_groups(result, posterior, target, progress, solver())
-    except DsgeError as error:
-        warn(f"the result holds the draws alone, without the marginal likelihood or the solutions: {error}")
-        return result
+        if folder:
+            folder.save_draws(run.result)
+        if complete:
+            mass = shared.prior_mass() if shared else None
+            run = Run(add_groups(run.result, posterior, target, progress, solver(), mass), hpd_level)
+        if folder:
+            run.save(folder.path)
+    finally:
+        show(run)
+    return run
 
 
-def add_groups(
-    result: xr.DataTree,
-    posterior: Posterior,
-    target: Target,
-    progress: bool,
-    solver: Solver | None = None,
-    mass: PriorMass | None = None,
-) -> xr.DataTree:
-    """A copy of the draws with the groups `evidence`, `densities` and `solutions`.
-
-    Runs of one model can share the `solver` and the prior's `mass`.
-    """
-    result, rng = result.copy(), np.random.default_rng([result.attrs["seed"], 1])
-    chains, length = result["sample_stats"]["lp"].shape
-    step = -(-length // max(_MOST_DRAWS // chains, _FEWEST_IN_A_CHAIN))
-    thinned = result.isel(draw=slice(None, None, step))
-    with recording_warnings(result.attrs), stage("Evidence", show=progress):
-        solver = solver or Solver(posterior)
-        result["densities"] = densities(thinned, posterior.priors, target)
-        mass = mass or prior_mass(posterior.priors, solver, rng)
-        result["evidence"] = evidence_group(thinned, target, mass, rng)
-        theta = draws_of(thinned)
-        total = theta.shape[0] * theta.shape[1]
-        count = min(total, int(np.clip(WORKSPACE // solver.size, *STORED_SOLUTIONS)))
-        chain, draw = np.divmod(evenly_spaced(count, total), theta.shape[1])
-        solutions = solver.solutions(theta[chain, draw]).to_dataset()
-        result["solutions"] = solutions.assign(
-            from_chain=("sample", chain), from_draw=("sample", draw * step)
-        )
-    return result
-
-
-def is_complete(result: xr.DataTree) -> bool:
-    return is_tvp_run(result) or {"evidence", "densities", "solutions"} <= set(result.children)
-
-
-def complete_run(
-    result: xr.DataTree, posterior: Posterior | None = None, *, progress: bool = False
-) -> xr.DataTree:
-    """Finish a run that was stopped after its draws were saved. Nothing is sampled.
-
-    The posterior is rebuilt from the text and the data in the run. A model that has Python code in it
-    cannot be, so pass its posterior.
-    """
-    names = names_of(result)
-    if is_complete(result):
-        return result
-    hint = (
-        "If the model has Python code in it, call complete_run(load_run(RUN), posterior) and save the result."
-    )
-    try:
-        posterior = posterior or rebuild_posterior(result)
-    except DsgeError as error:
-        raise InputError(
-            f"the model cannot be rebuilt from the text in the run: {error}", hint=hint
-        ) from None
-    if list(posterior.names) != names:
-        raise InputError("the posterior has other parameters than the run", hint=hint)
-    with stage("Compiling", show=progress):
-        target = Target(posterior.density, posterior.priors.bounds, data=posterior.data)
-        chains, length = result["sample_stats"]["lp"].shape
-        probed = np.arange(8) % chains, np.linspace(0, length - 1, 8).astype(int)
-        again = target.natural(draws_of(result)[probed])[0]
-    if not np.allclose(
-        again, stored := result["sample_stats"]["lp"].to_numpy()[probed], rtol=1e-6, atol=1e-4
-    ):
-        if (gap := constant_gap(posterior, again, stored)) is None:
-            otherwise = f", or {CORRECTED}" * (posterior.lik_init == 3)
-            raise InputError(
-                f"the posterior is not the one that the run sampled{otherwise}: its density differs",
-                hint=hint,
-            )
-        result = _raised(result, gap)
-    return add_groups(result, posterior, target, progress)
-
-
-def _raised(result: xr.DataTree, gap: float) -> xr.DataTree:
-    """A copy in which every log density has gained a constant."""
-    result = result.copy(deep=True)
-    with recording_warnings(result.attrs):
-        warn(f"{CORRECTED}, by a constant of {gap:.4f}. The draws stand, and the evidence has the new value.")
-    for key in ("log_posterior", "laplace"):
-        result["mode"].attrs[key] += gap
-    for path in ("sample_stats/lp", "tempering/log_evidence", "modes/log_posterior", "modes/laplace"):
-        if path.split("/")[0] in result.children:
-            result[path].data += gap
+def _thinned(result: xr.DataTree, thinning: int) -> xr.DataTree:
+    result = result.isel(draw=slice(None, None, thinning))
+    kept = result["posterior"].sizes["draw"]
+    for group in ("posterior", "sample_stats"):
+        result[group] = result[group].to_dataset().assign_coords(draw=np.arange(kept))
+    options = json.loads(result.attrs["options"]) | {"draws": kept, "thinning": thinning}
+    result.attrs["options"] = json.dumps(options)
     return result

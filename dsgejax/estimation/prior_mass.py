@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsgejax.estimation.solutions import Solver
+from dsgejax.estimation.solutions import PosteriorSolver
 from dsgejax.inference.priors.joint import Priors
 
 _DRAWS = 4000
@@ -19,6 +19,6 @@ class PriorMass(NamedTuple):
     solvable_error: float
 
 
-def prior_mass(priors: Priors, solver: Solver, rng: np.random.Generator) -> PriorMass:
+def prior_mass(priors: Priors, solver: PosteriorSolver, rng: np.random.Generator) -> PriorMass:
     share = solver.solvable(priors.draw(rng, _DRAWS)).mean()
     return PriorMass(priors.within_bounds, float(share), math.sqrt(share * (1 - share) / _DRAWS))

@@ -1,5 +1,6 @@
 """The folder that holds a run: `posterior.nc`, and the files that are made from it."""
 
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
@@ -8,14 +9,54 @@ import xarray as xr
 from dsgejax.errors import InputError, as_path
 from dsgejax.estimation.result import FORMAT_VERSION, require_result
 from dsgejax.estimation.tvp import result as tvp
-from dsgejax.files import make_folder, write_whole
-from dsgejax.inference.samplers.checkpoint import has_checkpoint
+from dsgejax.files import make_folder, write_text, write_whole
+from dsgejax.inference.samplers.checkpoint import FOLDER, has_checkpoint
 
 POSTERIOR, SUMMARY, REPORT = "posterior.nc", "summary.json", "report.html"
 TABLES, FIGURES = "tables", "figures"
 FIGURE_FORMATS = ("pdf", "svg", "png")
+_REPLACING = "replacing"
+"""An empty file in the checkpoint's folder, from --overwrite until the earlier run has been replaced."""
 _LISTED = 4
 _GROUPS = ("posterior", "sample_stats", "observed_data", "parameters", "mode")
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    """Where an estimation is saved, and what becomes of a run that is there."""
+
+    path: Path
+    overwrite: bool = False
+    checkpoint: bool = False
+    """Whether the draws are streamed to a checkpoint in it."""
+    resume: bool = False
+
+    def prepare(self) -> None:
+        if not self.checkpoint:
+            prepare(self.path, self.overwrite)
+            return
+        prepare_to_sample(self.path, self.overwrite, self.resume)
+        if self.overwrite and (self.path / POSTERIOR).exists():
+            make_folder(self.path / FOLDER)
+            write_text(self.path / FOLDER / _REPLACING, "")
+
+    def save_draws(self, result: xr.DataTree) -> None:
+        """In place of a shorter run from the same checkpoint, or of any run after `overwrite`."""
+        asked, replacing = self.path / FOLDER / _REPLACING, (self.path / POSTERIOR).exists()
+        if self.checkpoint and replacing and not asked.exists():
+            before = load_run(self.path).attrs
+            if before.get("fingerprint") != result.attrs["fingerprint"]:
+                raise InputError(
+                    f"{self.path / POSTERIOR} is not the run that the checkpoint beside it began",
+                    hint="Move it away, and pass --resume again. The checkpoint keeps the draws.",
+                )
+            if before["options"] == result.attrs["options"]:
+                return
+        save_run(result, self.path, overwrite=True)
+        if replacing or not self.checkpoint:
+            discard_report(self.path)
+        if self.checkpoint:
+            asked.unlink(missing_ok=True)
 
 
 def prepare(folder: Path, overwrite: bool) -> None:
@@ -61,7 +102,19 @@ def prepare_for_page(folder: Path, overwrite: bool) -> None:
 
 
 def save_run(result: xr.DataTree, folder: str | Path, overwrite: bool = False) -> None:
-    """Save the result of `estimate` or `tvp_var` as `posterior.nc` in the folder."""
+    """Save the result of `estimate` or `tvp_var` as `posterior.nc`.
+
+    Args:
+        result: The run to save.
+        folder: The folder for the file, which is made if need be.
+        overwrite: Whether a run that is in the folder may be replaced.
+
+    Examples:
+        >>> dsgejax.save_run(result, "runs/first")
+        >>> dsgejax.save_run(result, "runs/first")
+        Traceback (most recent call last):
+        dsgejax.errors.InputError: ...already holds a run...
+    """
     require_result(result)
     prepare(as_path("folder", folder), overwrite)
     # With checksums, numbers that were damaged on their way are refused instead of reported.
@@ -79,7 +132,19 @@ def save_run(result: xr.DataTree, folder: str | Path, overwrite: bool = False) -
 
 
 def load_run(source: str | Path) -> xr.DataTree:
-    """The result that a run folder, or its `posterior.nc`, holds."""
+    """Open a run that the command line or `save_run` has saved.
+
+    Args:
+        source: The run's folder, or the `posterior.nc` in it.
+
+    Returns:
+        The result as `estimate` or `tvp_var` returned it, read whole into memory.
+
+    Examples:
+        >>> dsgejax.save_run(result, "runs/first")
+        >>> dsgejax.load_run("runs/first").attrs["model_name"]
+        'an_schorfheide'
+    """
     path = Path(source, POSTERIOR) if as_path("source", source).is_dir() else Path(source)
     if not path.is_file():
         raise InputError(f"there is no run at {source}", hint=_where_runs_are(Path(source)))

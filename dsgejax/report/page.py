@@ -35,12 +35,14 @@ class Plot(NamedTuple):
 class Section(NamedTuple):
     title: str
     blocks: list[Text | Table | Plot]
+    folded: bool = False
+    """Whether the page shows only its title, until that is clicked."""
 
 
 def render(title: str, subtitle: str, sections: Iterable[Section]) -> str:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
-    content = [(section.title, list(filter(None, map(_block, section.blocks)))) for section in sections]
+    content = [(title, list(filter(None, map(_block, blocks))), folded) for title, blocks, folded in sections]
     return template.render(title=title, subtitle=subtitle, sections=content)
 
 

@@ -1,7 +1,7 @@
 """The parts of the report that are about the draws: convergence, parameters, evidence and settings."""
 
 import json
-from typing import Any
+from collections.abc import Sequence
 
 import pandas as pd
 import xarray as xr
@@ -42,6 +42,7 @@ def subtitle(result: xr.DataTree) -> str:
 
 
 def convergence(result: xr.DataTree, summary: pd.DataFrame) -> Section:
+    """The verdict, and the run's warnings."""
     ess = summary[["ess_bulk", "ess_tail"]].min(axis=1, skipna=False).fillna(0)
     key = "r_hat_nested" if "r_hat_nested" in summary else "r_hat"
     r_hat, label = summary[key].fillna(float("inf")), _DIAGNOSTICS[key]
@@ -49,8 +50,19 @@ def convergence(result: xr.DataTree, summary: pd.DataFrame) -> Section:
         f"The {label} is at most {r_hat.max():.3f} ({r_hat.idxmax()}), and the effective sample size "
         f"at least {ess.min():,.0f} ({ess.idxmin()})."
     )
+    verdict = (
+        Text(f"The chains have converged. {facts}", "good")
+        if result.attrs["converged"]
+        else Text(f"The chains have NOT converged: do not use these results yet. {facts}", "bad")
+    )
+    notes = [Text(f"Warning: {note}", "warning") for note in json.loads(result.attrs["warnings"])]
+    return Section("Convergence", [verdict, *notes])
+
+
+def diagnostics(result: xr.DataTree, summary: pd.DataFrame) -> Section:
+    label = _DIAGNOSTICS["r_hat_nested" if "r_hat_nested" in summary else "r_hat"]
     rule = (
-        f"The test is {label} ≤ {MAX_R_HAT}, and bulk and tail effective sample sizes ≥ {MIN_ESS}, "
+        f"The test of convergence is {label} ≤ {MAX_R_HAT}, and bulk and tail effective sample sizes ≥ {MIN_ESS}, "
         "for every parameter."
     ) + " A new search over the prior must then find no mode that the chains missed." * (
         "modes" in result.children
@@ -63,18 +75,10 @@ def convergence(result: xr.DataTree, summary: pd.DataFrame) -> Section:
         )
     if "acceptance_rate" in statistics:
         rule += f" The mean acceptance rate is {float(statistics['acceptance_rate'].mean()):.2f}."
-    verdict = (
-        Text(f"The chains have converged. {facts}", "good")
-        if result.attrs["converged"]
-        else Text(f"The chains have NOT converged: do not use these results yet. {facts}", "bad")
-    )
     table = summary.filter(list(_DIAGNOSTICS)).round({"ess_bulk": 0, "ess_tail": 0})
     table = table.astype({"ess_bulk": "Int64", "ess_tail": "Int64"}).rename(columns=_DIAGNOSTICS)
-    notes = [Text(f"Warning: {note}", "warning") for note in json.loads(result.attrs["warnings"])]
-    return Section(
-        "Convergence",
-        [verdict, *notes, Text(rule), Table("diagnostics", table.rename_axis("parameter"), "folded")],
-    )
+    blocks: list[Text | Table | Plot] = [Text(rule), Table("diagnostics", table.rename_axis("parameter"))]
+    return Section("Convergence diagnostics", blocks, folded=True)
 
 
 def parameters(result: xr.DataTree, summary: pd.DataFrame) -> Section:
@@ -84,35 +88,34 @@ def parameters(result: xr.DataTree, summary: pd.DataFrame) -> Section:
     table.insert(0, "prior (mean, s.d.)", result["parameters"]["prior"].to_numpy())
     if any(labels := parameter_labels(result)):
         table.insert(0, "description", labels)
-    return Section(
-        "Prior and posterior",
-        [
-            Table("posterior", table.rename_axis("parameter")),
-            Text("A posterior that repeats its prior is one about which the data say little."),
-            Plot("prior_and_posterior", plot_posterior(result)),
-        ],
-    )
+    blocks: list[Text | Table | Plot] = [Table("posterior", table.rename_axis("parameter"))]
+    if len(modes := stored_modes(result)) > 1:
+        about = (
+            f"The posterior has {len(modes)} modes that matter. "
+            "The share of the draws is a mode's probability. Means and intervals pool the modes."
+        )
+        blocks += [Text(about), Table("modes", mode_table(modes))]
+    return Section("Estimates", blocks)
 
 
-def traces(result: xr.DataTree) -> Section:
+def densities(result: xr.DataTree, names: Sequence[str] | None = None, note: str = "") -> Section:
+    about = Text(f"A posterior that repeats its prior is one about which the data say little. {note}".strip())
+    plot = Plot("prior_and_posterior", plot_posterior(result, names))
+    return Section("Prior and posterior", [about, plot], folded=True)
+
+
+def traces(result: xr.DataTree, names: Sequence[str] | None = None) -> Section:
     note = "Chains that have converged overlap and show no drift. Long chains are thinned for the picture."
-    return Section("Traces", [Text(note), Plot("traces", plot_traces(result))])
+    return Section("Traces", [Text(note), Plot("traces", plot_traces(result, names))], folded=True)
 
 
 def mode(result: xr.DataTree) -> Section:
     note = (
-        "One parameter moves, and the others stay at the mode. "
+        f"One parameter moves, and the others stay at the {'highest ' * (len(stored_modes(result)) > 1)}mode. "
         "The log posterior should peak at the dashed line. "
         "Where the log likelihood is flat, the prior alone places the mode."
     )
-    several: list[Text | Table] = []
-    if len(modes := stored_modes(result)) > 1:
-        about = (
-            f"The posterior has {len(modes)} modes that matter, and the plot is around the first. "
-            "The share of the draws is a mode's probability. Means and intervals pool the modes."
-        )
-        several = [Text(about), Table("modes", mode_table(modes))]
-    return Section("Around the mode", [*several, Text(note), Plot("around_the_mode", plot_mode(result))])
+    return Section("Around the mode", [Text(note), Plot("around_the_mode", plot_mode(result))], folded=True)
 
 
 def evidence(result: xr.DataTree) -> Section:
@@ -159,10 +162,10 @@ def settings(result: xr.DataTree) -> Section:
         "draws in the analyses": result["solutions"].sizes["sample"],
     }
     text = [Text(result.attrs["model_text"], "code")] if result.attrs["model_text"] else []
-    return Section("Settings", [settings_table(result, rows), *text])
+    return Section("Settings", [settings_table(result, rows), *text], folded=True)
 
 
-def settings_table(result: xr.DataTree, rows: dict[str, Any]) -> Table:
+def settings_table(result: xr.DataTree, rows: dict[str, object]) -> Table:
     """These rows, and then when and with what the run was made."""
     versions = ", ".join(f"{name} {number}" for name, number in json.loads(result.attrs["versions"]).items())
     values = pd.Series(rows | {"created": result.attrs["created_at"], "versions": versions}, dtype=object)

@@ -16,7 +16,6 @@ from dsgejax.estimation.tvp.result import counted_periods, evidence_of, paramete
 from dsgejax.report import run_sections
 from dsgejax.report.export import as_frame
 from dsgejax.report.page import Plot, Section, Table, Text
-from dsgejax.report.parameter_plots import plot_posterior, plot_traces
 from dsgejax.report.path_plots import plot_paths
 from dsgejax.report.tvp_plots import plot_tvp_responses
 from dsgejax.var.autoregression import largest_root
@@ -38,6 +37,9 @@ def tvp_sections(
 ) -> list[Section]:
     names, table = series_of(result), parameter_table(result)
     shown = [names[k] for k in positions(variables, names, "variable")]
+    slowest = table["ess_bulk"].fillna(0).nsmallest(_MOST_PANELS).index
+    drawn = [name for name in table.index if name in slowest]
+    note = f"This figure and the traces show the {len(drawn)} parameters that mix most slowly."
     return [
         run_sections.convergence(result, table),
         _parameters(result, table),
@@ -45,6 +47,9 @@ def tvp_sections(
         _responses(result, shown, horizon),
         _forecast(result, shown, ahead),
         _evidence(result),
+        run_sections.diagnostics(result, table),
+        run_sections.densities(result, drawn, note * (len(drawn) < len(table))),
+        run_sections.traces(result, drawn),
         _settings(result),
     ]
 
@@ -52,8 +57,6 @@ def tvp_sections(
 def _parameters(result: xr.DataTree, summary: pd.DataFrame) -> Section:
     table = summary[list(_COLUMNS)].rename(columns=_COLUMNS).rename_axis("parameter")
     table.insert(0, "prior", result["parameters"]["prior"].to_numpy())
-    slowest = summary["ess_bulk"].fillna(0).nsmallest(_MOST_PANELS).index
-    drawn = [name for name in summary.index if name in slowest]
     blocks: list[Text | Table | Plot] = [
         Text(
             "Sigma_beta, Sigma_a and Sigma_h are the variances of the steps of the coefficients, the "
@@ -61,12 +64,8 @@ def _parameters(result: xr.DataTree, summary: pd.DataFrame) -> Section:
             "values instead: beta, a or sigma. CD is Geweke's diagnostic."
         ),
         Table("posterior", table),
-        *[Text(f"The figures show the {len(drawn)} parameters that mix most slowly.")]
-        * (len(drawn) < len(table)),
-        Plot("prior_and_posterior", plot_posterior(result, drawn)),
-        Plot("traces", plot_traces(result, drawn)),
     ]
-    return Section("Prior and posterior", blocks)
+    return Section("Estimates", blocks)
 
 
 def _paths(result: xr.DataTree) -> Section:
@@ -155,4 +154,4 @@ def _settings(result: xr.DataTree) -> Section:
         "series, with their scales": ", ".join(map("{} ({:.4g})".format, series_of(result), scales)),
         "draws of the paths": result["paths"].sizes["sample"],
     }
-    return Section("Settings", [run_sections.settings_table(result, rows)])
+    return Section("Settings", [run_sections.settings_table(result, rows)], folded=True)

@@ -30,13 +30,24 @@ def write_report(
     forecast: int = 12,
     figures: str | None = None,
 ) -> Path:
-    """Write `report.html` and its tables, as CSV and LaTeX, into the folder. Return the page's path.
+    """Write `report.html` and its tables, as CSV and LaTeX,.
+
+    The page gives the verdict on convergence and the estimates, then the economics, and then the diagnostics.
 
     Args:
+        result: A run, from `estimate`, `tvp_var` or `load_run`.
+        folder: The folder to write in, which is made if need be.
         variables: Those to show; by default the observables, or all of a model with twelve or fewer.
         horizon: The periods of a response.
         forecast: The periods of the forecast.
         figures: "pdf", "svg" or "png", to write each figure as a file too.
+
+    Returns:
+        The path of the page.
+
+    Examples:
+        >>> dsgejax.write_report(result, "runs/first", variables=["infl"], horizon=12).name
+        'report.html'
     """
     require_result(result)
     check_horizon(horizon)
@@ -62,12 +73,14 @@ def _dsge_sections(
     return [
         run_sections.convergence(result, summary),
         run_sections.parameters(result, summary),
-        run_sections.traces(result),
-        run_sections.mode(result),
-        run_sections.evidence(result),
         model_sections.responses(solutions, shown, horizon),
         model_sections.variances(solutions, shown),
         *model_sections.history_and_forecast(solutions, shown, forecast),
+        run_sections.evidence(result),
+        run_sections.diagnostics(result, summary),
+        run_sections.densities(result),
+        run_sections.traces(result),
+        run_sections.mode(result),
         run_sections.settings(result),
     ]
 

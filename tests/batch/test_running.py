@@ -92,14 +92,14 @@ def test_a_rerun_does_only_what_is_missing_or_changed(again, cli):
 
 
 def test_failures_have_their_reasons_and_stop_nothing(again, cli, monkeypatch):
-    sample = worker.sample_posterior
+    sample = worker.run_estimation
 
-    def failing(posterior, **options):
-        if options["warmup"] == 61:
+    def failing(posterior, sampling, **options):
+        if sampling["warmup"] == 61:
             raise MemoryError("no room")
-        return sample(posterior, **options)
+        return sample(posterior, sampling, **options)
 
-    monkeypatch.setattr(worker, "sample_posterior", failing)
+    monkeypatch.setattr(worker, "run_estimation", failing)
     blocks = ['data = "=1+1.csv"', "warmup = 61", "warmup = 62"]
     (again / "jobs.toml").write_text(
         SETTINGS + 'data = "d1.csv"\n' + "".join(f"[[jobs]]\n{b}\n" for b in blocks)

@@ -70,7 +70,10 @@ def test_the_page_stands_alone_and_keeps_text_as_text(cli, folder, monkeypatch):
     outcome = cli("report", folder, "--json")
     assert outcome.json == json.loads((folder / "summary.json").read_text()) and not outcome.err
     page = Page(folder / "report.html")
-    assert page.texts["h2"][0] == "Convergence" and page.texts["h2"][-1] == "Settings"
+    shown, diagnostics = page.texts["h2"][:-5], page.texts["h2"][-5:]
+    assert shown[:3] == ["Convergence", "Estimates", "Impulse responses"]
+    assert re.findall(r'<details class="section"><summary><h2>(.*?)</h2>', html) == diagnostics
+    assert {"Prior and posterior", "Traces", "Around the mode"} < set(diagnostics)
     assert page.texts["p"][1].startswith("The chains have NOT converged")
     assert "script" not in page.tags and all(link.startswith("#") for link in page.links)
     assert {"通货膨胀率", "需要ショック", "_供给冲击 & 100%", "2004"} <= set(page.texts["text"])
