@@ -62,8 +62,8 @@ def convergence(result: xr.DataTree, summary: pd.DataFrame) -> Section:
 def diagnostics(result: xr.DataTree, summary: pd.DataFrame) -> Section:
     label = _DIAGNOSTICS["r_hat_nested" if "r_hat_nested" in summary else "r_hat"]
     rule = (
-        f"The test of convergence is {label} ≤ {MAX_R_HAT}, and bulk and tail effective sample sizes ≥ {MIN_ESS}, "
-        "for every parameter."
+        f"The test of convergence is {label} ≤ {MAX_R_HAT}, and bulk and tail effective sample sizes "
+        f"≥ {MIN_ESS}, for every parameter."
     ) + " A new search over the prior must then find no mode that the chains missed." * (
         "modes" in result.children
     )
@@ -110,8 +110,9 @@ def traces(result: xr.DataTree, names: Sequence[str] | None = None) -> Section:
 
 
 def mode(result: xr.DataTree) -> Section:
+    which = "highest mode" if len(stored_modes(result)) > 1 else "mode"
     note = (
-        f"One parameter moves, and the others stay at the {'highest ' * (len(stored_modes(result)) > 1)}mode. "
+        f"One parameter moves, and the others stay at the {which}. "
         "The log posterior should peak at the dashed line. "
         "Where the log likelihood is flat, the prior alone places the mode."
     )

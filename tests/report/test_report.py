@@ -72,6 +72,7 @@ def test_the_page_stands_alone_and_keeps_text_as_text(cli, folder, monkeypatch):
     page = Page(folder / "report.html")
     shown, diagnostics = page.texts["h2"][:-5], page.texts["h2"][-5:]
     assert shown[:3] == ["Convergence", "Estimates", "Impulse responses"]
+    html = (folder / "report.html").read_text(encoding="utf-8")
     assert re.findall(r'<details class="section"><summary><h2>(.*?)</h2>', html) == diagnostics
     assert {"Prior and posterior", "Traces", "Around the mode"} < set(diagnostics)
     assert page.texts["p"][1].startswith("The chains have NOT converged")
