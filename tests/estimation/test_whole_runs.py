@@ -9,7 +9,8 @@ import pytest
 from scipy import stats
 
 from dsgejax import DsgeWarning, InputError, Posterior, define_model, load_run, save_run
-from dsgejax.estimation.estimate import complete_run, estimate
+from dsgejax.estimation.completion import complete_run
+from dsgejax.estimation.estimate import estimate
 
 # The data say nothing of phi, but the model is determinate only for phi < 1: two thirds of its prior.
 MEAN_ONLY = """

@@ -71,7 +71,7 @@ def test_the_page_stands_alone_and_keeps_text_as_text(cli, folder, monkeypatch):
     assert outcome.json == json.loads((folder / "summary.json").read_text()) and not outcome.err
     page = Page(folder / "report.html")
     shown, diagnostics = page.texts["h2"][:-5], page.texts["h2"][-5:]
-    assert shown[:3] == ["Convergence", "Estimates", "Impulse responses"]
+    assert shown[:3] == ["Convergence", "Estimates", "Responses"]
     html = (folder / "report.html").read_text(encoding="utf-8")
     assert re.findall(r'<details class="section"><summary><h2>(.*?)</h2>', html) == diagnostics
     assert {"Prior and posterior", "Traces", "Around the mode"} < set(diagnostics)
