@@ -1,14 +1,14 @@
 """Options that several commands share, and the model and the posterior that they describe."""
 
 import inspect
-import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dsgejax.errors import InputError, Place
+from dsgejax.errors import InputError
+from dsgejax.estimation.given_values import GivenValues, given_values
 
 if TYPE_CHECKING:
     from dsgejax.model.model import Model
@@ -74,9 +74,16 @@ FileSeed = Annotated[
 def open_model(
     model: ModelFile, params: Params = None, settings: Settings = None, defines: Defines = None
 ) -> "Model":
-    (values, spare), loaded = _read_values(params, settings), _load(model, defines)
-    spare -= loaded.parameters.keys()
-    return loaded.with_parameters({name: value for name, value in values.items() if name not in spare})
+    return read_values(params, settings).set_in(_load(model, defines))
+
+
+def read_values(params: Params, settings: Settings) -> GivenValues:
+    hint = "Quote a name with a space: --set 'stderr e=0.5'."
+    return given_values(params, read_assignments("--set", settings, hint))
+
+
+def read_defines(defines: Defines) -> dict[str, str]:
+    return {name: value or "true" for name, _, value in (define.partition("=") for define in defines or [])}
 
 
 def read_names(text: str | None) -> list[str] | None:
@@ -101,53 +108,13 @@ def read_assignments(flag: str, settings: list[str] | None, hint: str) -> dict[s
     return values
 
 
-def _read_values(params: Path | None, settings: list[str] | None) -> tuple[dict[str, Any], set[str]]:
-    """The values, and the names among them that a model may lack: the estimates of a DSGE-VAR's own."""
-    values, estimated = _read_params(params) if params else ({}, False)
-    given = read_assignments("--set", settings, "Quote a name with a space: --set 'stderr e=0.5'.")
-    if not estimated:
-        return values | given, set()
-    from dsgejax.likelihood.var_design import is_var_parameter
-
-    return values | given, set(filter(is_var_parameter, values.keys() - given.keys()))
-
-
 def _load(model: str, defines: list[str] | None) -> "Model":
-    macros = {name: value or "true" for name, _, value in (define.partition("=") for define in defines or [])}
-
     from dsgejax.cli.runtime import start_jax
 
     start_jax()
     from dsgejax.model.loading import load_model
 
-    return load_model(model, defines=macros)
-
-
-def _read_params(path: Path) -> tuple[dict[str, Any], bool]:
-    """The values, and whether they are the means of a run or the estimates of `mode`."""
-    hint = (
-        'The file holds one JSON object, such as {"crpi": 1.5, "stderr ea": 0.4}. '
-        "It may also be the summary.json that lies beside a posterior.nc, or the output of `mode --json`."
-    )
-    try:
-        values = json.loads(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}", hint=hint) from None
-    except json.JSONDecodeError as error:
-        line = error.doc.split("\n")[error.lineno - 1]
-        raise InputError(
-            f"this is not JSON: {error.msg}", Place(str(path), error.lineno, error.colno, line), hint
-        ) from None
-    except (ValueError, RecursionError):
-        raise InputError("this is not JSON text in UTF-8 or UTF-16", Place(str(path)), hint) from None
-    match values:
-        case {"parameters": dict(rows)} if rows:
-            for key in ("mean", "estimate"):
-                if all(isinstance(row, dict) and key in row for row in rows.values()):
-                    return {name: row[key] for name, row in rows.items()}, True
-        case dict() if not isinstance(values.get("warnings"), list):
-            return values, False
-    raise InputError("expected names with their values", Place(str(path)), hint)
+    return load_model(model, defines=read_defines(defines))
 
 
 def open_posterior(
@@ -165,7 +132,7 @@ def open_posterior(
     lags: Lags = None,
     cointegration: Cointegration = None,
 ) -> "Posterior":
-    (values, spare), loaded = _read_values(params, settings), _load(model, defines)
+    (values, optional), loaded = read_values(params, settings), _load(model, defines)
     from dsgejax.likelihood.var_design import with_values
     from dsgejax.posterior.posterior import Posterior
 
@@ -181,7 +148,7 @@ def open_posterior(
         lags=lags,
         cointegration=cointegration or None,
     )
-    for name in values.keys() - set(posterior.names) - spare:
+    for name in values.keys() - set(posterior.names) - optional:
         loaded.parameter_name(name)  # one that only a DSGE-VAR has, and this one has not
     return posterior
 

@@ -5,8 +5,19 @@ from typing import Annotated
 
 import typer
 
-from dsgejax.cli.options import Data, Defines, FileSeed, ModelFile, Overwrite, Params, Settings
-from dsgejax.cli.output import Json
+from dsgejax.cli.options import (
+    Data,
+    Defines,
+    FileSeed,
+    ModelFile,
+    Overwrite,
+    Params,
+    Settings,
+    read_defines,
+    read_values,
+)
+from dsgejax.cli.output import Json, print_json
+from dsgejax.cli.runtime import start_jax
 
 
 def run(
@@ -23,8 +34,17 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Carry out the commands of a Dynare or Stata file, in order."""
-    from dsgejax.script.runner import run_file
+    values = read_values(params, settings)
+    start_jax()
+    from dsgejax.script.runner import FileRun
     from dsgejax.script.step import Choices
 
-    if status := run_file(model, params, settings, defines, Choices(out, overwrite, data, seed, as_json)):
-        raise typer.Exit(status)
+    choices = Choices(out, overwrite, data, seed, show=not as_json, progress=True)
+    file_run = FileRun(model, values, read_defines(defines), choices)
+    try:
+        file_run.carry_out()
+    finally:  # also after an interrupt
+        if as_json:
+            print_json(file_run.results())
+    if file_run.failure:
+        raise typer.Exit(file_run.failure.exit_status)

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from dsgejax.errors import InputError, warn
 from dsgejax.language.specification import Command
+from dsgejax.likelihood.observations import Data
 from dsgejax.report.console import figure, print_table
 from dsgejax.report.export import as_frame
 from dsgejax.report.page import Plot, Table, Text
@@ -23,13 +24,15 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Choices:
-    """What the command line says."""
+    """The options of `dsgejax run` and of `run_file` that hold for every command."""
 
     out: Path | None
     overwrite: bool
-    data: Path | None
+    data: Data
     seed: int | None
-    as_json: bool
+    show: bool
+    """Whether tables are printed."""
+    progress: bool
 
 
 def frame_of(array: xr.DataArray) -> pd.DataFrame:
@@ -41,7 +44,7 @@ def frame_of(array: xr.DataArray) -> pd.DataFrame:
 def print_figures(title: str, frame: pd.DataFrame, rounding: float = _ROUNDING) -> None:
     """Four decimals, as Dynare's users know them. What is below `rounding` is shown as zero."""
 
-    def cell(value: Any) -> str:
+    def cell(value: str | float) -> str:
         return value if isinstance(value, str) else figure(0.0 if abs(value) < rounding else value)
 
     header = [*(str(name or "") for name in frame.index.names), *map(str, frame.columns)]
@@ -72,7 +75,7 @@ class Step:
 
     @property
     def prints(self) -> bool:
-        return not self.choices.as_json and not self.options.get("noprint")
+        return self.choices.show and not self.options.get("noprint")
 
     def count(self, name: str, default: int, least: int = 0) -> int:
         value = self.options.get(name, default)
@@ -130,7 +133,7 @@ class Step:
         saved = self.choices.out and self.choices.out / "tables" / f"{self.stem(name)}.csv"
         self._print(f"{title}: {f'in {saved}' if saved else 'too long to show here'}.")
 
-    def plot(self, caption: str, draw: Callable[..., Figure], *arguments: Any) -> None:
+    def plot(self, caption: str, draw: Callable[..., Figure], *arguments: object) -> None:
         self.unseen = True
         if self.choices.out and not self.options.get("nograph"):
             self.blocks += [Text(caption), Plot(caption, draw(*arguments))]

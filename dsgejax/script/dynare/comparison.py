@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
 
 from dsgejax.analysis.comparison import warn_of_likelihoods
+from dsgejax.analysis.odds import odds_columns
 from dsgejax.errors import InputError, warn
 from dsgejax.estimation import run_folder
 from dsgejax.estimation.mode import find_mode
@@ -39,7 +39,7 @@ class _Evidence(NamedTuple):
     converged: bool = True
 
 
-def file_without_model(file: str) -> Model | None:
+def file_without_model(file: str | Path) -> Model | None:
     """A stand-in for the model of a file that compares others and has none of its own."""
     path = Path(file)
     if path.suffix.lower() not in (".mod", ".dyn") or not path.is_file():
@@ -63,15 +63,7 @@ def model_comparison(step: Step, state: State) -> None:
     _warn_of_doubts(step, found, method)
     prior = np.array(list(weights.values())) / sum(weights.values())
     value = np.array([each.value for each in found.values()])
-    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        log_posterior = value + np.log(prior)
-        table = {
-            "prior_probability": prior,
-            "log_evidence": value,
-            "bayes_factor": np.exp(value - value[0]),
-            "posterior_odds": np.exp(log_posterior - log_posterior[0]),
-            "posterior_probability": softmax(log_posterior),
-        }
+    table = {"prior_probability": prior, "log_evidence": value} | odds_columns(value, prior, against=0)
     title = f"Model comparison ({METHOD_NAMES[method]}), each against {next(iter(found))}"
     step.table("model_comparison", title, pd.DataFrame(table, pd.Index(list(found), name="model")))
     step.results["sources"] = {name: each.source for name, each in found.items()}
@@ -119,7 +111,7 @@ def _evidence(step: Step, state: State, path: str, method: str) -> _Evidence:
             return found
     if method == "laplace" and file.is_file():
         posterior = Posterior(load_model(file), step.choices.data)
-        laplace = find_mode(posterior, seed=step.choices.seed or 0, progress=True).laplace
+        laplace = find_mode(posterior, seed=step.choices.seed or 0, progress=step.choices.progress).laplace
         results = {
             "laplace": laplace,
             "sample": sample_signature(observed_data(posterior), posterior.options),

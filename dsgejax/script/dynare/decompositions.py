@@ -1,15 +1,13 @@
 """Dynare's shock decompositions: with hindsight, in real time, and of the initial conditions."""
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 import xarray as xr
 
 from dsgejax.analysis.bands import labelled, periods_after
-from dsgejax.analysis.decompositions import BASELINE, RealTime, grouping, real_time, vintage
+from dsgejax.analysis.decompositions import BASELINE, grouping
 from dsgejax.analysis.delta_method import state_labels
-from dsgejax.analysis.history import contributions, initial_effects, sample_periods
+from dsgejax.analysis.history import sample_periods
+from dsgejax.analysis.vintages import Decomposition, initial_conditions
 from dsgejax.arguments import check_horizon
 from dsgejax.errors import warn
 from dsgejax.estimation.solutions import Solutions
@@ -27,55 +25,10 @@ _POOLED = {
 """By Dynare's option `realtime`."""
 
 
-@dataclass
-class _Decomposition:
-    """What a command has computed, for `plot_shock_decomposition` to draw. Arrays have every variable."""
-
-    solutions: Solutions
-    first_shocks: bool
-    first: int = 1
-    """The rows of the shortest vintage."""
-    ahead: int = 0
-
-    @property
-    def length(self) -> int:
-        return len(sample_periods(self.solutions))
-
-    def of_vintage(self, length: int) -> np.ndarray:
-        rows = self.solutions.rows(None)
-        return contributions(vintage(self.solutions, length), rows, self.ahead, self.first_shocks)[0][0]
-
-    @cached_property
-    def pooled(self) -> RealTime:
-        rows, ahead = self.solutions.rows(None), max(self.ahead, 1)
-        found = real_time(
-            self.solutions,
-            rows,
-            lambda known: contributions(known, rows, ahead, self.first_shocks),
-            self.first,
-        )
-        filtered, predicted, updates = (each[0] for each in found)
-        return RealTime(filtered[..., : self.length + self.ahead], predicted, updates)
-
-    def revision(self, length: int) -> np.ndarray:
-        """From that vintage on: the shocks that it did not foresee, and its forecast as the initial state."""
-        span, count = slice(length - 1, min(length + self.ahead, self.length)), len(self.solutions.shocks)
-        parts, foreseen = self.pooled.filtered[..., span].copy(), self.of_vintage(length)[:, :count, span]
-        parts[:, :count] -= foreseen
-        parts[:, count] += foreseen.sum(axis=1)
-        return parts
-
-    def named(self, step: Step, parts: np.ndarray, start: int = 0, grouped: bool = True) -> xr.DataArray:
-        """For the command's variables and groups. `start` counts the sample's periods before the first."""
-        groups = named_block(step, "use_shock_groups", "shock_groups", "groups") if grouped else None
-        components, sums = grouping(self.solutions, groups)
-        return _named(step, self.solutions, sums @ parts, components, start)
-
-
 def shock_decomposition(step: Step, state: State) -> None:
     state.left.pop("shock_decomposition", None)
     solutions, point = _at_point(step, state)
-    found = state.left["shock_decomposition"] = _Decomposition(solutions, not step.options.get("init_state"))
+    found = state.left["shock_decomposition"] = Decomposition(solutions, not step.options.get("init_state"))
     _tables(
         step, found, found.of_vintage(found.length), "shock_decomposition", f"Shock decomposition {point}"
     )
@@ -84,9 +37,7 @@ def shock_decomposition(step: Step, state: State) -> None:
 def realtime_shock_decomposition(step: Step, state: State) -> None:
     state.left.pop("realtime_shock_decomposition", None)
     solutions, point = _at_point(step, state)
-    found = _Decomposition(
-        solutions, False, max(step.count("presample", 1), 1) + 1, step.count("forecast", 0)
-    )
+    found = Decomposition(solutions, False, max(step.count("presample", 1), 1) + 1, step.count("forecast", 0))
     check_horizon(max(found.ahead, 1))
     if found.first > found.length:
         raise step.error(f"the first vintage has {found.first} rows, but the sample has only {found.length}")
@@ -108,31 +59,22 @@ def realtime_shock_decomposition(step: Step, state: State) -> None:
 def plot_shock_decomposition(step: Step, state: State) -> None:
     if (kind := step.count("realtime", 0)) > 3:
         raise step.error(f"realtime must be 0, 1, 2 or 3, not {kind}")
-    found: _Decomposition = state.left_by("realtime_" * bool(kind) + "shock_decomposition", step)
+    found: Decomposition = state.left_by("realtime_" * bool(kind) + "shock_decomposition", step)
     if kind:
         step.ignore("init2shocks", reason="as in Dynare, it applies only with realtime=0")
         parts, title = _view(found, kind, step.count("vintage", 0), step)
     else:
-        values, shocks = found.of_vintage(found.length), found.solutions.shocks
-        if pairs := named_block(step, "init2shocks", "init2shocks", "attributions"):
-            effects = initial_effects(found.solutions, found.solutions.rows(None))[0][0]
-            for row, shock in zip(found.solutions.rows(list(pairs)), pairs.values(), strict=True):
-                values[:, shocks.index(shock)] += effects[:, row]
-                values[:, len(shocks)] -= effects[:, row]
-        parts, title = found.named(step, values), "Shock decomposition"
+        values = found.attributed(named_block(step, "init2shocks", "init2shocks", "attributions") or {})
+        parts, title = _grouped(step, found, values), "Shock decomposition"
     show(step, "shock_decomposition", title, parts, sample_periods(found.solutions))
 
 
 def initial_condition_decomposition(step: Step, state: State) -> None:
     solutions, point = _at_point(step, state)
-    rows, chosen = solutions.rows(None), solutions.rows(step.command.arguments or None)
-    effects, total = (each[0] for each in initial_effects(solutions, rows))
     names = dict(enumerate(solutions.variables))
     names |= dict(zip(solutions.state_rows, state_labels(state.model, later=1), strict=True))
-    causes = sorted({*solutions.state_rows, *chosen})
-    baseline = solutions.baseline(np.arange(total.shape[-1]))[0, :, rows]
-    rest = np.stack([total - effects.sum(axis=1), baseline], axis=1)
-    values = np.concatenate([effects[:, causes], rest], axis=1)
+    causes = sorted({*solutions.state_rows, *solutions.rows(step.command.arguments or None)})
+    values = initial_conditions(solutions, causes)
     parts = _named(step, solutions, values, [*map(names.__getitem__, causes), "later shocks", BASELINE])
     title = f"What the first period's smoothed values contribute, {point}"
     show(step, "initial_condition_decomposition", title, parts, sample_periods(solutions))
@@ -147,25 +89,27 @@ def _at_point(step: Step, state: State) -> tuple[Solutions, str]:
     return state.with_data(step, state.parameter_set(step, label)), f"at the {label.replace('_', ' ')}"
 
 
-def _tables(step: Step, found: _Decomposition, values: np.ndarray, name: str, title: str) -> None:
-    step.series(name, title, frame_by_period(found.named(step, values, grouped=False)))
-    parts = found.named(step, values)
+def _tables(step: Step, found: Decomposition, values: np.ndarray, name: str, title: str) -> None:
+    step.series(name, title, frame_by_period(_grouped(step, found, values, grouped=False)))
+    parts = _grouped(step, found, values)
     if step.options.get("use_shock_groups"):
         step.series(f"grouped_{name}", "The same by group of shocks", frame_by_period(parts))
     draw(step, parts)
 
 
-def _view(found: _Decomposition, kind: int, length: int, step: Step) -> tuple[xr.DataArray, str]:
+def _view(found: Decomposition, kind: int, length: int, step: Step) -> tuple[xr.DataArray, str]:
     """That of Dynare's options `realtime` and `vintage`, with its title."""
     if not length:
         field, title = _POOLED[kind]
         start = (0, found.first - 1, found.first)[kind - 1]
-        return found.named(step, getattr(found.pooled, field)[..., start:], start), title
+        return _grouped(step, found, getattr(found.pooled, field)[..., start:], start), title
     if not found.first <= length <= found.length:
         raise step.error(f"vintage must be from {found.first} to {found.length}, not {length}")
     last = sample_periods(found.solutions)[length - 1]
     if kind == 1:
-        return found.named(step, found.of_vintage(length)), f"Shock decomposition given the data up to {last}"
+        return _grouped(
+            step, found, found.of_vintage(length)
+        ), f"Shock decomposition given the data up to {last}"
     if not found.ahead:
         raise step.error("this needs forecasts", "Give realtime_shock_decomposition the option forecast.")
     if kind == 2:
@@ -175,7 +119,16 @@ def _view(found: _Decomposition, kind: int, length: int, step: Step) -> tuple[xr
             found.of_vintage(length)[..., length - 1 :],
             f"Decomposition of the forecast of {last}",
         )
-    return found.named(step, values, length - 1), title
+    return _grouped(step, found, values, length - 1), title
+
+
+def _grouped(
+    step: Step, found: Decomposition, parts: np.ndarray, start: int = 0, grouped: bool = True
+) -> xr.DataArray:
+    """For the command's variables and groups. `start` counts the sample's periods before the first."""
+    groups = named_block(step, "use_shock_groups", "shock_groups", "groups") if grouped else None
+    components, sums = grouping(found.solutions, groups)
+    return _named(step, found.solutions, sums @ parts, components, start)
 
 
 def _named(

@@ -3,29 +3,28 @@
 import math
 from collections.abc import Iterable, Sequence
 from functools import partial
-from itertools import compress, product
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from dsgejax.analysis.delta_method import state_labels
 from dsgejax.analysis.moments import check_filters, moments
+from dsgejax.analysis.response_tables import hpd_responses, with_shocks_of_100
 from dsgejax.analysis.responses import impulse_responses, variance_decomposition
+from dsgejax.analysis.sample_moments import sample_moments
 from dsgejax.analysis.scenarios import history_effect
 from dsgejax.analysis.simulation import simulate
-from dsgejax.data.filters import hp_trend
 from dsgejax.errors import warn
-from dsgejax.estimation.solutions import WORKSPACE, Solutions, solutions_of
-from dsgejax.inference.diagnostics.intervals import HPD_LEVEL, highest_density_interval
+from dsgejax.estimation.solutions import Solutions, solutions_of
 from dsgejax.language.experiment import LAST_PERIOD, Paths, whole_numbers
 from dsgejax.model.model import Model
 from dsgejax.model.stability import stability
 from dsgejax.report.path_plots import plot_responses
+from dsgejax.script.fitting import hpd_level
 from dsgejax.script.state import State
 from dsgejax.script.step import Step, frame_of
-from dsgejax.statespace.bandpass import baxter_king
 
 _MOST_PANELS = 240
 
@@ -106,7 +105,7 @@ def responses(step: Step, solutions: Solutions, variables: list[str], horizon: i
         return
     size = "one standard deviation"
     if step.options.get("relative_irf"):
-        solutions, size = _relative(solutions), "a shock of 100"
+        solutions, size = with_shocks_of_100(solutions), "a shock of 100"
     found = impulse_responses(solutions, horizon, variables=variables, shocks=shocks)
     ordered = found.rename(horizon="step").transpose("statistic", "shock", "step", "variable")
     title = f"Responses {'of logs ' * solutions.loglinear}to {size}"
@@ -114,7 +113,9 @@ def responses(step: Step, solutions: Solutions, variables: list[str], horizon: i
         step.series("irf", title, frame_of(ordered.sel(statistic="mean")))
     else:
         step.series("irf", title, frame_of(ordered.transpose("shock", "variable", "step", "statistic")))
-        _response_intervals(step, solutions, found)
+        level = hpd_level(step)
+        intervals = hpd_responses(solutions, horizon, variables, list(found["shock"].values), level)
+        step.series("irf_hpd", f"Their {100 * level:g}% highest-density intervals", intervals)
     most = max(4, _MOST_PANELS // found.sizes["shock"])
     if len(variables) > most and step.choices.out and not step.options.get("nograph"):
         step.say(f"The first {most} variables are drawn. To see others, list them after the command.")
@@ -146,12 +147,6 @@ def decompositions(step: Step, solutions: Solutions, variables: list[str]) -> No
         _shares(step, solutions, observed, noise=True)
 
 
-def hpd_level(step: Step) -> float:
-    if not (level := step.share("mh_conf_sig", HPD_LEVEL)):
-        raise step.error("mh_conf_sig must be above 0")
-    return level
-
-
 def _shares(step: Step, solutions: Solutions, variables: list[str], noise: bool) -> None:
     suffix = " with measurement errors" * noise
     find = partial(
@@ -167,26 +162,6 @@ def _shares(step: Step, solutions: Solutions, variables: list[str], noise: bool)
         frame = frame_of(shares.sel(statistic="mean").transpose("horizon", "variable", "shock"))
         title = f"Conditional variance decomposition{suffix}, in percent"
         step.table(name + suffix.replace(" ", "_"), title, 100 * frame)
-
-
-def _relative(solutions: Solutions) -> Solutions:
-    """With each column of the shocks' Cholesky factor scaled so that its own shock is 100."""
-    own = np.diagonal(solutions.shock_factor, 0, 1, 2)[:, None]
-    factor = 100 * solutions.shock_factor / np.where(own > 0, own, np.inf)
-    return solutions.replace(shock_covariance=factor @ factor.mT)
-
-
-def _response_intervals(step: Step, solutions: Solutions, found: xr.DataArray) -> None:
-    level, frames = hpd_level(step), {}
-    names, horizon = list(found["variable"].values), found.sizes["horizon"]
-    width = max(1, WORKSPACE // (len(solutions) * horizon))
-    for shock, first in product(found["shock"].values, range(0, len(names), width)):
-        some = names[first : first + width]
-        draws = impulse_responses(solutions, horizon, variables=some, shocks=[shock], quantiles=None)
-        for name, *ends in zip(some, *highest_density_interval(draws.values[:, :, 0], level), strict=True):
-            frames[shock, name] = pd.DataFrame(np.transpose(ends), columns=["hpd_lower", "hpd_upper"])
-    title = f"Their {100 * level:g}% highest-density intervals"
-    step.series("irf_hpd", title, pd.concat(frames, names=["shock", "variable", "step"]))
 
 
 def _heed_units(step: Step, model: Model) -> None:
@@ -231,19 +206,8 @@ def _simulation(step: Step, model: Model, history: Paths | None, variables: list
             "Raise periods, or lower drop.",
         )
     kept = paths.iloc[drop:]
-    cycle = kept - kept.apply(lambda path: hp_trend(path.to_numpy(), smoothing)) if smoothing else kept
-    if band:
-        cycle = kept.apply(lambda path: baxter_king(path.to_numpy(), band)).dropna()
-    # The rounding error of a constant has no correlations.
-    cycle = (cycle - cycle.mean()) * (kept.max() > kept.min())
-    own = np.array([cycle.corrwith(cycle.shift(lag)) for lag in range(1, lags + 1)])
-    _moment_tables(
-        step,
-        f"Moments of {len(kept)} simulated periods{', in logs' * solutions.loglinear}",
-        pd.DataFrame({"mean": kept.mean(), "sd": cycle.std(ddof=0), "variance": cycle.var(ddof=0)}),
-        cycle.corr().to_numpy(),
-        own.reshape(lags, len(variables)).T,
-    )
+    title = f"Moments of {len(kept)} simulated periods{', in logs' * solutions.loglinear}"
+    _moment_tables(step, title, *sample_moments(kept, lags, smoothing, band))
 
 
 def _moment_tables(

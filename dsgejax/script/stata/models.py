@@ -11,7 +11,7 @@ from dsgejax.analysis import stata_reports
 from dsgejax.analysis.forecasts import forecast
 from dsgejax.analysis.history import require_sample, sample_periods, smoothed_variables
 from dsgejax.analysis.hypotheses import likelihood_ratio_test
-from dsgejax.analysis.predictions import predictions
+from dsgejax.analysis.predictions import prediction_errors, predictions
 from dsgejax.analysis.stata_reports import Report
 from dsgejax.data.stata.files import ORIGINS
 from dsgejax.estimation.maximum_likelihood import Fit
@@ -20,7 +20,7 @@ from dsgejax.model.stability import stability
 from dsgejax.posterior.posterior import Posterior
 from dsgejax.report.path_plots import plot_paths
 from dsgejax.report.stata_tables import print_frame, print_stability, report_json
-from dsgejax.script.dynare.estimation import maximum, sample
+from dsgejax.script.fitting import maximum, sample
 from dsgejax.script.stata.draws import show_summary
 from dsgejax.script.state import State
 from dsgejax.script.step import Step, frame_of
@@ -139,10 +139,9 @@ def predict(step: Step, state: State) -> None:
     if not options.get("residuals"):
         step.series("predictions", title, table)
         return
-    sample = require_sample(solutions)
-    data = (sample["transformed"] + sample["removed_mean"]).sel(series=list(names)).values.T.ravel()
-    residuals = pd.DataFrame({"residual": data - table["estimate"], "rmse": table["rmse"]})
-    step.series("residuals", f"Errors of the {title[0].lower()}{title[1:]}", residuals)
+    step.series(
+        "residuals", f"Errors of the {title[0].lower()}{title[1:]}", prediction_errors(solutions, table)
+    )
 
 
 def estimates_store(step: Step, state: State) -> None:

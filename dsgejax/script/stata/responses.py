@@ -10,9 +10,7 @@ from matplotlib.figure import Figure
 
 from dsgejax.analysis import delta_method
 from dsgejax.analysis.bands import labelled
-from dsgejax.analysis.responses import impulse_responses
-from dsgejax.inference.diagnostics.intervals import highest_density_interval
-from dsgejax.inference.priors.distributions import equal_tails
+from dsgejax.analysis.response_tables import posterior_responses
 from dsgejax.report.path_plots import plot_responses
 from dsgejax.report.stata_tables import print_frame
 from dsgejax.script.stata.draws import credible_level, result_of
@@ -44,18 +42,8 @@ def irf_create(step: Step, state: State) -> None:
             """The options of `create` hold unless the table or the graph has others."""
             level = options.get("clevel", credible_level(step, state))
             is_hpd = options.get("hpd") or (step.options.get("hpd") and not options.get("equaltailed"))
-            draws = impulse_responses(result, horizon, quantiles=None)
-            draws = draws.transpose("draw", "shock", "variable", "horizon")
-            values = draws.to_numpy().reshape(len(draws), -1)
-            ends = (
-                highest_density_interval(values, level / 100)
-                if is_hpd
-                else np.quantile(values, equal_tails(level), 0)
-            )
-            centre = np.median(values, axis=0) if options.get("median") else values.mean(axis=0)
-            axes = [draws.indexes[name] for name in draws.dims[1:]]
-            index = pd.MultiIndex.from_product(axes, names=["shock", "variable", "step"])
-            table = pd.DataFrame(np.transpose([centre, values.std(axis=0), *ends]), index, _COLUMNS)
+            is_median = bool(options.get("median"))
+            table = posterior_responses(result, horizon, level, hpd=bool(is_hpd), median=is_median)
             table.attrs = {"level": level, "kind": " highest-density" * bool(is_hpd)}
             return table
     else:

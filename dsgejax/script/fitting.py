@@ -1,0 +1,104 @@
+"""Maximum likelihood and sampling as a step of a file, in either language."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dsgejax.errors import warn
+from dsgejax.estimation import run_folder
+from dsgejax.estimation.draws import sample_posterior
+from dsgejax.estimation.estimate import add_groups
+from dsgejax.estimation.maximum_likelihood import Fit, maximize_likelihood
+from dsgejax.estimation.mode_table import Records, mode_table
+from dsgejax.estimation.result import parameter_intervals, summarize
+from dsgejax.estimation.summary import save_summary, summary_of
+from dsgejax.inference.diagnostics.intervals import HPD_LEVEL
+from dsgejax.posterior.posterior import Posterior
+from dsgejax.progress import stage
+from dsgejax.report import run_sections
+from dsgejax.report.console_summary import print_summary
+from dsgejax.report.page import Text
+from dsgejax.report.stata_tables import print_fit
+from dsgejax.report.writing import write_report
+from dsgejax.script.step import Step
+
+
+def maximum(step: Step, posterior: Posterior, check_identification: bool | None = None) -> Fit:
+    seed = step.choices.seed or 0
+    fit = maximize_likelihood(
+        posterior, check_identification=check_identification, seed=seed, progress=step.choices.progress
+    )
+    step.results |= {"log_likelihood": fit.log_likelihood, "nobs": posterior.nobs}
+    title = f"{posterior.description}. Log likelihood {fit.log_likelihood:.4f}"
+    step.table("parameters", title, fit.parameters.rename_axis("parameter"), lambda *_: print_fit(fit))
+    list_modes(step, fit.modes)
+    return fit
+
+
+def sample(step: Step, posterior: Posterior, thinning: int = 1, **settings: Any) -> xr.DataTree:
+    """Sample, and save the run in a folder of its own, as `dsgejax estimate` does."""
+    level = hpd_level(step)
+    folder = step.choices.out / step.stem("estimation") if step.choices.out else None
+    if folder:
+        run_folder.prepare(folder, step.choices.overwrite)
+    else:
+        warn("the draws will not be kept: pass --out DIR to keep them", step.command.place)
+    result, target = sample_posterior(
+        posterior, seed=step.choices.seed, progress=step.choices.progress, **settings
+    )
+    if thinning > 1:
+        result = _thinned(result, thinning)
+    try:
+        if folder:
+            run_folder.save_run(result, folder, overwrite=True)
+            run_folder.discard_report(folder)
+        result = add_groups(result, posterior, target, progress=step.choices.progress)
+    finally:  # the estimates are shown whatever happens to the rest
+        step.results |= (answer := summary_of(result, level))
+        if step.prints:
+            print_summary(posterior.description, result, answer)
+            print()
+            step.printed = True
+    if not answer["converged"] and not any("though they agree" in note for note in answer["warnings"]):
+        option = "mh_replic" if settings["sampler"] == "rwmh" else "mcmcsize()"
+        step.say(
+            f"Under `run`, the file sets the number of draws: raise {option}, or use `dsgejax estimate`."
+        )
+    if folder:
+        run_folder.save_run(result, folder, overwrite=True)
+        save_summary(answer, folder)
+        with stage("Report", show=step.choices.progress):
+            write_report(result, folder)
+        summary = summarize(result)
+        step.blocks.append(run_sections.convergence(result, summary).blocks[0])
+        table = summary[["mean", "sd", "q05", "q95", "ess_bulk", "r_hat"]].rename_axis("parameter")
+        table = table.join(parameter_intervals(result, level))
+        step.table("parameters", posterior.description, table, lambda *_: None)
+        step.results |= answer
+        step.blocks.append(Text(f"The highest-density intervals, hpd, hold {100 * level:g}% of the draws."))
+        step.say(f"The draws and their own report are in {folder.name}, beside the page of this file.")
+    return result
+
+
+def _thinned(result: xr.DataTree, thinning: int) -> xr.DataTree:
+    result = result.isel(draw=slice(None, None, thinning))
+    kept = result["posterior"].sizes["draw"]
+    for group in ("posterior", "sample_stats"):
+        result[group] = result[group].to_dataset().assign_coords(draw=np.arange(kept))
+    options = json.loads(result.attrs["options"]) | {"draws": kept, "thinning": thinning}
+    result.attrs["options"] = json.dumps(options)
+    return result
+
+
+def list_modes(step: Step, modes: Records) -> None:
+    if len(modes) > 1:
+        step.table("modes", f"{len(modes)} modes", mode_table(modes))
+    step.results["modes"] = modes
+
+
+def hpd_level(step: Step) -> float:
+    if not (level := step.share("mh_conf_sig", HPD_LEVEL)):
+        raise step.error("mh_conf_sig must be above 0")
+    return level
