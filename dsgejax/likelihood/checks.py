@@ -6,11 +6,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool
 
 from dsgejax.errors import DsgeError, InputError, SolutionError, collecting, warn
-from dsgejax.inference.priors.joint import Priors
 from dsgejax.language.specification import Estimated
-from dsgejax.likelihood.kalman import observable_rows
+from dsgejax.likelihood.measurement import estimated_names, estimated_values, observable_rows
 from dsgejax.likelihood.observations import Observations
 from dsgejax.likelihood.settings import Settings
 from dsgejax.model.model import Model, at_point
@@ -39,28 +39,29 @@ def with_criterium(model: Model, settings: Settings) -> Model:
     return Model(replace(model.spec, qz_criterium=None), model.dynamics, model.overrides)
 
 
-def structural_unit_roots(model: Model, priors: Priors, theta: np.ndarray) -> UnitRoots | None:
+def structural_unit_roots(model: Model) -> UnitRoots | None:
     """The model's unit roots, which must not depend on the estimated parameters."""
     roots = model.unit_roots
     if not roots.number:
         return None
     margin = max(model.radius - 1, UNIT_ROOT_MARGIN)
-    for index, name in enumerate(priors.names):
+    names, theta = estimated_names(model), estimated_values(model)
+    for index, name in enumerate(names):
         # Only a parameter near ±1 is tried: one solution each would be slow for a large model.
         moved = theta.copy()
         moved[index] *= 1 - 1e-3 - 2 * margin
         if abs(abs(theta[index]) - 1) < 9e-6 + margin:
-            nearby = at_point(model, priors.names, moved)
+            nearby = at_point(model, names, moved)
             if nearby.qz_rule.status == 0 and nearby.unit_roots.number < roots.number:
                 raise InputError(
                     f"'{name}' starts at {theta[index]:g}, which gives the model a unit root",
-                    priors.estimated[index].place,
+                    model.spec.estimated[index].place,
                     "Start it inside the stationary region, or fix it there instead of estimating it.",
                 )
     return roots
 
 
-def check_regular(model: Model, patterns: np.ndarray) -> None:
+def check_regular(model: Model, patterns: Bool[np.ndarray, "patterns series"]) -> None:
     """Refuse series that are observed together though the model ties them exactly.
 
     That is so when their spectral density is singular, at one arbitrary frequency and so at all.

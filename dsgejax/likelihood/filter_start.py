@@ -3,17 +3,17 @@
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Float
 
 from dsgejax.backend.selection import place, take_rows
 from dsgejax.errors import InputError, SolutionError, warn
 from dsgejax.language.expression import Expression, evaluate, number, substitute, symbol, symbols
 from dsgejax.language.specification import Assignment, Specification
+from dsgejax.likelihood.measurement import estimated_names, estimated_values, observable_rows
 from dsgejax.likelihood.observations import Observations
 from dsgejax.likelihood.settings import Settings
 from dsgejax.model.model import Model
@@ -27,27 +27,31 @@ _UNSUPPORTED = {4: "the fixed point of the Riccati equation", 5: "a wide prior o
 class InitialState:
     """`filter_initial_state`: the mean of the states' deviations, as a function of the parameters."""
 
-    def __init__(self, model: Model, names: tuple[str, ...]) -> None:
+    def __init__(self, model: Model) -> None:
         spec, states = model.spec, model.dynamics.timing.states
         self._lines = {_state_row(spec, states, line): line for line in spec.blocks.filter_initial_state}
         self._size, self._places = len(states), [states.index(row) for row in self._lines]
         self._logged = np.array(
             [spec.loglinear and line.target.op == "variable" for line in self._lines.values()]
         )
-        self._unknowns = [symbol("parameter", name) for name in names]
+        self._unknowns = [symbol("parameter", name) for name in estimated_names(model)]
         self._formulas = [_in_terms_of(model, self._unknowns, line) for line in self._lines.values()]
         self.description = ", ".join(f"{x.target.name}({x.target.shift})" for x in self._lines.values())
         self._by_draw = jax.jit(jax.vmap(self.__call__))
-        self.check(np.array([model.parameters[name] for name in names]))
+        self.check(estimated_values(model))
 
-    def __call__(self, theta: Array, steady_state: Array) -> Array:
+    def __call__(
+        self, theta: Float[Array, " parameters"], steady_state: Float[Array, " variables"]
+    ) -> Float[Array, " states"]:
         formulas = Formulas((len(self._formulas),), {(i,): x for i, x in enumerate(self._formulas)})
         (values,) = fill([formulas], dict(zip(self._unknowns, jnp.unstack(theta), strict=True)))
         both = jnp.stack([values, take_rows(steady_state, list(self._lines))])
         both = jnp.where(self._logged, jnp.log(jnp.where(self._logged, both, 1.0)), both)
         return place(both[0] - both[1], self._places, self._size)
 
-    def by_draw(self, theta: np.ndarray, steady_state: np.ndarray) -> np.ndarray:
+    def by_draw(
+        self, theta: Float[np.ndarray, "draws parameters"], steady_state: Float[np.ndarray, "draws variables"]
+    ) -> Float[np.ndarray, "draws states"]:
         return np.asarray(self._by_draw(theta, steady_state))
 
     def check(self, theta: np.ndarray) -> None:
@@ -70,7 +74,7 @@ class FilterStart:
     initial: InitialState | None = None
 
     @property
-    def assumptions(self) -> dict[str, Any]:
+    def assumptions(self) -> dict[str, object]:
         """Only what is not the default."""
         stated = {
             "Harvey_scale_factor": self.wide != WIDE_VARIANCE and self.wide,
@@ -90,25 +94,22 @@ def read_lik_init(settings: Settings) -> int:
     return int(settings.count("lik_init", 1, range(1, 4)))
 
 
-def read_start(model: Model, names: tuple[str, ...], settings: Settings, is_var: bool) -> FilterStart:
+def read_initial_state(model: Model) -> InitialState | None:
     """`model` is solvable at its calibration."""
+    return InitialState(model) if model.spec.blocks.filter_initial_state else None
+
+
+def read_start(model: Model, settings: Settings) -> FilterStart:
     conditional, lines = bool(settings.get("conditional_likelihood")), model.spec.blocks.filter_initial_state
-    if is_var:
-        if conditional:
-            warn("a DSGE-VAR runs no filter, so conditional_likelihood has no effect", settings.place)
-        if lines:
-            warn(
-                "a DSGE-VAR runs no filter, so filter_initial_state leaves its density alone", lines[0].place
-            )
-    elif conditional and lines:
+    if conditional and lines:
         message = "conditional_likelihood starts at the steady state, so only the smoother uses these values"
         warn(message, lines[0].place)
     wide = 0.0
-    if not is_var and settings.get("lik_init") == 2:
+    if settings.get("lik_init") == 2:
         wide = settings.get("harvey_scale_factor", WIDE_VARIANCE)
         if not isinstance(wide, Real) or not 0 < float(wide) < math.inf:
             raise InputError(f"Harvey_scale_factor must be a positive number, not {wide}", settings.place)
-    return FilterStart(float(wide), conditional and not is_var, InitialState(model, names) if lines else None)
+    return FilterStart(float(wide), conditional, read_initial_state(model))
 
 
 def check_conditional(model: Model, sample: Observations, settings: Settings) -> None:
@@ -121,10 +122,7 @@ def check_conditional(model: Model, sample: Observations, settings: Settings) ->
             x for x, v in zip(names, np.diagonal(covariance), strict=True) if v or f"stderr {x}" in estimated
         ]
 
-    shocks, rows = (
-        random(model.shocks, point.shock_covariance),
-        list(map(model.variables.index, model.observables)),
-    )
+    shocks, rows = (random(model.shocks, point.shock_covariance), observable_rows(model))
     impact = np.asarray(model.qz_rule.impact)[np.ix_(rows, list(map(model.shocks.index, shocks)))]
     for axis in (0, 1):
         impact = impact / np.maximum(np.linalg.norm(impact, axis=axis, keepdims=True), 1e-300)

@@ -1,77 +1,119 @@
-"""From parameters to the state-space form of the observables, and to its exact likelihood."""
+"""The exact likelihood of a linear Gaussian model, by the Kalman filter."""
 
-from typing import NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import Any, TypeAlias
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Bool, Float
 
+from dsgejax.arrays import AnyArray
 from dsgejax.backend.selection import take_rows
-from dsgejax.likelihood.filter_start import WIDE_VARIANCE as WIDE_VARIANCE
-from dsgejax.likelihood.filter_start import FilterStart
+from dsgejax.errors import InputError, warn
+from dsgejax.likelihood.filter_start import check_conditional, read_lik_init, read_start
+from dsgejax.likelihood.linear import LinearLikelihood
+from dsgejax.likelihood.measurement import deviations, estimated_values, observable_rows, state_space
 from dsgejax.likelihood.observations import Observations
+from dsgejax.likelihood.protocol import Likelihood, Solved
+from dsgejax.likelihood.settings import Settings
 from dsgejax.model.model import Model
-from dsgejax.solvers.first_order import Rule
-from dsgejax.solvers.linearization import Linearization
-from dsgejax.solvers.status import Status
 from dsgejax.statespace.conditional import conditional_filter
 from dsgejax.statespace.filtering import Method, log_likelihood
 from dsgejax.statespace.inversion import is_invertible
 from dsgejax.statespace.sequential import sequential_filter
 from dsgejax.statespace.system import Start, StateSpace, from_shocks, in_units, stationary_start
-from dsgejax.statespace.terms import Ranks, Terms
-from dsgejax.statespace.unit_roots import UnitRoots, diffuse_start
+from dsgejax.statespace.terms import Ranks, Terms, diffuse_ranks
+from dsgejax.statespace.unit_roots import diffuse_start
+
+Values: TypeAlias = Float[AnyArray, "periods series"]
 
 
-class Solved(NamedTuple):
-    point: Linearization
-    rule: Rule
-    system: StateSpace
-    """With the states in the model's `state_units`."""
-    initial: Array | None = None
-    """The mean of the state before the first row, unless it is zero."""
+class KalmanLikelihood(LinearLikelihood[Values]):
+    """From a stationary, wide or exact diffuse start, or conditional on a start at the steady state."""
 
+    name = "the Kalman likelihood"
 
-class KalmanLikelihood:
-    """The pure functions of one model, one set of free parameters and one shape of sample.
+    def __init__(self, model: Model, sample: Observations, settings: Settings) -> None:
+        super().__init__(model, sample, settings, read_start(model, settings))
+        self.lik_init = read_lik_init(settings)
+        self.method: Method = settings.get("filter", "auto")
+        self.states, self._sample, self.ranks = model.dynamics.timing.states, sample, Ranks()
+        self._invertible = is_invertible(state_space(model, model.calibrated[0], model.qz_rule))
+        if self.unit_roots and not self.filter_start.conditional:
+            self._start_diffuse(self.unit_roots.number)
 
-    `model` must be solvable at its calibration, which is where the solvers start.
-    """
+    def check(self, sample: Observations) -> None:
+        if self.filter_start.conditional:
+            check_conditional(self.model, sample, self.settings)
+        super().check(sample)
 
-    def __init__(
-        self,
-        model: Model,
-        names: tuple[str, ...],
-        sample: Observations,
-        filter_start: FilterStart,
-        unit_roots: UnitRoots | None,
-        method: Method,
-    ) -> None:
-        self.model, self.sample, self.unit_roots, self.method = model, sample, unit_roots, method
-        self.filter_start, self.wide = filter_start, filter_start.wide
-        self.reference = np.array([model.parameters[name] for name in names])
-        self.linearize = model.dynamics.as_function(model.spec, names)
-        self.states = model.dynamics.timing.states
-        self.observables = observable_rows(model)
-        self.ranks = Ranks()
-        self.invertible = is_invertible(state_space(model, model.calibrated[0], model.qz_rule))
+    def check_prior(self, terms: Sequence[str]) -> None:
+        if self.filter_start.conditional:
+            self._refuse_endogenous_prior("conditional_likelihood")
+        elif self.filter_start.wide:
+            self._refuse_endogenous_prior("lik_init=2")
+        elif self.unit_roots:
+            self._refuse_endogenous_prior("unit roots")
 
-    def solve(self, theta: Array) -> Solved:
-        point = self.linearize(theta)
-        radius = self.model.radius if self.wide or self.unit_roots else self.model.stationary_radius
-        rule = self.model.solve_fast(point, radius)
-        initial = stated(theta, point.steady_state) if (stated := self.filter_start.initial) else None
-        return Solved(point, rule, state_space(self.model, point, rule), initial)
+    def signature(self, sample: Observations) -> Hashable:
+        time = sample.time.tobytes() if self.model.spec.trends else None
+        pattern = sample.observed.shape, np.packbits(sample.observed).tobytes()
+        return pattern, sample.presample, sample.demeaned, self.lik_init, self.method, time
 
-    def means(self, point: Linearization) -> Array:
-        """The observables' means in each row of the sample."""
-        level = take_rows(point.steady_state, self.observables)
-        constant = jnp.log(level) if self.model.spec.loglinear else level
-        return (0.0 if self.sample.demeaned else constant) + self.sample.time[:, None] * point.trends
+    def prepare(self, sample: Observations) -> Values:
+        return sample.values
 
-    def start(self, solved: Solved) -> Start:
+    def describe(self, sample: Observations) -> str:
+        presample = f", {sample.presample} of them presample" * bool(sample.presample)
+        start = {1: "stationary", 2: "wide", 3: "exact diffuse"}[self.lik_init]
+        rows = f"{sample.span(counted=False)} ({len(sample.values)} rows{presample})"
+        return rows if self.filter_start.conditional else f"{rows}, {start} start"
+
+    def __call__(
+        self, theta: Float[Array, " parameters"], data: Values, solved: Solved | None = None
+    ) -> Float[Array, ""]:
+        solved = solved or self.solve(theta)
+        if self.filter_start.conditional:
+            return solved.density(-self._deviances(solved, data)[self._sample.presample :].sum() / 2)
+        total = log_likelihood(
+            solved.system,
+            self._start(solved),
+            deviations(self.model, solved.point, self._sample, data),
+            self._sample.observed,
+            presample=self._sample.presample,
+            ranks=self.ranks,
+            first=self._first_row(solved),
+            method=self.method,
+            invertible=self._invertible,
+            scales=self.model.scales,
+        )
+        return solved.density(total)
+
+    def of_rows(
+        self, theta: Float[Array, " parameters"], values: Values, counted: Bool[AnyArray, " periods"]
+    ) -> Float[Array, ""]:
+        """The log likelihood of the rows that `counted` marks, for complete and stationary series."""
+        solved = self.solve(theta)
+        deviances = self._deviances(solved, values)
+        return solved.density(-jnp.sum(jnp.where(counted, deviances, 0.0)) / 2)
+
+    def terms(self, solved: Solved, values: Values) -> Terms:
+        """Each row's part of the likelihood, from the sequential filter."""
+        first = self._first_row(solved)
+        centred = deviations(self.model, solved.point, self._sample, values)
+        if self.filter_start.conditional:
+            return conditional_filter(solved.system, centred)
+        return sequential_filter(solved.system, self._start(solved), centred, self._sample.observed, first)
+
+    def _deviances(self, solved: Solved, values: Values) -> Float[Array, " periods"]:
+        """Minus twice the log density of each row, if it is complete, given those before it."""
+        terms = self.terms(solved, values)
+        return terms.log_det + terms.quadratic[:, 0, 0] + values.shape[1] * np.log(2 * np.pi)
+
+    def _start(self, solved: Solved) -> Start:
         """The state before the first row. Under a wide start that row depends only on its mean."""
-        if self.wide:
+        if self.filter_start.wide:
             size = len(self.states)
             start = Start(jnp.zeros(size), jnp.zeros((size, size)), jnp.zeros((size, 0)))
         elif not self.unit_roots:
@@ -82,66 +124,32 @@ class KalmanLikelihood:
             start if solved.initial is None else start._replace(mean=solved.initial / self.model.state_units)
         )
 
-    def wide_first_row(self, solved: Solved) -> StateSpace:
-        """The system of the first period under `lik_init=2`."""
+    def _first_row(self, solved: Solved) -> StateSpace | None:
+        """The system of the first period, which is one of its own under `lik_init=2`."""
+        if not (wide := self.filter_start.wide):
+            return None
         system, everything = solved.system, np.eye(len(solved.rule.policy))
-        states, observables = take_rows(everything, self.states), take_rows(everything, self.observables)
+        states = take_rows(everything, self.states)
+        observables = take_rows(everything, observable_rows(self.model))
         past = [jnp.zeros_like(x) if solved.initial is None else x for x in system[:2]]
         noise = solved.point.noise_covariance
-        own = from_shocks(past[0], states, past[1], observables, self.wide * jnp.asarray(everything), noise)
+        own = from_shocks(past[0], states, past[1], observables, wide * jnp.asarray(everything), noise)
         return in_units(own, self.model.state_units)._replace(transition=past[0], observation=past[1])
 
-    def terms(self, solved: Solved, values: Array) -> Terms:
-        """Each row's part of the likelihood, from the sequential filter."""
-        first = self.wide_first_row(solved) if self.wide else None
-        deviations = values - self.means(solved.point)
-        if self.filter_start.conditional:
-            return conditional_filter(solved.system, deviations)
-        return sequential_filter(solved.system, self.start(solved), deviations, self.sample.observed, first)
-
-    def __call__(self, theta: Array, values: Array, solved: Solved | None = None) -> Array:
-        """Minus infinity where there is no unique stable solution, or no density."""
-        solved = solved or self.solve(theta)
-        total = (
-            self._conditional(solved, values)
-            if self.filter_start.conditional
-            else self._exact(solved, values)
-        )
-        valid = (solved.point.status == Status.OK) & (solved.rule.status == Status.OK) & jnp.isfinite(total)
-        return jnp.where(valid, total, -jnp.inf)
-
-    def _conditional(self, solved: Solved, values: Array) -> Array:
-        terms = self.terms(solved, values)
-        by_row = terms.log_det + terms.quadratic[:, 0, 0] + values.shape[1] * np.log(2 * np.pi)
-        return -by_row[self.sample.presample :].sum() / 2
-
-    def _exact(self, solved: Solved, values: Array) -> Array:
-        return log_likelihood(
-            solved.system,
-            self.start(solved),
-            values - self.means(solved.point),
-            self.sample.observed,
-            presample=self.sample.presample,
-            ranks=self.ranks,
-            first=self.wide_first_row(solved) if self.wide else None,
-            method=self.method,
-            invertible=self.invertible,
-            scales=self.model.scales,
-        )
+    def _start_diffuse(self, roots: int) -> None:
+        terms = jax.jit(lambda theta, values: self.terms(self.solve(theta), values))
+        found = jax.device_get(terms(estimated_values(self.model), self._sample.values))
+        self.ranks = diffuse_ranks(found, self._sample.presample)
+        if self.lik_init == 1 and self.ranks.whole:
+            warn(
+                f"the model has {roots} unit root{'s' * (roots > 1)} and its observables are not stationary, "
+                "so the exact diffuse filter is used"
+            )
+        self.lik_init = 3
 
 
-def observable_rows(model: Model) -> list[int]:
-    return [model.variables.index(name) for name in model.observables]
-
-
-def state_space(model: Model, point: Linearization, rule: Rule) -> StateSpace:
-    states, observables = model.dynamics.timing.states, observable_rows(model)
-    system = from_shocks(
-        take_rows(rule.policy, states),
-        take_rows(rule.impact, states),
-        take_rows(rule.policy, observables),
-        take_rows(rule.impact, observables),
-        point.shock_covariance,
-        point.noise_covariance,
-    )
-    return in_units(system, model.state_units)
+def require_kalman(likelihood: Likelihood[Any]) -> KalmanLikelihood:
+    """For a use that needs the filter."""
+    if not isinstance(likelihood, KalmanLikelihood):
+        raise InputError(f"this needs the Kalman likelihood, but the posterior is {likelihood.name}'s")
+    return likelihood

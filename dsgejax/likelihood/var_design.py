@@ -3,14 +3,16 @@
 import json
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
+from dsgejax.arrays import SameArray
 from dsgejax.data import transform_data
 from dsgejax.errors import InputError, Place
 from dsgejax.inference.priors.joint import TRUNCATION, Priors
@@ -24,6 +26,7 @@ LAGS, MOST_LAGS = 4, 48
 _HEAVIEST = 10.0
 """Where the default prior of λ ends, unless that is under ten times its bound."""
 _FORMS = "Give a positive number, inf, estimate, uniform(LOW, HIGH), gamma(MEAN, SD), or off."
+Fixed = TypeVar("Fixed")
 
 
 @dataclass(frozen=True)
@@ -34,8 +37,8 @@ class VarDesign:
     series: tuple[str, ...]
     cointegration: tuple[str, ...]
     """Each relation, as a combination of the observed growth rates."""
-    relations: np.ndarray
-    """Their weights, by relation and series."""
+    relations: Float[np.ndarray, "relations series"]
+    """Their weights."""
 
     @property
     def size(self) -> int:
@@ -53,7 +56,7 @@ class VarDesign:
         return [*(f"{name}(-{lag})" for lag in range(1, self.lags + 1) for name in self.series), *self.levels]
 
     @property
-    def options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, object]:
         """The arguments of `Posterior` that ask for it, in JSON's own types."""
         weight = "inf" if self.weight == math.inf else self.weight
         return {"dsge_var": weight, "lags": self.lags, "cointegration": list(self.cointegration)}
@@ -63,7 +66,9 @@ class VarDesign:
         """What a run's `observed_data` keeps of it."""
         return {"dsge_var": json.dumps(self.options)}
 
-    def split(self, names: Sequence[str], theta: Any, fixed: Any) -> tuple[Any, Any]:
+    def split(
+        self, names: Sequence[str], theta: SameArray, fixed: Fixed
+    ) -> tuple[SameArray | Fixed, SameArray]:
         """λ and the standardised levels, from parameters on the last axis and λ's value if it is fixed."""
         levels = theta[..., np.array([names.index(name) for name in self.levels], dtype=int)]
         return (theta[..., names.index(WEIGHT)] if WEIGHT in names else fixed), levels
@@ -117,7 +122,7 @@ def read_lags(settings: Settings, default: int) -> int:
     return int(settings.count(name, default, range(1, MOST_LAGS + 1)))
 
 
-def read_weight(asked: Any, place: Place | None = None) -> float | str:
+def read_weight(asked: object, place: Place | None = None) -> float | str:
     text = ESTIMATE if asked is True else str(asked).strip().lower()
     if text == ESTIMATE or _prior(text):
         return text
@@ -130,7 +135,7 @@ def read_weight(asked: Any, place: Place | None = None) -> float | str:
     return weight
 
 
-def stored_design(attributes: Mapping[Any, Any], series: Sequence[str]) -> VarDesign | None:
+def stored_design(attributes: Mapping[Hashable, Any], series: Sequence[str]) -> VarDesign | None:
     """From the attributes of `observed_data`."""
     if "dsge_var" not in attributes:
         return None
@@ -148,28 +153,17 @@ def var_description(attributes: Mapping[Any, Any]) -> str:
     return f"DSGE-{'VECM' if options['cointegration'] else 'VAR'}({options['lags']}), lambda {shown}"
 
 
-def with_var_parameters(model: Model, design: VarDesign | None, rows: int, settings: Settings) -> Model:
-    """The model with λ among its estimated parameters just if it is estimated, and with the levels."""
-    spec, place = model.spec, settings.place or Place(model.name)
-    estimated = [each for each in spec.estimated if not is_var_parameter(each.name)]
-    if design and isinstance(design.weight, str):
-        at = next((i for i, each in enumerate(spec.estimated) if each.name == WEIGHT), len(estimated))
-        estimated.insert(at, _estimated_weight(spec, design, rows, settings))
-    elif design:
-        design.require_proper(float(design.weight), rows, settings.source("dsge_var"))
-    if design:
-        estimated += [
-            Estimated(name, place, prior=PriorStatement("normal", 0.0, 1.0)) for name in design.levels
-        ]
-    if not design and tuple(estimated) == spec.estimated:
-        return model
-    parameters = {each.name: math.nan for each in estimated} | model.parameters
-    calibration = replace(spec.calibration, parameters=parameters)
-    spec = replace(spec, estimated=tuple(estimated), calibration=calibration)
-    return Model(spec, model.dynamics, model.overrides)
+def var_parameters(model: Model, design: VarDesign, rows: int, settings: Settings) -> tuple[Estimated, ...]:
+    """λ if it is estimated, and the levels."""
+    place, standard = settings.place or Place(model.name), PriorStatement("normal", 0.0, 1.0)
+    levels = [Estimated(name, place, prior=standard) for name in design.levels]
+    if isinstance(design.weight, str):
+        return _estimated_weight(model.spec, design, rows, settings), *levels
+    design.require_proper(design.weight, rows, settings.source("dsge_var"))
+    return tuple(levels)
 
 
-def with_values(model: Model, values: Mapping[str, Any]) -> Model:
+def with_values(model: Model, values: Mapping[str, float]) -> Model:
     """As `with_parameters`, but it also takes those parameters that only a DSGE-VAR's posterior will add."""
     added = {name: math.nan for name in values if is_var_parameter(name) and name not in model.parameters}
     calibration = replace(model.spec.calibration, parameters=model.parameters | added)
@@ -213,7 +207,7 @@ def _prior(text: str) -> PriorStatement | None:
     return PriorStatement("gamma", first, second)
 
 
-def _design(weight: float | str, lags: int, series: Sequence[str], cointegration: Any) -> VarDesign:
+def _design(weight: float | str, lags: int, series: Sequence[str], cointegration: object) -> VarDesign:
     texts = [cointegration] if isinstance(cointegration, str) else cointegration
     if not isinstance(texts, Sequence) or not all(isinstance(text, str) for text in texts):
         raise InputError('cointegration must be a list of relations, such as ["dc - dy", "dinve - dy"]')

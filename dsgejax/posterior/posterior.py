@@ -9,26 +9,26 @@ from typing import Any, NoReturn
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array
 
-from dsgejax.errors import InputError, as_dict, as_numbers, collecting, warn, wrong_type
+from dsgejax.errors import InputError, as_dict, as_numbers, collecting, wrong_type
 from dsgejax.inference.priors.joint import TRUNCATION, Priors
-from dsgejax.likelihood.checks import check_regular, structural_unit_roots, warn_of_mismatch, with_criterium
-from dsgejax.likelihood.dsge_var import VarLikelihood, check_design, require_complete, var_data
-from dsgejax.likelihood.filter_start import check_conditional, read_lik_init, read_start
-from dsgejax.likelihood.kalman import KalmanLikelihood
-from dsgejax.likelihood.observations import Data, observations
-from dsgejax.likelihood.settings import read_settings
-from dsgejax.likelihood.var_design import WEIGHT, VarDesign, read_design, read_lags, with_var_parameters
-from dsgejax.model.model import Model, check_model, finite_value
+from dsgejax.likelihood.checks import with_criterium
+from dsgejax.likelihood.choice import choose_likelihood, with_own_parameters
+from dsgejax.likelihood.dsge_var import require_var
+from dsgejax.likelihood.filter_start import FilterStart
+from dsgejax.likelihood.kalman import KalmanLikelihood, require_kalman
+from dsgejax.likelihood.measurement import counted_rows
+from dsgejax.likelihood.observations import Data, Observations
+from dsgejax.likelihood.settings import Settings, read_settings
+from dsgejax.likelihood.var_design import VarDesign
+from dsgejax.model.model import Model, at_point, check_model, finite_value
+from dsgejax.model.stability import require_stable
 from dsgejax.posterior.admissible import admissible_point
-from dsgejax.posterior.explanation import describe, explain
 from dsgejax.posterior.solvable import solvable_point
 from dsgejax.posterior.starting import constrained_start, starting_values
 from dsgejax.posterior.terms.combined import PriorTerms, read_terms
 from dsgejax.statespace.filtering import Method
-from dsgejax.statespace.terms import diffuse_ranks
-from dsgejax.statespace.unit_roots import UnitRoots
 
 BY_NAME = 'For values by name, pass posterior.theta({"NAME": VALUE}).'
 
@@ -78,35 +78,41 @@ class Posterior:
         check_model(model)
         if filter not in ("auto", "doubling", "sequential"):
             raise InputError(f"unknown filter '{filter}'", hint="Choose auto, doubling or sequential.")
-        self._stated = model.at("estimation")
-        self._choices: dict[str, Any] = {"presample": presample, "lik_init": lik_init, "prefilter": prefilter}
-        self._choices |= {"dsge_var": dsge_var, "lags": lags, "cointegration": cointegration}
-        self._filter = filter
-        self._read(data, sample=sample, first_obs=first_obs, nobs=nobs)
-        self._prepare()
+        stated = model.at("estimation")
+        settings = read_settings(
+            stated.spec,
+            sample=sample,
+            first_obs=first_obs,
+            nobs=nobs,
+            presample=presample,
+            lik_init=lik_init,
+            prefilter=prefilter,
+            filter=filter,
+            dsge_var=dsge_var,
+            lags=lags,
+            cointegration=cointegration,
+        )
+        self._assemble(
+            stated, choose_likelihood(stated, settings).read_sample(stated, data, settings), settings
+        )
 
-    def _prepare(self) -> None:
-        settings = self.settings
-        model = with_var_parameters(self._stated, self.var, self.counted, settings)
-        self.model = model = with_criterium(model, settings)
+    def _assemble(self, stated: Model, sample: Observations, settings: Settings) -> None:
+        self._stated, self.sample, self.settings = stated, sample, settings
+        kind = choose_likelihood(stated, settings)
+        own = kind.parameters(stated, sample, settings)
+        self.model = model = with_criterium(with_own_parameters(stated, own), settings)
         self.priors = Priors(model.spec.estimated, settings.get("prior_trunc", TRUNCATION))
         self.names = self.priors.names
         model.warn_of_stale(self.names)
-        start = starting_values(model, self.priors, settings, self._stated.spec.estimated)
-        constraints = settings.get("constraints", ())
-        self.restriction, self.initial = constrained_start(model, self.names, start, constraints)
-        self._require_proper(self.initial)
-
-        self.determinate, reference = solvable_point(model, self.priors, self.initial, self.restriction)
-        vars(self).pop("solvable", None)
-        self.filter_start = read_start(reference, self.names, settings, bool(self.var))
-        self._check_sample(reference)
-        roots = (
-            None if self.lik_init == 2 else structural_unit_roots(reference, self.priors, self.determinate)
+        start = starting_values(model, self.priors, settings, stated.spec.estimated)
+        self.restriction, self.initial = constrained_start(
+            model, self.names, start, settings.get("constraints", ()), [each.name for each in own]
         )
-        if self.var:
-            check_design(reference, self.names, self.var, self.sample.demeaned)
-        self._build(reference, roots)
+        self.determinate, reference = solvable_point(model, self.priors, self.initial, self.restriction)
+        self.likelihood = kind(reference, sample, settings)
+        self.data = self.likelihood.prepare(sample)
+        """The arrays that `density` takes: all that differs between posteriors that share a compilation."""
+        self.terms = PriorTerms(read_terms(self.likelihood, sample, settings), self.likelihood)
         self._log_prior = jax.jit(self.priors.log_density)
 
     def __repr__(self) -> str:
@@ -118,10 +124,10 @@ class Posterior:
         return admissible_point(self.terms, self.model, self.priors, self.determinate, self.restriction)
 
     @property
-    def assumptions(self) -> dict[str, Any]:
+    def assumptions(self) -> dict[str, object]:
         """By name, all that the file adds to plain priors and the usual filter. Most files add nothing."""
         priors = {f"the prior of {name}": note for name, note in self.priors.qualifications().items()}
-        return priors | self.terms.assumptions | self.filter_start.assumptions
+        return {**priors, **self.terms.assumptions, **self.likelihood.filter_start.assumptions}
 
     @property
     def nobs(self) -> int:
@@ -130,26 +136,40 @@ class Posterior:
     @property
     def counted(self) -> int:
         """The rows whose density the likelihood is: a VAR's T."""
-        return len(self.sample.values) - self.sample.presample
+        return counted_rows(self.sample)
 
     @property
     def options(self) -> dict[str, Any]:
-        """The sample and the filter's start, as they were settled."""
+        """The arguments that ask for this sample and this likelihood, as they were settled."""
         sample = self.sample
         rows = {"first_obs": sample.first_obs, "nobs": len(sample.values), "presample": sample.presample}
-        start = {"lik_init": self.lik_init, "prefilter": sample.demeaned}
-        return rows | start | (self.var.options if self.var else {})
-
-    @property
-    def kalman(self) -> KalmanLikelihood:
-        """The likelihood, for a use that needs the filter."""
-        if not isinstance(self.likelihood, KalmanLikelihood):
-            raise InputError("this needs the Kalman likelihood, but the posterior is a DSGE-VAR's")
-        return self.likelihood
+        return {**rows, **self.likelihood.options}
 
     @property
     def description(self) -> str:
-        return describe(self)
+        added = ", ".join([*self.terms.assumptions, *self.likelihood.filter_start.assumptions])
+        subject = f"{self.model.name}: {len(self.model.observables)} series"
+        return f"{subject}, {self.likelihood.describe(self.sample)}" + f", with {added}" * bool(added)
+
+    @property
+    def kalman(self) -> KalmanLikelihood:
+        return require_kalman(self.likelihood)
+
+    @property
+    def design(self) -> VarDesign:
+        return require_var(self.likelihood).design
+
+    @property
+    def var(self) -> VarDesign | None:
+        return getattr(self.likelihood, "design", None)
+
+    @property
+    def lik_init(self) -> int:
+        return self.options["lik_init"]
+
+    @property
+    def filter_start(self) -> FilterStart:
+        return self.likelihood.filter_start
 
     def log_likelihood(self, theta: Any) -> Array:
         return self.terms.log_likelihood(self._checked(theta), self.data)
@@ -164,13 +184,7 @@ class Posterior:
     @property
     def shape(self) -> Hashable:
         """All that `density` depends on besides the model and `data`."""
-        sample = self.sample
-        if self.var:  # The prior of an estimated λ is cut at a bound that depends on the rows.
-            prior = (self.var.weight, self.counted) if WEIGHT in self.names else None
-            return "var", self.var.lags, self.var.cointegration, sample.demeaned, prior
-        time = sample.time.tobytes() if self.model.spec.trends else None
-        pattern = sample.observed.shape, np.packbits(sample.observed).tobytes()
-        return pattern, sample.presample, sample.demeaned, self.lik_init, self._filter, time
+        return self.likelihood.signature(self.sample)
 
     def with_data(
         self,
@@ -181,59 +195,27 @@ class Posterior:
         nobs: int | None = None,
     ) -> "Posterior":
         """The same model and options on other rows. With an equal `shape` it shares the compiled code."""
-        rows: dict[str, Any] = {"sample": sample, "first_obs": first_obs, "nobs": nobs}
+        stated, choices = self._stated, {name: self.settings.get(name) for name in self.settings.chosen}
+        rows = {"sample": sample, "first_obs": first_obs, "nobs": nobs}
+        settings = read_settings(stated.spec, **choices | rows)
+        observed = self.likelihood.read_sample(stated, data, settings)
+        if self.likelihood.signature(observed) != self.shape:
+            other = Posterior.__new__(Posterior)
+            other._assemble(stated, observed, settings)
+            return other
+        self.likelihood.check(observed)
         other = copy(self)
-        other._read(data, **rows)
-        other.lik_init = self.lik_init
-        if other.var and other.shape != self.shape:
-            return Posterior(self._stated, data, filter=self._filter, **rows, **self._choices)
-        other._require_proper(other.initial)
-        other._check_sample(self.likelihood.model)
-        if other.shape != self.shape:
-            other._build(self.likelihood.model, self.likelihood.unit_roots)
+        other.sample, other.settings, other.data = observed, settings, self.likelihood.prepare(observed)
         return other
 
-    def with_weight(self, weight: float) -> "Posterior":
-        """The DSGE-VAR at this fixed λ. If its own is fixed too, they share the compiled code."""
-        other = copy(self)
-        other.var = replace(self.design, weight=float(weight))
-        other.data = self.data._replace(weight=np.float64(weight))
-        other._choices = self._choices | {"dsge_var": weight}
-        other.var.require_proper(weight, self.counted)
-        return other._prepared_again() if WEIGHT in self.names else other
+    def variant(self, sample: Observations, **choices: object) -> "Posterior":
+        """The same model on these rows, with some options changed. It repeats none of this one's warnings."""
+        other = Posterior.__new__(Posterior)
+        with collecting():
+            other._assemble(self._stated, sample, overridden(self.settings, **choices))
+        return other
 
-    def state_space(self) -> "Posterior":
-        """A DSGE-VAR's model under the Kalman likelihood, on the same rows given the same initial lags."""
-        other, lags = copy(self), self.design.lags
-        other.var, other.sample = None, self.sample.part(self.sample.presample - lags, None, lags)
-        other._choices = self._choices | {"dsge_var": False, "lags": lags, "cointegration": None}
-        other.data = other.sample.values
-        return other._prepared_again()
-
-    def shortened(self, rows: int) -> "Posterior":
-        """The DSGE-VAR on its initial lags and so many rows after them."""
-        other, design = copy(self), self.design
-        first = self.sample.presample - design.lags
-        other.sample = self.sample.part(first, self.sample.presample + rows, design.lags)
-        other.data = var_data(design, other.sample.values)
-        return other._prepared_again()
-
-    @property
-    def design(self) -> VarDesign:
-        """`var`, for a use that needs a DSGE-VAR."""
-        if not self.var:
-            raise InputError(
-                "this needs a DSGE-VAR",
-                hint="Add --dsge-var LAMBDA, or --dsge-var estimate; in Python, `dsge_var`.",
-            )
-        return self.var
-
-    def _prepared_again(self) -> "Posterior":
-        with collecting():  # the first preparation has given the same warnings
-            self._prepare()
-        return self
-
-    def density(self, theta: Array, data: Any) -> Array:
+    def density(self, theta: Array, data: object) -> Array:
         return self.terms.penalized(theta, data) + self._log_prior(theta)
 
     def theta(self, values: Mapping[str, float]) -> np.ndarray:
@@ -248,8 +230,11 @@ class Posterior:
     def explain(self, theta: Any) -> NoReturn:
         """Raise the error that says why the likelihood is minus infinity at theta."""
         theta = np.asarray(self._checked(theta))
-        self._require_proper(theta)
-        explain(self, theta)
+        model = at_point(self.model, self.names, theta)
+        if self.terms.terms:
+            require_stable(model)
+            self.terms.require(theta, model, self.data)
+        self.likelihood.explain(model, self.sample)
 
     def _checked(self, theta: Any) -> Array:
         theta = as_numbers("theta", theta, jnp.asarray, BY_NAME)
@@ -261,53 +246,9 @@ class Posterior:
             )
         return theta
 
-    def _read(self, data: Data, **rows: Any) -> None:
-        self.settings = settings = read_settings(self._stated.spec, **rows, **self._choices)
-        self.var = read_design(self._stated, settings)
-        self.lik_init = read_lik_init(settings)
-        lags = self.var.lags if self.var else read_lags(settings, 0)
-        self.sample = observations(self._stated.spec, data, settings, lags)
-        self.data: Any = self.sample.values
-        """The arrays that `density` takes: all that differs between posteriors that share a compilation."""
-        if self.var:
-            require_complete(self.sample, self.var)
-            self.data = var_data(self.var, self.sample.values[self.sample.presample - lags :])
-            if self.lik_init != 1 and "lik_init" in settings.chosen:
-                warn("a DSGE-VAR runs no filter, so lik_init has no effect")
-            self.lik_init = 1
 
-    def _check_sample(self, reference: Model) -> None:
-        if self.filter_start.conditional:
-            check_conditional(reference, self.sample, self.settings)
-        patterns, counts = np.unique(self.sample.observed, axis=0, return_counts=True)
-        # Tied series may share a few rows: the unknown start of the state gives those a density.
-        check_regular(reference, patterns[counts > len(reference.dynamics.timing.states)])
-        warn_of_mismatch(reference, self.sample)
-
-    def _require_proper(self, theta: np.ndarray) -> None:
-        if self.var:
-            self.var.require_proper(self.var.split(self.names, theta, self.var.weight)[0], self.counted)
-
-    def _build(self, reference: Model, roots: UnitRoots | None) -> None:
-        kalman = KalmanLikelihood(reference, self.names, self.sample, self.filter_start, roots, self._filter)
-        self.likelihood = VarLikelihood(kalman, self.names, self.var) if self.var else kalman
-        if roots and not self.var and not self.filter_start.conditional:
-            self._start_diffuse(roots.number)
-        terms = read_terms(kalman, self.names, self.settings, bool(self.var))
-        self.terms = PriorTerms(terms, kalman, self.likelihood)
-
-    def _start_diffuse(self, roots: int) -> None:
-        likelihood = self.kalman
-        terms = jax.jit(lambda theta, values: likelihood.terms(likelihood.solve(theta), values))
-        likelihood.ranks = diffuse_ranks(
-            jax.device_get(terms(self.determinate, self.sample.values)), self.sample.presample
-        )
-        if self.lik_init == 1 and likelihood.ranks.whole:
-            warn(
-                f"the model has {roots} unit root{'s' * (roots > 1)} and its observables are not stationary, "
-                "so the exact diffuse filter is used"
-            )
-        self.lik_init = 3
+def overridden(settings: Settings, **choices: object) -> Settings:
+    return replace(settings, options={**settings.options, **choices}, chosen=settings.chosen.union(choices))
 
 
 def check_posterior(posterior: object) -> None:

@@ -1,7 +1,7 @@
 """Where estimation starts."""
 
 import posixpath
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -41,15 +41,24 @@ def starting_values(
 
 
 def constrained_start(
-    model: Model, names: tuple[str, ...], theta: np.ndarray, constraints: Sequence[Constraint]
+    model: Model,
+    names: tuple[str, ...],
+    theta: np.ndarray,
+    constraints: Sequence[Constraint],
+    apart: Collection[str] = (),
 ) -> tuple[Restriction, np.ndarray]:
-    """What the constraints leave free of the model's own parameters, and starting values that meet them."""
+    """What the constraints leave free of the model's own parameters, and starting values that meet them.
+
+    The parameters `apart` are a likelihood's own, as is any of a DSGE-VAR's that the file estimates.
+    """
     restriction = restrict(names, constraints, model.parameters, keep=model.overrides)
     met = restriction.complete(theta[restriction.free])
     for name, before, after in zip(names, theta, met, strict=True):
         if name in model.overrides and not np.isclose(before, after, 1e-9, 1e-12):
             warn(f"'{name}' is set to {before:g}, but the constraints make it {after:g}")
-    own = np.array([not is_var_parameter(names[i]) for i in restriction.free], dtype=bool)
+    own = np.array(
+        [not (names[i] in apart or is_var_parameter(names[i])) for i in restriction.free], dtype=bool
+    )
     free = np.array(restriction.free, dtype=int)
     offset = restriction.offset + restriction.basis[:, ~own] @ met[free[~own]]
     return Restriction(free[own].tolist(), offset, restriction.basis[:, own]), met

@@ -1,15 +1,15 @@
 """Recursive out-of-sample forecasts of a DSGE-VAR, of its model alone, and of two VARs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from jax import Array
+from jaxtyping import Array, Float
 
 from dsgejax.analysis.dsge_var.draws import var_posterior
 from dsgejax.analysis.dsge_var.mode_path import ModePath
+from dsgejax.analysis.dsge_var.variants import shortened, without_var
 from dsgejax.analysis.forecasts import forecast
 from dsgejax.arguments import check_count, check_counts, check_horizon
 from dsgejax.data.sample import sample_rows
@@ -18,7 +18,8 @@ from dsgejax.estimation.mode import require_priors
 from dsgejax.estimation.result import observed_data, periods_of
 from dsgejax.estimation.solutions import Solutions, solve_at
 from dsgejax.inference.target import Target
-from dsgejax.likelihood.dsge_var import masked_likelihood, var_data
+from dsgejax.likelihood.dsge_var import require_var, var_data
+from dsgejax.likelihood.kalman import require_kalman
 from dsgejax.posterior.posterior import Posterior, check_posterior
 from dsgejax.progress import stage
 from dsgejax.var.autoregression import lagged_regressors, next_regressors, paths
@@ -53,7 +54,8 @@ def backtest(
         step: The periods from one origin to the next.
     """
     check_posterior(posterior)
-    lags = posterior.design.lags
+    design = require_var(posterior.likelihood).design
+    lags = design.lags
     check_horizon(horizon)
     check_count("step", step, 1)
     check_counts(seed=(seed, 0))
@@ -65,14 +67,16 @@ def backtest(
     windows = [_window(sample, end - first if rolling else 0, end) for end in ends.tolist()]
 
     plain = np.array([list(_var_forecasts(window, lags, horizon)) for window in windows]).swapaxes(0, 1)
-    hybrid, weights = _dsge_var_forecasts(posterior.shortened(first - lags), windows, horizon, seed, progress)
-    own = _dsge_forecasts(posterior.state_space(), windows, horizon, seed, progress)
+    hybrid, weights = _dsge_var_forecasts(
+        shortened(posterior, first - lags), windows, horizon, seed, progress
+    )
+    own = _dsge_forecasts(without_var(posterior), windows, horizon, seed, progress)
     forecasts = np.concatenate([[hybrid, own], plain])
 
     data = np.pad(_levels(sample), ((0, horizon), (0, 0)), constant_values=np.nan)
     errors = data[ends[:, None] + np.arange(horizon)].mT - forecasts
     axes = ("model", "origin", "variable", "horizon")
-    origins, series = periods_of(sample)[ends - 1], list(posterior.design.series)
+    origins, series = periods_of(sample)[ends - 1], list(design.series)
     found = xr.Dataset(
         {"forecast": (axes, forecasts), "error": (axes, errors), "weight": ("origin", weights)},
         {"model": list(MODELS), "origin": origins, "variable": series, "horizon": np.arange(1, horizon + 1)},
@@ -82,7 +86,7 @@ def backtest(
 
 def _first_forecast(posterior: Posterior, sample: xr.Dataset, start: int | str | None) -> int:
     """Its position among the sample's rows, which begin with the initial lags."""
-    lags, periods = posterior.design.lags, periods_of(sample)
+    lags, periods = sample.attrs["presample"], periods_of(sample)
     if start is None:
         return lags + posterior.counted // 2
     if str(start).isdecimal() and not (sample.attrs["frequency"] and len(str(start)) == 4):
@@ -120,8 +124,9 @@ def _var_forecasts(window: xr.Dataset, lags: int, horizon: int) -> Iterator[np.n
 def _dsge_var_forecasts(
     posterior: Posterior, windows: list[xr.Dataset], horizon: int, seed: int, progress: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    data = [var_data(posterior.design, window["transformed"].to_numpy()) for window in windows]
-    forecasts = np.full((len(windows), len(posterior.design.series), horizon), np.nan)
+    design = require_var(posterior.likelihood).design
+    data = [var_data(design, window["transformed"].to_numpy()) for window in windows]
+    forecasts = np.full((len(windows), len(design.series), horizon), np.nan)
     weights = np.full(len(windows), np.nan)
     for number, solved in _at_modes(MODELS[0], posterior, posterior.density, data, windows, seed, progress):
         var = var_posterior(solved)
@@ -133,11 +138,11 @@ def _dsge_forecasts(
     posterior: Posterior, windows: list[xr.Dataset], horizon: int, seed: int, progress: bool
 ) -> np.ndarray:
     """Each window lies at the top of an array of the whole sample's shape, with a mask of its rows."""
-    likelihood, rows = posterior.kalman, np.arange(len(posterior.sample.values))
+    likelihood, rows = require_kalman(posterior.likelihood), np.arange(len(posterior.sample.values))
 
     def density(theta: Array, data: tuple[Array, Array]) -> Array:
         prior = posterior.log_prior(theta) + posterior.terms.without_data(theta)
-        return masked_likelihood(likelihood, theta, *data) + prior
+        return likelihood.of_rows(theta, *data) + prior
 
     data = []
     for window in windows:
@@ -153,8 +158,8 @@ def _dsge_forecasts(
 def _at_modes(
     title: str,
     posterior: Posterior,
-    density: Callable[[Array, Any], Array],
-    data: list[Any],
+    density: Callable[..., Array],
+    data: Sequence[object],
     windows: list[xr.Dataset],
     seed: int,
     progress: bool,
@@ -178,7 +183,9 @@ def _at_modes(
     path.speak(f"{title} at the origin")
 
 
-def _scores(errors: np.ndarray) -> dict[str, tuple[Any, np.ndarray]]:
+def _scores(
+    errors: Float[np.ndarray, "models origins series horizons"],
+) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
     """Over the origins at which every model has an error."""
     common = np.isfinite(errors).all(axis=(0, 2))
     count, kept = common.sum(axis=0), np.where(common[:, None], errors, 0.0)
@@ -188,5 +195,5 @@ def _scores(errors: np.ndarray) -> dict[str, tuple[Any, np.ndarray]]:
     return {
         "rmse": (("model", "variable", "horizon"), np.sqrt(np.diagonal(squares, 0, 2, 3)).mT),
         "log_det": (("model", "horizon"), log_det),
-        "count": ("horizon", count),
+        "count": (("horizon",), count),
     }

@@ -11,6 +11,7 @@ import pandas as pd
 from dsgejax.analysis.comparison import require_same_data
 from dsgejax.analysis.dsge_var.benchmarks import var_benchmarks
 from dsgejax.analysis.dsge_var.mode_path import ModePath
+from dsgejax.analysis.dsge_var.variants import with_weight, without_var
 from dsgejax.arguments import check_choice, check_counts
 from dsgejax.errors import InputError, SolutionError, collecting, warn
 from dsgejax.estimation.draws import sample_posterior
@@ -20,6 +21,7 @@ from dsgejax.estimation.result import observed_data
 from dsgejax.inference.evidence.importance import importance_evidence, laplace_evidence
 from dsgejax.inference.samplers.jumps import Basin
 from dsgejax.inference.target import Target
+from dsgejax.likelihood.dsge_var import require_var
 from dsgejax.likelihood.var_design import read_weight
 from dsgejax.posterior.posterior import Posterior
 from dsgejax.progress import stage
@@ -74,11 +76,13 @@ def dsge_var_curve(
 
     rows: list[tuple] = []
     for name, grid in grids.items():
-        parts = {DSGE_VAR: grid} | ({STATE_SPACE: [named[name].state_space()]} if state_space else {})
+        parts = {DSGE_VAR: grid} | (
+            {STATE_SPACE: {math.nan: without_var(named[name])}} if state_space else {}
+        )
         walk = _Walk(name, method, draws, seed, progress)
         for kind, points in parts.items():
-            for point, figures in zip(points, walk.follow(points), strict=True):
-                rows.append((name, kind, point.var.weight if point.var else math.nan, *figures))
+            found = walk.follow(points, on_grid=kind == DSGE_VAR)
+            rows += [(name, kind, weight, *figures) for weight, figures in zip(points, found, strict=True)]
     rows += [(name, BENCHMARK, math.nan, *Figures(value, 0.0)) for name, value in benchmarks.items()]
     table = pd.DataFrame(rows, columns=["model", "kind", "lambda", *Figures._fields])
     table.insert(3, "share", 1 / (1 + 1 / table["lambda"]))
@@ -86,17 +90,17 @@ def dsge_var_curve(
     return table
 
 
-def _grid(posterior: Posterior, weights: Sequence[float] | None) -> list[Posterior]:
-    """In rising order. Every point is checked before any is estimated."""
-    fixed = posterior.with_weight(math.inf)
+def _grid(posterior: Posterior, weights: Sequence[float] | None) -> dict[float, Posterior]:
+    """By λ, in rising order. Every point is checked before any is estimated."""
+    fixed = with_weight(posterior, math.inf)
     require_priors(fixed)
-    bound = fixed.design.size / fixed.counted
+    bound = require_var(fixed.likelihood).design.size / fixed.counted
     if weights is None:
         weights = [bound, *(weight for weight in _GRID if weight > 1.2 * bound)]
     values = [read_weight(weight) for weight in np.ravel(np.array(weights, dtype=object))]
     if not values or any(isinstance(value, str) for value in values):
         raise InputError("the grid must be a list of numbers, such as 0.5, 1, 2, inf")
-    return [fixed.with_weight(weight) for weight in sorted(set(map(float, values)))]
+    return {weight: with_weight(fixed, weight) for weight in sorted(set(map(float, values)))}
 
 
 @dataclass
@@ -110,17 +114,17 @@ class _Walk:
     progress: bool
     fit: Basin | None = None
 
-    def follow(self, points: list[Posterior]) -> list[Figures]:
+    def follow(self, points: dict[float, Posterior], on_grid: bool) -> list[Figures]:
         """They share a compilation. One that fails is NaN, with a warning, and the others are kept."""
-        first, rng = points[0], np.random.default_rng(self.seed)
+        first, rng = next(iter(points.values())), np.random.default_rng(self.seed)
         with stage("Compiling", show=self.progress):
             compiled = Target(first.density, first.priors.bounds, data=first.data)
             compiled.natural(first.solvable[None])
         path, found = ModePath(first, rng), []
-        with stage("Grid" if first.var else "State space", len(points), self.progress) as report:
-            for done, point in enumerate(points, 1):
+        with stage("Grid" if on_grid else "State space", len(points), self.progress) as report:
+            for done, (weight, point) in enumerate(points.items(), 1):
                 target = compiled.given(point.data)
-                with path.at(f"{point.var.weight:g}" if point.var else "the right end"):
+                with path.at(f"{weight:g}" if on_grid else "the right end"):
                     try:
                         if self.method == "bridge":
                             found.append(_sampled(point, target, self.draws, self.seed))
@@ -130,7 +134,7 @@ class _Walk:
                         warn(f"there is no estimate, since {error}")
                         found.append(Figures())
                 report(done, note=self.name)
-        path.speak(f"{self.name} at{' lambda =' * bool(first.var)}")
+        path.speak(f"{self.name} at{' lambda =' * on_grid}")
         return found
 
     def _around_mode(self, path: ModePath, target: Target, rng: np.random.Generator) -> Figures:

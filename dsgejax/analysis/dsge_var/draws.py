@@ -11,8 +11,8 @@ from dsgejax.analysis.history import sample_periods
 from dsgejax.arguments import check_count, check_counts, check_horizon, positions
 from dsgejax.errors import InputError, SolutionError, warn
 from dsgejax.estimation.solutions import Solutions, Source, evenly_spaced, lower_factor, solutions_of
-from dsgejax.likelihood.dsge_var import population_of
 from dsgejax.likelihood.var_design import VarDesign
+from dsgejax.likelihood.var_moments import population_of
 from dsgejax.statespace.smoothing import Estimates
 from dsgejax.var.autoregression import lagged_regressors, largest_root, next_regressors, paths, responses
 from dsgejax.var.conjugate import NormalInverseWishart, artificial_prior

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsgejax.likelihood.kalman import observable_rows
+from dsgejax.likelihood.measurement import observable_rows
 from dsgejax.linalg.balance import rescale
 from dsgejax.model.model import Model
 from dsgejax.posterior.identification.sensitivity import ReducedForm, Sensitivity, stein_series

@@ -7,18 +7,20 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Float
 
+from dsgejax.arrays import AnyArray
 from dsgejax.backend.parallel import Batched
-from dsgejax.errors import InputError, warn
-from dsgejax.likelihood.kalman import KalmanLikelihood
+from dsgejax.errors import InputError
+from dsgejax.likelihood.measurement import estimated_names, estimated_values
+from dsgejax.likelihood.observations import Observations
+from dsgejax.likelihood.protocol import Likelihood
 from dsgejax.likelihood.settings import Settings
 from dsgejax.model.model import Model
 from dsgejax.posterior.terms.endogenous_prior import EndogenousPrior
 from dsgejax.posterior.terms.restriction_file import RestrictionFile
 from dsgejax.posterior.terms.restrictions import MomentRestrictions, ResponseRestrictions
 from dsgejax.posterior.terms.term import Evaluation, PriorTerm
-from dsgejax.solvers.status import Status
 
 _WIDTH = 8
 
@@ -45,50 +47,33 @@ def model_terms(model: Model, names: tuple[str, ...], settings: Settings) -> lis
     return terms
 
 
-def read_terms(
-    kalman: KalmanLikelihood, names: tuple[str, ...], settings: Settings, is_var: bool
-) -> list[PriorTerm]:
+def read_terms(likelihood: Likelihood[Any], sample: Observations, settings: Settings) -> list[PriorTerm]:
     """All the terms. Without estimated parameters, as in a smoother, there is no prior to add them to."""
-    model = kalman.model
+    model = likelihood.model
     if model.spec.blocks.refusal:
         raise model.spec.blocks.refusal
-    if not names:
+    if not (names := estimated_names(model)):
         return []
     terms = model_terms(model, names, settings)
-    if is_var and terms:
-        warn(f"unlike in Dynare, a DSGE-VAR is subject to {' and '.join(term.name for term in terms)}")
+    likelihood.check_prior([term.name for term in terms])
     if settings.get("endogenous_prior"):
-        obstacles = {
-            "a DSGE-VAR": is_var,
-            "conditional_likelihood": kalman.filter_start.conditional,
-            "lik_init=2": kalman.filter_start.wide,
-            "unit roots": kalman.unit_roots,
-        }
-        for obstacle in filter(obstacles.get, obstacles):
-            raise InputError(
-                f"endogenous_prior cannot be used with {obstacle}",
-                settings.place,
-                "It needs the Kalman filter, started from the stationary distribution.",
-            )
-        terms.append(EndogenousPrior(model, kalman.sample, settings.place))
+        terms.append(EndogenousPrior(model, sample, settings.place))
     return terms
 
 
 class PriorTerms:
-    """`likelihood` takes theta, the data and, if it is at hand, the solved model.
+    """A term that needs data takes the likelihood's, which `check_prior` allows only if they are the sample.
 
     Attributes:
         log_likelihood: Of theta and the data. As without a solution, it is minus infinity where a term is.
         penalized: That, plus the terms. Without any, both are the compiled likelihood itself.
     """
 
-    def __init__(
-        self, terms: Sequence[PriorTerm], kalman: KalmanLikelihood, likelihood: Callable[..., Array]
-    ) -> None:
-        self.terms, self._kalman, self._likelihood = tuple(terms), kalman, likelihood
+    def __init__(self, terms: Sequence[PriorTerm], likelihood: Likelihood[Any]) -> None:
+        self.terms, self._likelihood = tuple(terms), likelihood
         self.restrictions = tuple(term for term in terms if not term.needs_data)
-        self.log_likelihood: Callable[[Array, Any], Array] = jax.jit(likelihood)
-        self.penalized: Callable[[Array, Any], Array] = self.log_likelihood
+        self.log_likelihood: Callable[[AnyArray, object], Array] = jax.jit(likelihood)
+        self.penalized: Callable[[AnyArray, object], Array] = self.log_likelihood
         if terms:
             self._parts = parts = jax.jit(self._evaluate)
             self.log_likelihood = lambda theta, data: parts(theta, data)[0]
@@ -98,7 +83,7 @@ class PriorTerms:
     def assumptions(self) -> dict[str, str]:
         return {term.name: term.description for term in self.terms}
 
-    def values(self, theta: Any, data: Any) -> dict[str, float]:
+    def values(self, theta: Float[AnyArray, " parameters"], data: object) -> dict[str, float]:
         """Those of the terms that have a `key`."""
         if not any(term.key for term in self.terms):
             return {}
@@ -107,37 +92,33 @@ class PriorTerms:
 
     def without_data(self, theta: Array) -> Array:
         """The sum of the terms that need no data."""
-        at = Evaluation(theta, *self._kalman.solve(theta)[:2]) if self.restrictions else None
+        at = Evaluation(theta, *self._likelihood.solve(theta)[:2]) if self.restrictions else None
         return sum((term(at) for term in self.restrictions if at), jnp.zeros(()))
 
-    def violations(self, theta: np.ndarray) -> np.ndarray:
+    def violations(self, theta: Float[np.ndarray, "draws parameters"]) -> Float[np.ndarray, " draws"]:
         """By row: zero where the terms that need no data are finite, and infinite without a solution."""
         return self._violations(theta) if self.restrictions else np.zeros(len(theta))
 
     def require(self, theta: np.ndarray, model: Model, data: Any = None) -> None:
         """Raise the error of the first term that is not finite at theta, where `model` is calibrated."""
         for term in self.restrictions if data is None else self.terms:
-            point = model.calibrated[0]
-            deviations = data - self._kalman.means(point) if term.needs_data else None
-            if not np.isfinite(term(at := Evaluation(theta, point, model.qz_rule, deviations))):
+            if not np.isfinite(term(at := Evaluation(theta, model.calibrated[0], model.qz_rule, data))):
                 raise term.explain(at)
 
     @cached_property
     def _violations(self) -> Batched:
         def violation(theta: Array) -> Array:
-            at = Evaluation(theta, *self._kalman.solve(theta)[:2])
+            solved = self._likelihood.solve(theta)
+            at = Evaluation(theta, solved.point, solved.rule)
             total = sum((term.violation(at) for term in self.restrictions), jnp.zeros(()))
-            solved = (at.point.status == Status.OK) & (at.rule.status == Status.OK)
-            return jnp.where(solved & ~jnp.isnan(total), total, jnp.inf)
+            return jnp.where(solved.exists & ~jnp.isnan(total), total, jnp.inf)
 
-        return Batched(violation, _WIDTH, self._kalman.reference)
+        return Batched(violation, _WIDTH, estimated_values(self._likelihood.model))
 
     def _evaluate(self, theta: Array, data: Any) -> tuple[Array, Array, Array]:
         """The log likelihood, the penalized one, and each term."""
-        solved = self._kalman.solve(theta)
-        at, total = Evaluation(theta, solved.point, solved.rule), self._likelihood(theta, data, solved)
-        if len(self.restrictions) < len(self.terms):
-            at = at._replace(deviations=data - self._kalman.means(solved.point))
+        solved = self._likelihood.solve(theta)
+        at, total = Evaluation(theta, solved.point, solved.rule, data), self._likelihood(theta, data, solved)
         values = jnp.stack([term(at) for term in self.terms])
         finite = jnp.isfinite(penalized := total + values.sum())
         return jnp.where(finite, total, -jnp.inf), jnp.where(finite, penalized, -jnp.inf), values

@@ -8,7 +8,7 @@ from jax import Array
 
 from dsgejax.backend.selection import diagonal
 from dsgejax.errors import InputError, Place, SolutionError
-from dsgejax.likelihood.kalman import state_space
+from dsgejax.likelihood.measurement import deviations, state_space
 from dsgejax.likelihood.observations import Observations
 from dsgejax.linalg.cholesky import cholesky
 from dsgejax.model.model import Model
@@ -31,7 +31,7 @@ class EndogenousPrior(PriorTerm):
     description = "the prior is updated with the sample variances of the observables"
 
     def __init__(self, model: Model, sample: Observations, place: Place | None) -> None:
-        self._model, self._place = model, place
+        self._model, self._sample, self._place = model, sample, place
         self._first = int(np.flatnonzero(~sample.observed.all(axis=1)).max(initial=-1)) + 1
         rows = len(sample.values) - self._first
         if rows < (needed := max(_FEWEST_ROWS * bool(self._first), len(model.observables) + 1, _LAGS + 1)):
@@ -42,7 +42,8 @@ class EndogenousPrior(PriorTerm):
             )
 
     def __call__(self, at: Evaluation) -> Array:
-        values = at.deviations[self._first :]
+        assert at.values is not None
+        values = deviations(self._model, at.point, self._sample, at.values)[self._first :]
         rows, series = values.shape
         squares = (values - values.mean(axis=0)) ** 2
         variances = squares.mean(axis=0)

@@ -1,12 +1,12 @@
 """The term that `NAME_prior_restrictions.m` adds to the log prior."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from dsgejax.arrays import AnyArray
 from dsgejax.errors import SolutionError
 from dsgejax.language.expression import Expression, number, symbol
 from dsgejax.language.programs import RestrictionProgram
@@ -33,7 +33,7 @@ class RestrictionFile(PriorTerm):
         orders = {"order_var": self._rows[:, None], "inv_order_var": np.argsort(self._rows)[:, None]}
         fixed = {name: 1.0 + order for name, order in (orders | {"state_var": np.array([states])}).items()}
         parameters = np.array([model.calibrated[1][name] for name in calibration.parameters])
-        values = self._arrays(Evaluation(None, model.calibrated[0], model.qz_rule), parameters)
+        values = self._arrays(Evaluation(np.zeros(0), model.calibrated[0], model.qz_rule), parameters)
         self._sources: dict[Expression, tuple[str, tuple[int, ...]]] = {}
 
         def symbols(name: str, value: np.ndarray) -> np.ndarray:
@@ -49,7 +49,7 @@ class RestrictionFile(PriorTerm):
         )
         self._function = block_function(self._block)
 
-    def _arrays(self, at: Evaluation, parameters: Any) -> Mapping[str, Any]:
+    def _arrays(self, at: Evaluation, parameters: AnyArray) -> Mapping[str, AnyArray]:
         policy, impact = at.rule.policy[self._rows][:, self._columns], at.rule.impact[self._rows]
         return {"params": parameters, "ys": at.point.steady_state[:, None], "ghx": policy, "ghu": impact}
 

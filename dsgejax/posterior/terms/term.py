@@ -1,11 +1,12 @@
 """What a part of the prior must offer if it depends on the solved model."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jaxtyping import Array, Float
 
+from dsgejax.arrays import AnyArray
 from dsgejax.errors import SolutionError
 from dsgejax.solvers.first_order import Rule
 from dsgejax.solvers.linearization import Linearization
@@ -14,15 +15,15 @@ from dsgejax.solvers.linearization import Linearization
 class Evaluation(NamedTuple):
     """The model at one value of the estimated parameters."""
 
-    theta: Any
+    theta: Float[AnyArray, " parameters"]
     point: Linearization
     rule: Rule
-    deviations: Any = None
-    """The sample less the model's means, for a term that `needs_data`."""
+    values: Float[AnyArray, "periods series"] | None = None
+    """The sample, for a term that `needs_data`."""
 
 
 class PriorTerm(ABC):
-    """A term that is added to the log of the stated priors. `prior_terms.read_terms` collects them."""
+    """A term that is added to the log of the stated priors. `combined.read_terms` collects them."""
 
     name: str
     """The block, the option or the file that asks for it."""

@@ -11,6 +11,7 @@ from scipy.special import logsumexp
 from statsmodels.tsa.api import VAR
 
 import dsgejax
+from dsgejax.analysis.dsge_var.variants import with_weight
 from dsgejax.cli.dsge_var import _edge_remark
 from dsgejax.errors import warn
 from dsgejax.inference.evidence.importance import importance_evidence, laplace_evidence
@@ -46,7 +47,7 @@ def test_the_grid_matches_quadrature_with_one_compilation(files, cli, posterior,
     assert len(traced) == 1
     found = answer["models"]["trend"]
     assert [point["lambda"] for point in found["grid"]] == [0.2, 1, "inf"]
-    expected = [by_quadrature(posterior.with_weight(weight)) for weight in (0.2, 1, math.inf)]
+    expected = [by_quadrature(with_weight(posterior, weight)) for weight in (0.2, 1, math.inf)]
     for point, value in zip(found["grid"], expected, strict=True):
         assert abs(point["log_evidence"] - value) < 4 * point["mcse"] < 0.1
         assert point["laplace"] == pytest.approx(value, abs=0.1)
@@ -211,7 +212,9 @@ def test_a_stopped_run_is_completed_with_the_same_density(tmp_path):
 def test_sampled_evidence_matches_quadrature(posterior):
     curve = dsgejax.dsge_var_curve(posterior, [0.3, math.inf], method="bridge", draws=400)
     kalman = dsgejax.Posterior(posterior.model, posterior.sample.frame, presample=2)
-    expected = [by_quadrature(each) for each in (*map(posterior.with_weight, (0.3, math.inf)), kalman)]
+    expected = [
+        by_quadrature(each) for each in (*(with_weight(posterior, x) for x in (0.3, math.inf)), kalman)
+    ]
     assert list(curve["kind"]) == ["dsge_var", "dsge_var", "state_space", "var"]
     np.testing.assert_allclose(curve["log_evidence"][:3], expected, atol=0.03)
 

@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import dsgejax
+from dsgejax.analysis.dsge_var.variants import with_weight, without_var
 from dsgejax.inference.target import Target
-from dsgejax.likelihood.dsge_var import masked_likelihood
 from dsgejax.linalg.stein import solve_lyapunov
 from dsgejax.statespace.system import from_shocks
 from dsgejax.var.autoregression import lagged_regressors
@@ -42,7 +42,7 @@ def by_bayes_identity(oracle, frame, theta, weight, lags, seed=0):
 def test_bayes_identity_holds_at_any_coefficients(posterior, oracle, frame, seed, weight):
     theta = np.random.default_rng(seed).uniform(0.1, 0.9, 2)
     expected = by_bayes_identity(oracle, frame, theta, weight, 2, seed)
-    assert posterior.with_weight(weight).log_likelihood(theta) == pytest.approx(expected, abs=1e-8)
+    assert with_weight(posterior, weight).log_likelihood(theta) == pytest.approx(expected, abs=1e-8)
 
 
 def test_large_weights_approach_the_limit_as_one_over_lambda(posterior, oracle, frame):
@@ -50,10 +50,10 @@ def test_large_weights_approach_the_limit_as_one_over_lambda(posterior, oracle, 
     mean, _, covariance = oracle.regression(oracle.second_moments(*THETA, 2), 5)
     limit = stats.multivariate_normal(cov=covariance).logpdf(z[:, 5:] - z[:, :5] @ mean).sum()
     for weight in (math.inf, 1e300, 1e16):
-        assert posterior.with_weight(weight).log_likelihood(THETA) == pytest.approx(limit, abs=1e-11)
+        assert with_weight(posterior, weight).log_likelihood(THETA) == pytest.approx(limit, abs=1e-11)
     # The printed formula has lost every digit of this gap by 1e8.
     gaps = [
-        weight * (posterior.with_weight(weight).log_likelihood(THETA) - limit) for weight in (1e5, 1e7, 1e9)
+        weight * (with_weight(posterior, weight).log_likelihood(THETA) - limit) for weight in (1e5, 1e7, 1e9)
     ]
     assert abs(gaps[0]) > 1
     np.testing.assert_allclose(gaps, gaps[0], rtol=1e-4)
@@ -100,14 +100,12 @@ def test_vecm_with_its_level_integrated_out_is_the_kalman_likelihood(model, fram
         curvature = 2 * middle - low - high
         return middle + (high - low) ** 2 / (8 * curvature) + np.log(2 * np.pi / curvature) / 2
 
-    kalman = vecm.state_space()
+    kalman = without_var(vecm)
     assert (kalman.names, kalman.options["presample"]) == (("phi", "mu"), 1)
     assert integral(vecm) == pytest.approx(float(kalman.log_likelihood(THETA)), abs=1e-9)
 
     padded, rows = np.vstack([frame[:40], np.zeros((22, 2))]), np.arange(62)
-    masked = jax.jit(masked_likelihood, static_argnums=0)(
-        kalman.kalman, THETA, padded, (rows > 0) & (rows < 40)
-    )
+    masked = jax.jit(kalman.likelihood.of_rows)(THETA, padded, (rows > 0) & (rows < 40))
     assert masked == pytest.approx(integral(vecm.with_data(frame, nobs=40)), abs=1e-9)
 
 

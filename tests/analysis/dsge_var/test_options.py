@@ -7,6 +7,7 @@ import pytest
 
 import dsgejax
 from dsgejax import InputError, Posterior, SolutionError
+from dsgejax.analysis.dsge_var.variants import with_weight
 
 WEIGHT = ("mu, normal_pdf", "dsge_prior_weight, uniform_pdf, , , 0, 0.2; mu, normal_pdf")
 
@@ -47,11 +48,13 @@ def test_the_files_options_and_the_users_over_them(files):
         files("estimation(datafile='data.csv', dsge_var=.8, dsge_varlag=3, lik_init=2);")
     )
     assert Posterior(model).options.items() >= {"dsge_var": 0.8, "lags": 3, "lik_init": 1}.items()
-    assert Posterior(model.with_parameters({"dsge_prior_weight": 2})).var.weight == 2
+    assert Posterior(model.with_parameters({"dsge_prior_weight": 2})).likelihood.design.weight == 2
     assert Posterior(model, dsge_var="inf", lags=1).description.endswith("DSGE-VAR(1), lambda inf")
-    assert Posterior(model, dsge_var="off").var is None
+    assert "dsge_var" not in Posterior(model, dsge_var="off").options
     assert (
-        Posterior(dsgejax.load_model(files("estimation(datafile='data.csv', dsge_var=Inf);"))).var.weight
+        Posterior(
+            dsgejax.load_model(files("estimation(datafile='data.csv', dsge_var=Inf);"))
+        ).likelihood.design.weight
         == math.inf
     )
     twice = dsgejax.load_model(files("estimation(dsge_var=2); estimation(dsge_var=Inf);"))
@@ -64,7 +67,7 @@ def test_an_estimated_weight_starts_above_its_bound_and_can_be_fixed_or_dropped(
     assert estimated.names == ("phi", "dsge_prior_weight", "mu")
     assert 7 / 60 < estimated.initial[1] < 0.2
     assert estimated.restriction.free == [0, 2]
-    for other in (Posterior(model, dsge_var=1), Posterior(model, dsge_var=False), estimated.with_weight(1)):
+    for other in (Posterior(model, dsge_var=1), Posterior(model, dsge_var=False), with_weight(estimated, 1)):
         assert other.names == ("phi", "mu")
     with pytest.raises(InputError, match=r"ends at 0.2, but its bound \(k \+ n\)/T is 13/57"):
         Posterior(model, lags=5)
