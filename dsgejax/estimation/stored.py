@@ -1,5 +1,6 @@
 """The posterior that a stored run sampled."""
 
+import inspect
 import json
 from dataclasses import replace
 from typing import Any
@@ -9,13 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from dsgejax.estimation.result import names_of, periods_of
-from dsgejax.likelihood.stata_data import prepared
+from dsgejax.likelihood.observations import prepared
 from dsgejax.likelihood.var_design import with_values
 from dsgejax.model.loading import model_from_text
 from dsgejax.model.model import Model
 from dsgejax.posterior.posterior import Posterior
 
-_OPTIONS = ("first_obs", "nobs", "presample", "lik_init", "prefilter", "dsge_var", "lags", "cointegration")
+_OPTIONS = inspect.getfullargspec(Posterior).kwonlyargs
 
 
 def rebuild_posterior(result: xr.DataTree) -> Posterior:

@@ -5,7 +5,7 @@ import numpy as np
 from dsgejax.errors import SolutionError, warn
 from dsgejax.inference.bijection import Bounds
 from dsgejax.inference.priors.joint import Priors
-from dsgejax.language.stata.constraints import Restriction
+from dsgejax.language.constraints import Restriction
 from dsgejax.model.model import Model, at_point
 from dsgejax.posterior.terms.combined import PriorTerms
 

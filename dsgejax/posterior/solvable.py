@@ -7,7 +7,7 @@ import numpy as np
 from dsgejax.errors import InputError, SolutionError, warn
 from dsgejax.inference.bijection import Bounds
 from dsgejax.inference.priors.joint import Priors
-from dsgejax.language.stata.constraints import Restriction
+from dsgejax.language.constraints import Restriction
 from dsgejax.model.model import Model, at_point
 from dsgejax.model.stability import require_stable
 from dsgejax.solvers.status import Status

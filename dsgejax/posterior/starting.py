@@ -9,8 +9,8 @@ import numpy as np
 from dsgejax.errors import InputError, warn
 from dsgejax.files.mat import load_plain
 from dsgejax.inference.priors.joint import Priors
+from dsgejax.language.constraints import Constraint, Restriction, restrict
 from dsgejax.language.specification import Estimated
-from dsgejax.language.stata.constraints import Constraint, Restriction, restrict
 from dsgejax.likelihood.settings import Settings
 from dsgejax.likelihood.var_design import is_var_parameter
 from dsgejax.model.model import Model

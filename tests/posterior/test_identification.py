@@ -9,7 +9,7 @@ import pytest
 
 import dsgejax
 from dsgejax import DsgeWarning, InputError
-from dsgejax.language.stata.constraints import restrict
+from dsgejax.language.constraints import restrict
 from dsgejax.model.loading import model_from_text
 from dsgejax.model.model import at_point
 from dsgejax.posterior.identification.identify import identify

@@ -1,7 +1,6 @@
 """Recursive out-of-sample forecasts of a DSGE-VAR, of its model alone, and of two VARs."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -16,7 +15,7 @@ from dsgejax.data.sample import sample_rows
 from dsgejax.errors import InputError, SolutionError, warn
 from dsgejax.estimation.mode import require_priors
 from dsgejax.estimation.result import observed_data, periods_of
-from dsgejax.estimation.solutions import Solutions, solve_at
+from dsgejax.estimation.solutions import Solutions, solutions_of, solve_at
 from dsgejax.inference.target import Target
 from dsgejax.likelihood.dsge_var import require_var, var_data
 from dsgejax.likelihood.kalman import require_kalman
@@ -174,7 +173,7 @@ def _at_modes(
             with path.at(str(window["period"].values[-1])):
                 try:
                     peak = path.climb(target.given(data[number]), thorough=False)
-                    solved = replace(solve_at(posterior, peak.theta), sample=window)
+                    solved = solutions_of(solve_at(posterior, peak.theta)).with_sample(window)
                 except SolutionError as error:
                     warn(f"this origin is left out for every model, since {error}")
                     continue

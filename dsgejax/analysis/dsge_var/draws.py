@@ -10,9 +10,10 @@ from dsgejax.analysis.bands import QUANTILES, Quantiles, banded, periods_after, 
 from dsgejax.analysis.history import sample_periods
 from dsgejax.arguments import check_count, check_counts, check_horizon, positions
 from dsgejax.errors import InputError, SolutionError, warn
-from dsgejax.estimation.solutions import Solutions, Source, evenly_spaced, lower_factor, solutions_of
+from dsgejax.estimation.solutions import Solutions, Source, design_of, evenly_spaced, solutions_of
 from dsgejax.likelihood.var_design import VarDesign
 from dsgejax.likelihood.var_moments import population_of
+from dsgejax.linalg.cholesky import semidefinite_cholesky
 from dsgejax.statespace.smoothing import Estimates
 from dsgejax.var.autoregression import lagged_regressors, largest_root, next_regressors, paths, responses
 from dsgejax.var.conjugate import NormalInverseWishart, artificial_prior
@@ -50,20 +51,20 @@ class VarPosterior:
 
 
 def var_posterior(solutions: Solutions) -> VarPosterior:
-    design, sample = solutions.design, solutions.sample
+    design, sample = design_of(solutions), solutions.sample
     if design is None or sample is None or solutions.var is None:
         raise InputError(
             "this analysis needs a DSGE-VAR", hint="Estimate with --dsge-var LAMBDA, or `dsge_var` in Python."
         )
-    rows, arrays, series = solutions.observed_rows, solutions.arrays, len(design.series)
+    rows, series = solutions.observed_rows, len(design.series)
     centre = solutions.baseline(np.arange(1))[:, 0, rows]
     values = (sample["transformed"].values + sample["removed_mean"].values)[
         sample.attrs["presample"] - design.lags :
     ]
     y, x = lagged_regressors(values - centre[:, None], design.lags, design.relations)
-    states, noise = solutions.states, arrays.noise_covariance
+    states, noise = solutions.state_rows, solutions.noise_covariance
     covariance = population_of(
-        design, arrays.policy, solutions.impulses, noise, 0 * centre, states, rows, solutions.units[states]
+        design, solutions.policy, solutions.impulses, noise, 0 * centre, states, rows, solutions.units[states]
     )[0].covariance
     if design.cointegration:
         lower, known = np.linalg.cholesky(covariance), design.lags * series
@@ -178,9 +179,9 @@ def _draw(
 
 def _rotation(solutions: Solutions) -> np.ndarray:
     """Ω, by draw, series and shock. Measurement errors count as shocks, but get no column."""
-    impact, noise = solutions.impulses[:, solutions.observed_rows], solutions.arrays.noise_covariance
+    impact, noise = solutions.impulses[:, solutions.observed_rows], solutions.noise_covariance
     variance = impact @ impact.mT + noise
-    lower = lower_factor(variance)
+    lower = semidefinite_cholesky(variance)
     # Rounding leaves a series that no shock moves at once with a trace of the others' impact.
     floor = 1e-12 * np.sqrt(np.diagonal(variance, 0, 1, 2).max(axis=1, keepdims=True))
     for column in np.flatnonzero((np.diagonal(lower, 0, 1, 2) <= floor).any(axis=0)):

@@ -6,8 +6,9 @@ import numpy as np
 
 from dsgejax.likelihood.measurement import observable_rows
 from dsgejax.linalg.balance import rescale
+from dsgejax.linalg.stein import solve_stein
 from dsgejax.model.model import Model
-from dsgejax.posterior.identification.sensitivity import ReducedForm, Sensitivity, stein_series
+from dsgejax.posterior.identification.sensitivity import ReducedForm, Sensitivity
 from dsgejax.statespace.unit_roots import unit_root_schur
 
 _IMAGINARY_STEP = 1e-30
@@ -87,7 +88,7 @@ class MomentSlopes:
         t, r, z, g, sigma, h = (
             x + 1j * _IMAGINARY_STEP * dx for x, dx in zip(self._system, self._slopes, strict=True)
         )
-        covariance = stein_series(t, t.mT, r @ sigma @ r.mT)
+        covariance = solve_stein(t, t.mT, r @ sigma @ r.mT)
         moments = [z @ covariance @ z.mT + g @ sigma @ g.mT + h]
         cross = t @ covariance @ z.mT + r @ sigma @ g.mT
         for _ in range(lags):

@@ -9,7 +9,7 @@ import scipy.linalg
 from scipy.sparse.csgraph import connected_components
 
 from dsgejax.errors import SolutionError
-from dsgejax.language.stata.constraints import Restriction
+from dsgejax.language.constraints import Restriction
 from dsgejax.model.model import Model
 from dsgejax.posterior.identification.moment_slopes import MomentSlopes
 from dsgejax.posterior.identification.sensitivity import Sensitivity, by_differences, differentiator

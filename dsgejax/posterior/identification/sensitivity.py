@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from dsgejax.errors import InputError, SolutionError
-from dsgejax.linalg.stein import MAX_DOUBLINGS
+from dsgejax.linalg.stein import solve_stein
 from dsgejax.model.model import Model, at_point
 from dsgejax.solvers.first_order import Rule, solve_sims_form
 from dsgejax.solvers.jacobians import Jacobians, Timing
@@ -106,7 +106,7 @@ def _solved(point: Any, slopes: Any, rule: Rule, timing: Timing) -> Sensitivity:
     closed[:, states] += lead @ policy[forward]
     inverse, transition = -np.linalg.inv(closed), policy[states]
     direct = inverse @ (change.lead @ (policy[forward] @ transition) + change.current @ policy + change.lag)
-    expected = stein_series((inverse @ lead)[forward], transition, direct[:, forward])
+    expected = solve_stein((inverse @ lead)[forward], transition, direct[:, forward])
     anticipation = change.lead @ policy[forward] + lead @ expected
     return Sensitivity(
         ReducedForm(point.steady_state, policy, impact, *point[2:5]),
@@ -119,10 +119,4 @@ def _solved(point: Any, slopes: Any, rule: Rule, timing: Timing) -> Sensitivity:
     )
 
 
-def stein_series(left: np.ndarray, right: np.ndarray, constant: np.ndarray) -> np.ndarray:
-    """The X of X = A X B + Q by doubling, in NumPy, for arrays that may have leading axes."""
-    for _ in range(MAX_DOUBLINGS):
-        if np.abs(left).max(initial=0.0) * np.abs(right).max(initial=0.0) < 1e-20:
-            break
-        left, right, constant = left @ left, right @ right, constant + left @ constant @ right
-    return constant
+stein_series = solve_stein
