@@ -111,7 +111,8 @@ class MomentRestrictions(_Restrictions):
         self._wandering = stationary_part(policy[list(self.states)]).wandering(policy[self._rows])
 
     def values(self, at: Evaluation) -> Array:
-        policy, impact, shocks = *map(jnp.asarray, at.rule[:2]), at.point.shock_covariance
+        policy, impact = jnp.asarray(at.rule.policy), jnp.asarray(at.rule.impact)
+        shocks = at.point.shock_covariance
         transition = rescale(take_rows(policy, self.states), self._units, self._units)
         kick = rescale(take_rows(impact, self.states), self._units, 1.0)
         loading, direct = policy[self._rows] * self._units, impact[self._rows]
