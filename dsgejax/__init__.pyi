@@ -62,6 +62,7 @@ from .report.tvp_plots import plot_tvp_responses as plot_tvp_responses
 from .report.var_plots import plot_backtest as plot_backtest
 from .report.var_plots import plot_dsge_var_curve as plot_dsge_var_curve
 from .report.writing import write_report as write_report
+from .script.run_file import run_file as run_file
 from .solvers.sims import solve_sims as solve_sims
 from .solvers.solution import Solution as Solution
 from .solvers.status import Status as Status

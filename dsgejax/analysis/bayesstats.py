@@ -37,15 +37,28 @@ def bayesstats(
     hpd: bool = False,
     skip: int = 0,
 ) -> pd.DataFrame:
-    """Mean, sd, mcse, median, the credible interval lower to upper, ess, corr_time and efficiency.
+    """Summarise the draws of parameters, or of formulas of them, as Stata's `bayesstats` does.
 
     Args:
+        result: A run, from `estimate` or `load_run`.
         expressions: Formulas such as "1/psi" or "slope: 1/{psi}". By default, every parameter.
-        level: The interval's probability, in percent.
+        level: The credible interval's probability, in percent.
         corrlag: The most autocorrelations that are summed; by default 500, or half a chain if that is less.
         corrtol: The sum stops before the first autocorrelation that is smaller than this.
         hpd: Whether the interval is that of highest density, in place of the equal-tailed one.
         skip: The number of draws that are passed over after each one that is used.
+
+    Returns:
+        A row for each formula, with its `mean`, `sd`, Monte Carlo standard error `mcse` and `median`; the
+        interval from `lower` to `upper`; and Stata's effective sample size `ess`, the draws for each
+        effective one, `corr_time`, and the inverse of that, `efficiency`.
+
+    Examples:
+        >>> table = dsgejax.bayesstats(result, ["tau", "substitution: 1/tau"])
+        >>> list(table.index)
+        ['tau', 'substitution']
+        >>> round(float(table["median"].prod()), 2)  # the median of 1/tau is one over that of tau
+        1.0
     """
     if not 0 <= corrtol <= 1 or (corrlag is not None and corrlag < 1):
         raise InputError("corrtol must lie between 0 and 1, and corrlag must be at least 1")

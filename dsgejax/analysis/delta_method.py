@@ -12,6 +12,7 @@ import jax
 import numpy as np
 import pandas as pd
 from jax import Array
+from jaxtyping import Float
 
 from dsgejax.arguments import check_horizon, positions
 from dsgejax.errors import SolutionError, as_texts
@@ -23,6 +24,8 @@ from dsgejax.model.model import Model
 from dsgejax.posterior.identification.sensitivity import stein_series
 from dsgejax.solvers.solution import Solution
 
+__all__ = ["covariances", "expressions", "policy_matrix", "responses", "steady_state", "transition_matrix"]
+
 _IMAGINARY_STEP = 1e-30
 _MATRICES = attrgetter("policy", "impact", "shock_covariance")
 
@@ -30,33 +33,97 @@ _MATRICES = attrgetter("policy", "impact", "shock_covariance")
 class Quantities(NamedTuple):
     """Functions of the estimates, each with a row of derivatives in the free parameters."""
 
-    values: np.ndarray
-    slopes: np.ndarray
+    values: Float[np.ndarray, " rows"]
+    slopes: Float[np.ndarray, "rows free"]
     index: pd.Index  # type: ignore[assignment]
 
 
 def policy_matrix(fit: Fit) -> pd.DataFrame:
-    """By variable and state: each control's response to the states.
+    """How each control responds to the states, as Stata's `estat policy` shows it.
 
-    For a `.mod` file, each variable's response to the lagged states and to a unit of each shock.
+    For a `.mod` file, it is each variable's response to the lagged states and to a unit of each shock.
+
+    Args:
+        fit: The result of `maximize_likelihood`.
+
+    Returns:
+        A row for each variable and state, with the columns `estimate`, `se`, `z`, `p`, `lower` and `upper`.
+
+    Examples:
+        With the `fit` of the example of `maximize_likelihood`:
+
+        >>> from dsgejax.analysis import delta_method
+        >>> delta_method.policy_matrix(fit)[["estimate", "se"]].round(2)  # 1 / (1 - beta*rho)
+                        estimate    se
+        variable state
+        p        u          3.74  0.65
     """
     return fit.wald(*of_policy(fit))
 
 
 def transition_matrix(fit: Fit) -> pd.DataFrame:
-    """By variable and state: the next states' response to the present ones."""
+    """How the next period's states respond to the present ones, as Stata's `estat transition` shows it.
+
+    Args:
+        fit: The result of `maximize_likelihood`.
+
+    Returns:
+        A row for each pair of states, with the columns `estimate`, `se`, `z`, `p`, `lower` and `upper`.
+
+    Examples:
+        With the `fit` of the example of `maximize_likelihood`:
+
+        >>> from dsgejax.analysis import delta_method
+        >>> delta_method.transition_matrix(fit)[["estimate", "se"]].round(2)
+                        estimate    se
+        variable state
+        F.u      u          0.74  0.05
+    """
     return fit.wald(*of_transition(fit))
 
 
 def steady_state(fit: Fit) -> pd.DataFrame:
-    """By variable, in levels."""
+    """The steady state at the estimates, in levels, as Stata's `estat steadystate` shows it.
+
+    Args:
+        fit: The result of `maximize_likelihood`.
+
+    Returns:
+        A row for each variable, with the columns `estimate`, `se`, `z`, `p`, `lower` and `upper`.
+        A level that no estimated parameter moves has no standard error.
+
+    Examples:
+        With the `fit` of the example of `maximize_likelihood`:
+
+        >>> from dsgejax.analysis import delta_method
+        >>> delta_method.steady_state(fit)["estimate"].to_dict()  # the model is linear
+        {'p': 0.0, 'u': 0.0}
+    """
     return fit.wald(*of_steady_state(fit))
 
 
 def covariances(fit: Fit, variables: Sequence[str] | None = None) -> pd.DataFrame:
-    """By variable and moment, such as "var(x)" or "cov(x,L.p)": those that the model implies.
+    """The variances and covariances that the model implies, as Stata's `estat covariance` shows them.
 
-    `variables` may hold lags, as "L.x" and "L2.x". By default they are the controls.
+    Args:
+        fit: The result of `maximize_likelihood`.
+        variables: Names, which may have lags, as "L.x" and "L2.x". By default the controls of a `.do` file,
+            or every variable of a `.mod` file.
+
+    Returns:
+        A row for each variable and moment, such as "var(x)" or "cov(x,L.p)",
+        with the columns `estimate`, `se`, `z`, `p`, `lower` and `upper`.
+
+    Examples:
+        With the `fit` of the example of `maximize_likelihood`:
+
+        >>> from dsgejax.analysis import delta_method
+        >>> delta_method.covariances(fit, ["p", "L.p"])[["estimate", "se"]].round(2)
+                             estimate    se
+        variable moment
+        p        var(p)          2.04  0.37
+                 cov(p,L.p)      1.51  0.36
+        L.p      var(L.p)        2.04  0.37
     """
     controls = [name for name in fit.model.variables if name not in fit.model.spec.declared_states]
     return fit.wald(*of_covariances(fit, controls if variables is None else as_texts("variables", variables)))
@@ -117,7 +184,28 @@ def of_covariances(
 
 
 def responses(fit: Fit, horizon: int = 9) -> pd.DataFrame:
-    """By shock, variable and step, from step 0: the response to one standard deviation."""
+    """Impulse responses to one standard deviation of each shock, with delta-method intervals.
+
+    Args:
+        fit: The result of `maximize_likelihood`.
+        horizon: The number of periods, the impact included.
+
+    Returns:
+        A row for each shock, variable and step, from step 0,
+        with the columns `estimate`, `se`, `z`, `p`, `lower` and `upper`.
+
+    Examples:
+        With the `fit` of the example of `maximize_likelihood`:
+
+        >>> from dsgejax.analysis import delta_method
+        >>> table = delta_method.responses(fit, horizon=3)
+        >>> table.xs("p", level="variable")[["estimate", "lower", "upper"]].round(2)
+                    estimate  lower  upper
+        shock step
+        e.u   0         0.96   0.87   1.05
+              1         0.71   0.60   0.82
+              2         0.53   0.39   0.67
+    """
     check_horizon(horizon)
     model, (value, slopes) = fit.model, fit.sensitivity
     names = model.spec.all_variables
@@ -136,7 +224,24 @@ def responses(fit: Fit, horizon: int = 9) -> pd.DataFrame:
 
 
 def expressions(fit: Fit, texts: Sequence[str]) -> pd.DataFrame:
-    """Formulas of the parameters, such as "1/{psi}", "1/psi" or "slope: 1/psi", by label."""
+    """Estimate functions of the parameters, as Stata's `nlcom` does.
+
+    Args:
+        fit: The result of `maximize_likelihood`.
+        texts: Formulas such as "1/psi" or "1/{psi}". A label may come first, as in "slope: 1/psi".
+
+    Returns:
+        A row for each formula, with the columns `estimate`, `se`, `z`, `p`, `lower` and `upper`.
+
+    Examples:
+        With the `fit` of the example of `maximize_likelihood`:
+
+        >>> from dsgejax.analysis import delta_method
+        >>> table = delta_method.expressions(fit, ["half_life: ln(0.5)/ln(rho)"])
+        >>> table[["estimate", "se"]].round(2)
+                   estimate    se
+        half_life       2.3  0.49
+    """
     return fit.wald(*of_formulas(fit, texts))
 
 

@@ -11,15 +11,34 @@ from dsgejax.errors import InputError, as_texts, warn
 from dsgejax.estimation.maximum_likelihood import Fit
 from dsgejax.language.formulas import difference_of_sides
 
+__all__ = ["information_criteria", "likelihood_ratio_test", "wald_test"]
+
 _REDUNDANT = 1e-9
 
 
 def wald_test(fit: Fit, equations: str | Sequence[str], posted: Quantities | None = None) -> pd.DataFrame:
-    """One row, with chi2, df and p, for the joint test of equations such as "beta = 0.96" or "1/psi = rho".
+    """Test linear or nonlinear equations of the parameters jointly, as Stata's `test` and `testnl` do.
 
     The statistic is d'(GVG')⁻¹d, for the differences d of the sides, their derivatives G, and the covariance
     V of the estimates. As in Stata, an equation that follows from the constraints or from those before it is
-    dropped. With `posted`, the names are those of its quantities in place of the parameters.
+    dropped, with a warning.
+
+    Args:
+        fit: The result of `maximize_likelihood`.
+        equations: One or more, such as "beta = 0.96" or "1/psi = rho".
+        posted: For a `.do` file's option `post`: the quantities whose names take the parameters' place.
+
+    Returns:
+        One row, with the statistic `chi2`, its degrees of freedom `df`, and the p-value `p`.
+
+    Examples:
+        With the `fit` of the example of `maximize_likelihood`:
+
+        >>> from dsgejax.analysis import hypotheses
+        >>> hypotheses.wald_test(fit, "rho = 0.7").round(2)
+                    chi2  df     p
+        hypothesis
+        rho = 0.7   0.74   1  0.39
     """
     texts = as_texts("the equations", equations)
     differences = [f"h{number}: {difference_of_sides(text)}" for number, text in enumerate(texts)]
@@ -45,7 +64,26 @@ def wald_test(fit: Fit, equations: str | Sequence[str], posted: Quantities | Non
 
 
 def likelihood_ratio_test(first: Fit, second: Fit, df: int | None = None) -> pd.DataFrame:
-    """The same row for two fits to one sample, of which that with fewer parameters is nested in the other."""
+    """Test a model against a larger one in which it is nested, as Stata's `lrtest` does.
+
+    Args:
+        first: A result of `maximize_likelihood`.
+        second: Another, for the same sample. The one with fewer free parameters is the null hypothesis.
+        df: The degrees of freedom; by default the difference in the number of free parameters.
+
+    Returns:
+        One row, with the statistic `chi2`, its degrees of freedom `df`, and the p-value `p`.
+
+    Examples:
+        With the `fit` of the example of `maximize_likelihood`:
+
+        >>> from dsgejax.analysis import hypotheses
+        >>> null = dsgejax.maximize_likelihood(fit.posterior, constraints=["beta = 0.99", "rho = 0.7"])
+        >>> hypotheses.likelihood_ratio_test(fit, null).round(2)
+                                 chi2  df     p
+        hypothesis
+        the smaller model holds  0.74   1  0.39
+    """
     small, large = sorted((first, second), key=_degrees_of_freedom)
     samples = [fit.posterior.sample.frame.sort_index(axis=1).to_numpy() for fit in (small, large)]
     if not np.array_equal(*samples, equal_nan=True):  # type: ignore[misc]
@@ -62,9 +100,27 @@ def likelihood_ratio_test(first: Fit, second: Fit, df: int | None = None) -> pd.
 def information_criteria(
     fits: Mapping[str, Fit], nobs: int | None = None, df: int | None = None
 ) -> pd.DataFrame:
-    """By model: N, log_likelihood, df, aic and bic; and the corrected and consistent AICs, aicc and caic.
+    """Akaike's and Schwarz's criteria, as Stata's `estat ic` shows them. The lower is the better.
 
     AIC = -2 ln L + 2k and BIC = -2 ln L + k ln N, for k free parameters and N periods.
+
+    Args:
+        fits: Results of `maximize_likelihood`, each under a name of your choice.
+        nobs: N; by default the periods that each likelihood counts.
+        df: k; by default the parameters that each fit's constraints leave free.
+
+    Returns:
+        A row for each model, with `N`, `log_likelihood`, `df`, `aic` and `bic`, and the corrected and the
+        consistent AIC, `aicc` and `caic`.
+
+    Examples:
+        With the `fit` of the example of `maximize_likelihood`:
+
+        >>> from dsgejax.analysis import hypotheses
+        >>> hypotheses.information_criteria({"phillips": fit})[["N", "df", "aic", "bic"]].round(1)
+                    N  df    aic    bic
+        model
+        phillips  200   2  555.7  562.3
     """
     rows = {}
     for name, fit in fits.items():

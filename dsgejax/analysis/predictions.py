@@ -1,8 +1,4 @@
-"""One-step predictions and forecasts at a maximum-likelihood fit: Stata's `predict` and `forecast`.
-
-Both are by variable and period, in the units of the data, with the columns estimate, rmse, lower and upper.
-The errors are those of the state and of the shocks, not of the parameters.
-"""
+"""One-step predictions and forecasts at a maximum-likelihood fit: Stata's `predict` and `forecast`."""
 
 import pandas as pd
 import xarray as xr
@@ -15,16 +11,34 @@ from dsgejax.estimation.solutions import Solutions, solutions_of, solve_at
 from dsgejax.inference.priors.distributions import equal_tails
 from dsgejax.statespace.smoothing import Given
 
+__all__ = ["forecasts", "predictions"]
+
 
 def predictions(
     fit: Fit, given: Given = "predicted", *, known: int | None = None, beyond: int = 0
 ) -> pd.DataFrame:
-    """Every variable in every period of the sample, by default given the periods before it.
+    """Predict every variable in every period of the sample, as Stata's `predict` does.
 
     Args:
-        given: "filtered" adds each period's own data, and "smoothed" all of them.
+        fit: The result of `maximize_likelihood`.
+        given: The data that a period's value is given: "predicted" for those of the periods before it,
+            "filtered" for its own as well, and "smoothed" for the whole sample.
         known: The number of periods whose data are used. Later ones are forecast from the last of these.
         beyond: The number of periods to add after the sample.
+
+    Returns:
+        A row for each variable and period, in the units of the data, with the columns `estimate`, `rmse`,
+        `lower` and `upper`. The intervals allow for the state and the shocks, but not for the parameters.
+
+    Examples:
+        With the `fit` of the example of `maximize_likelihood`:
+
+        >>> from dsgejax.analysis import predictions
+        >>> predictions.predictions(fit).loc["p"].tail(2).round(2)
+                estimate  rmse  lower  upper
+        period
+        199        -0.66  0.96  -2.54   1.22
+        200        -0.80  0.96  -2.68   1.08
     """
     solved, quantiles = solutions_of(solve_at(fit.posterior, fit.theta)), equal_tails(fit.level)
     sample = require_sample(solved)
@@ -39,7 +53,26 @@ def predictions(
 
 
 def forecasts(fit: Fit, horizon: int = 12) -> pd.DataFrame:
-    """Every variable after the sample, given all of it."""
+    """Forecast every variable from the end of the sample, as Stata's `forecast solve` does.
+
+    Args:
+        fit: The result of `maximize_likelihood`.
+        horizon: The number of periods ahead.
+
+    Returns:
+        A row for each variable and period, in the units of the data, with the columns `estimate`, `rmse`,
+        `lower` and `upper`. The intervals allow for the state and the shocks, but not for the parameters.
+
+    Examples:
+        With the `fit` of the example of `maximize_likelihood`:
+
+        >>> from dsgejax.analysis import predictions
+        >>> predictions.forecasts(fit, 2).loc["p"].round(2)
+                estimate  rmse  lower  upper
+        period
+        201        -0.12  0.96  -2.00   1.75
+        202        -0.08  1.19  -2.42   2.26
+    """
     return _table(forecast(solve_at(fit.posterior, fit.theta), horizon, quantiles=equal_tails(fit.level)))
 
 

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
+from jaxtyping import Float
 from scipy.special import ndtr, ndtri
 
 from dsgejax.arguments import check_counts
@@ -38,23 +39,39 @@ _CONSTANT = 1e-11
 
 @dataclass(frozen=True)
 class Fit:
-    """The maximum of a likelihood. `names`, `theta`, `covariance`, `log_likelihood`, `parameters`,
-    `modes` and `model` are its public part."""
+    """The maximum of a likelihood, as `maximize_likelihood` returns it.
+
+    The functions of `dsgejax.analysis.delta_method`, `.hypotheses` and `.predictions` take it.
+
+    Attributes:
+        posterior: The model and the data that were fitted.
+        theta: The estimates, in the order of `names`, those that are constrained included.
+        log_likelihood: At the estimates.
+        modes: This maximum and each other that matters, as `dsgejax mode --json` lists them.
+
+    Examples:
+        With the `fit` of the example of `maximize_likelihood`:
+
+        >>> fit.names
+        ('beta', 'rho', 'sd(e.u)')
+        >>> round(fit.log_likelihood, 1)
+        -275.8
+    """
 
     posterior: Posterior
-    theta: np.ndarray
+    theta: Float[np.ndarray, " parameters"]
     log_likelihood: float
     restriction: Restriction
-    free_covariance: np.ndarray
+    free_covariance: Float[np.ndarray, "free free"]
     """NaN for a parameter on a bound, or one along which the likelihood is flat."""
     robust: bool
     level: float
     """Of the confidence intervals, in percent."""
     modes: Records = field(default_factory=list, repr=False)
-    """This maximum and each other that matters, as `dsgejax mode --json` lists them, if any was sought."""
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The estimated parameters."""
         return self.posterior.names
 
     @cached_property
@@ -63,7 +80,7 @@ class Fit:
         return at_point(self.posterior.model, self.names, self.theta)
 
     @property
-    def covariance(self) -> np.ndarray:
+    def covariance(self) -> Float[np.ndarray, "parameters parameters"]:
         """Of all of `theta`: zero for a fixed parameter, and NaN for one without a standard error."""
         basis = self.restriction.basis
         unknown = self._touches_unknown(basis)
@@ -86,7 +103,9 @@ class Fit:
         )
         return found or self.posterior.explain(self.theta)
 
-    def wald(self, values: np.ndarray, slopes: np.ndarray, index: pd.Index) -> pd.DataFrame:
+    def wald(
+        self, values: Float[np.ndarray, " rows"], slopes: Float[np.ndarray, "rows free"], index: pd.Index
+    ) -> pd.DataFrame:
         """Estimates with delta-method errors, given a row of derivatives in the free parameters for each.
 
         What the parameters do not move has no standard error.
@@ -114,17 +133,40 @@ def maximize_likelihood(
     seed: int = 0,
     progress: bool = False,
 ) -> Fit:
-    """Maximise the likelihood within the file's bounds. Of a prior, only its support counts.
+    """Estimate by maximum likelihood, with standard errors from the exact Hessian.
 
-    Options left as None come from the file. Under Stata's `solve` the starting values are the result.
+    The search keeps within the file's bounds. Of a prior, only its support counts. Options left as None
+    come from the file. Under Stata's `solve` the starting values are the result.
 
     Args:
+        posterior: The model with its data. It needs no priors.
         constraints: Linear equations such as "beta = 0.96" or "rhou = rhog", beside the file's own.
         robust: Whether to give sandwich standard errors, which allow for shocks that are not Gaussian.
         level: The confidence intervals' level in percent, by default 95.
         check_identification: Whether to refuse a model whose parameters are not identified.
         starts: The number of starting points: the file's, and random ones. By default 12 to 64, by
             the model's size.
+        seed: The same seed gives the same starting points.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The estimates, with their standard errors and confidence intervals in the table `parameters`.
+
+    Examples:
+        A Phillips curve, fitted to 200 simulated periods of inflation whose autocorrelation is 0.7:
+
+        >>> import pathlib, numpy as np, pandas as pd, scipy.signal
+        >>> path = pathlib.Path("phillips.do")
+        >>> _ = path.write_text("dsge (p = {beta}*F.p + u) (F.u = {rho}*u, state)")
+        >>> shocks = np.random.default_rng(0).normal(size=200)
+        >>> data = pd.DataFrame({"p": scipy.signal.lfilter([1], [1, -0.7], shocks)})
+        >>> phillips = dsgejax.Posterior(dsgejax.load_model(path), data)
+        >>> fit = dsgejax.maximize_likelihood(phillips, constraints=["beta = 0.99"])
+        >>> fit.parameters[["estimate", "se"]].round(2)
+                 estimate    se
+        beta         0.99   NaN
+        rho          0.74  0.05
+        sd(e.u)      0.26  0.05
     """
     check_posterior(posterior)
     model, names, settings = posterior.model, posterior.names, posterior.settings
@@ -198,7 +240,9 @@ def _require_identified(check: RankCheck) -> None:
         )
 
 
-def _scores(posterior: Posterior, theta: np.ndarray) -> np.ndarray:
+def _scores(
+    posterior: Posterior, theta: Float[np.ndarray, " parameters"]
+) -> Float[np.ndarray, "periods parameters"]:
     """The gradient of each counted row's log density, given the rows before it."""
     likelihood, sample = posterior.kalman, posterior.sample
 

@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from dsgejax.arguments import check_counts
 from dsgejax.errors import InputError, warn
@@ -32,18 +33,31 @@ _CHECKED, _CHECKING = WeakKeyDictionary[Any, dict[str, Any]](), threading.Lock()
 
 @dataclass(frozen=True)
 class Mode:
-    """The highest point of the density on the natural scale."""
+    """The highest point of the posterior density, as `find_mode` returns it.
+
+    Attributes:
+        names: The estimated parameters.
+        theta: Their values at the mode, on their own scale.
+        covariance: The inverse of the negative Hessian. It is NaN for a parameter on a bound, or one that
+            is not identified.
+        log_likelihood: At the mode.
+        log_posterior: The log of the prior times the likelihood, at the mode.
+        laplace: The Laplace approximation of the log marginal likelihood; NaN where `covariance` has any.
+        modes: This mode and each other that matters, as `dsgejax mode --json` lists them.
+
+    Examples:
+        >>> mode = dsgejax.find_mode(posterior, starts=4)
+        >>> mode.parameters.loc["tau"].round(2).to_dict()
+        {'estimate': 2.32, 'se': 0.52}
+    """
 
     names: tuple[str, ...]
-    theta: np.ndarray
-    covariance: np.ndarray
-    """The inverse of the negative Hessian; NaN for a parameter on a bound, or one that is not identified."""
+    theta: Float[np.ndarray, " parameters"]
+    covariance: Float[np.ndarray, "parameters parameters"]
     log_likelihood: float
     log_posterior: float
     laplace: float
-    """The Laplace approximation of the log marginal likelihood; NaN where `covariance` has any."""
     modes: Records = field(default_factory=list, repr=False)
-    """This mode and each other that matters, as `dsgejax mode --json` lists them."""
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -56,10 +70,24 @@ class Mode:
 def find_mode(
     posterior: Posterior, *, starts: int | None = None, seed: int = 0, progress: bool = False
 ) -> Mode:
-    """Search by L-BFGS from the starting values and from `starts - 1` points all over the prior, all at once.
+    """Find the posterior mode, its standard errors, and the Laplace approximation of the evidence.
 
-    By default there are 64 starts, or as few as 12 for a large model. The result has the highest mode, and
-    the list `modes` of all that matter.
+    L-BFGS climbs from the file's starting values and from points all over the prior, all at once.
+
+    Args:
+        posterior: A `Posterior` in which every estimated parameter has a prior.
+        starts: The number of starting points, the file's included. By default 64, or as few as 12 for a
+            large model.
+        seed: The same seed gives the same starting points.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The highest mode that was found. Its list `modes` has all those that matter.
+
+    Examples:
+        >>> mode = dsgejax.find_mode(posterior, starts=4)
+        >>> round(mode.log_posterior, 1)
+        -298.6
     """
     check_posterior(posterior)
     require_priors(posterior)

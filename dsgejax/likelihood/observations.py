@@ -10,7 +10,7 @@ import pandas as pd
 
 from dsgejax.data import load_data
 from dsgejax.data.sample import find_datafile, row_name, sample_rows, select_series
-from dsgejax.data.stata.steps import apply_steps
+from dsgejax.data.stata.preparation import apply_steps
 from dsgejax.errors import InputError, Place, warn
 from dsgejax.language.specification import Specification
 from dsgejax.likelihood.settings import Settings

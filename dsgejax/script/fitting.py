@@ -1,19 +1,13 @@
 """Maximum likelihood and sampling as a step of a file, in either language."""
 
-import json
-from typing import Any
-
-import numpy as np
 import xarray as xr
 
 from dsgejax.errors import warn
-from dsgejax.estimation import run_folder
-from dsgejax.estimation.draws import sample_posterior
-from dsgejax.estimation.estimate import add_groups
+from dsgejax.estimation.estimate import Run, Sampling, run_estimation
 from dsgejax.estimation.maximum_likelihood import Fit, maximize_likelihood
 from dsgejax.estimation.mode_table import Records, mode_table
 from dsgejax.estimation.result import parameter_intervals, summarize
-from dsgejax.estimation.summary import save_summary, summary_of
+from dsgejax.estimation.run_folder import RunFolder
 from dsgejax.inference.diagnostics.intervals import HPD_LEVEL
 from dsgejax.posterior.posterior import Posterior
 from dsgejax.progress import stage
@@ -37,38 +31,36 @@ def maximum(step: Step, posterior: Posterior, check_identification: bool | None 
     return fit
 
 
-def sample(step: Step, posterior: Posterior, thinning: int = 1, **settings: Any) -> xr.DataTree:
+def sample(step: Step, posterior: Posterior, sampling: Sampling, thinning: int = 1) -> xr.DataTree:
     """Sample, and save the run in a folder of its own, as `dsgejax estimate` does."""
     level = hpd_level(step)
     folder = step.choices.out / step.stem("estimation") if step.choices.out else None
-    if folder:
-        run_folder.prepare(folder, step.choices.overwrite)
-    else:
+    if not folder:
         warn("the draws will not be kept: pass --out DIR to keep them", step.command.place)
-    result, target = sample_posterior(
-        posterior, seed=step.choices.seed, progress=step.choices.progress, **settings
-    )
-    if thinning > 1:
-        result = _thinned(result, thinning)
-    try:
-        if folder:
-            run_folder.save_run(result, folder, overwrite=True)
-            run_folder.discard_report(folder)
-        result = add_groups(result, posterior, target, progress=step.choices.progress)
-    finally:  # the estimates are shown whatever happens to the rest
-        step.results |= (answer := summary_of(result, level))
+
+    def show(run: Run) -> None:
+        step.results |= run.summary
         if step.prints:
-            print_summary(posterior.description, result, answer)
+            print_summary(posterior.description, run.result, run.summary)
             print()
             step.printed = True
+
+    run = run_estimation(
+        posterior,
+        sampling | Sampling(seed=step.choices.seed),
+        folder=RunFolder(folder, step.choices.overwrite) if folder else None,
+        thinning=thinning,
+        hpd_level=level,
+        progress=step.choices.progress,
+        show=show,
+    )
+    result, answer = run.result, run.summary
     if not answer["converged"] and not any("though they agree" in note for note in answer["warnings"]):
-        option = "mh_replic" if settings["sampler"] == "rwmh" else "mcmcsize()"
+        option = "mh_replic" if sampling["sampler"] == "rwmh" else "mcmcsize()"
         step.say(
             f"Under `run`, the file sets the number of draws: raise {option}, or use `dsgejax estimate`."
         )
     if folder:
-        run_folder.save_run(result, folder, overwrite=True)
-        save_summary(answer, folder)
         with stage("Report", show=step.choices.progress):
             write_report(result, folder)
         summary = summarize(result)
@@ -79,16 +71,6 @@ def sample(step: Step, posterior: Posterior, thinning: int = 1, **settings: Any)
         step.results |= answer
         step.blocks.append(Text(f"The highest-density intervals, hpd, hold {100 * level:g}% of the draws."))
         step.say(f"The draws and their own report are in {folder.name}, beside the page of this file.")
-    return result
-
-
-def _thinned(result: xr.DataTree, thinning: int) -> xr.DataTree:
-    result = result.isel(draw=slice(None, None, thinning))
-    kept = result["posterior"].sizes["draw"]
-    for group in ("posterior", "sample_stats"):
-        result[group] = result[group].to_dataset().assign_coords(draw=np.arange(kept))
-    options = json.loads(result.attrs["options"]) | {"draws": kept, "thinning": thinning}
-    result.attrs["options"] = json.dumps(options)
     return result
 
 

@@ -43,7 +43,7 @@ class Store:
 class State:
     model: Model
     store: Store
-    lasting: dict[str, Any] = field(default_factory=dict)
+    estimation_options: dict[str, Any] = field(default_factory=dict)
     """The options of the last estimation."""
     estimates: dict[str, float] = field(default_factory=dict)
     """Those that have taken the place of the calibration."""
@@ -54,12 +54,12 @@ class State:
     estimated_at: Place | None = None
     fit: Fit | None = None
     draws: xr.DataTree | None = None
-    left: dict[str, Any] = field(default_factory=dict)
+    outputs: dict[str, Any] = field(default_factory=dict)
     """By the name of a command, what its last run has left for a later one to draw or compare."""
 
     def options_at(self, command: Command) -> dict[str, Any]:
         if command.name == "estimation":
-            self.lasting = dict(command.options)
+            self.estimation_options = dict(command.options)
         return dict(command.options)
 
     def follow(self, command: Command) -> None:
@@ -109,7 +109,7 @@ class State:
     def with_data(self, step: Step, values: Mapping[str, float]) -> Solutions:
         """The model solved at these values, with the sample that is in force."""
         model = self.model_at(self.as_estimation(step), values)
-        if self.lasting.get("dsge_var"):
+        if self.estimation_options.get("dsge_var"):
             step.say("This uses the state-space model, without the VAR.")
         fixed = Model(replace(model.spec, estimated=()), model.dynamics, model.overrides)
         return solutions_of(Posterior(fixed, step.choices.data))
@@ -126,12 +126,12 @@ class State:
                 raise InputError(message, value.place, "Write the number there.")
         return paths
 
-    def left_by(self, name: str, step: Step) -> Any:
-        if name not in self.left:
+    def output_of(self, name: str, step: Step) -> Any:
+        if name not in self.outputs:
             raise self.obstacle or step.error(
                 f"this draws the results of {name}, and none has been carried out before it"
             )
-        return self.left[name]
+        return self.outputs[name]
 
 
 Executor = tuple[Callable[[Step, State], None], str | None]

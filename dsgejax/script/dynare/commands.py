@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from dsgejax.script.dynare import comparison, decompositions, estimation, forecasts, history, simulation
-from dsgejax.script.dynare.lacking import apply_table
+from dsgejax.script.dynare import comparison, decompositions, estimation, forecasts, simulation, smoother
+from dsgejax.script.dynare.ignored_options import apply_table
 from dsgejax.script.state import Executor, State
 from dsgejax.script.step import Step
 
@@ -18,7 +18,7 @@ _COMMANDS: dict[str, Callable[[Step, State], None]] = {
     "plot_shock_decomposition": decompositions.plot_shock_decomposition,
     "initial_condition_decomposition": decompositions.initial_condition_decomposition,
     "squeeze_shock_decomposition": decompositions.squeeze_shock_decomposition,
-    "calib_smoother": history.calib_smoother,
+    "calib_smoother": smoother.calib_smoother,
     "forecast": forecasts.forecast,
     "conditional_forecast": forecasts.conditional_forecast,
     "plot_conditional_forecast": forecasts.plot_conditional_forecast,

@@ -96,7 +96,7 @@ def _evidence(step: Step, state: State, path: str, method: str) -> _Evidence:
     if name == state.model.name:
         if state.obstacle:
             raise state.obstacle
-        if own := _of_results(state.left.get("estimation", {}), method, "the estimation in this file"):
+        if own := _of_results(state.outputs.get("estimation", {}), method, "the estimation in this file"):
             return own
         needs = "priors and a search for the mode" if method == "laplace" else "priors and mh_replic above 0"
         raise step.error(

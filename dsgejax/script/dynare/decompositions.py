@@ -26,16 +26,18 @@ _POOLED = {
 
 
 def shock_decomposition(step: Step, state: State) -> None:
-    state.left.pop("shock_decomposition", None)
+    state.outputs.pop("shock_decomposition", None)
     solutions, point = _at_point(step, state)
-    found = state.left["shock_decomposition"] = Decomposition(solutions, not step.options.get("init_state"))
+    found = state.outputs["shock_decomposition"] = Decomposition(
+        solutions, not step.options.get("init_state")
+    )
     _tables(
         step, found, found.of_vintage(found.length), "shock_decomposition", f"Shock decomposition {point}"
     )
 
 
 def realtime_shock_decomposition(step: Step, state: State) -> None:
-    state.left.pop("realtime_shock_decomposition", None)
+    state.outputs.pop("realtime_shock_decomposition", None)
     solutions, point = _at_point(step, state)
     found = Decomposition(solutions, False, max(step.count("presample", 1), 1) + 1, step.count("forecast", 0))
     check_horizon(max(found.ahead, 1))
@@ -45,7 +47,7 @@ def realtime_shock_decomposition(step: Step, state: State) -> None:
     saved = whole_numbers("save_realtime", () if saved == (0,) else saved, step.command.place)
     title = f"Real-time shock decomposition {point}, each period given the data up to it"
     _tables(step, found, found.pooled.filtered, "realtime_shock_decomposition", title)
-    state.left["realtime_shock_decomposition"] = found
+    state.outputs["realtime_shock_decomposition"] = found
     for kind, name in ((2, "conditional"), (3, "forecast")):
         parts, title = _view(found, kind, 0, step)
         step.series(f"realtime_{name}_shock_decomposition", title, frame_by_period(parts))
@@ -59,7 +61,7 @@ def realtime_shock_decomposition(step: Step, state: State) -> None:
 def plot_shock_decomposition(step: Step, state: State) -> None:
     if (kind := step.count("realtime", 0)) > 3:
         raise step.error(f"realtime must be 0, 1, 2 or 3, not {kind}")
-    found: Decomposition = state.left_by("realtime_" * bool(kind) + "shock_decomposition", step)
+    found: Decomposition = state.output_of("realtime_" * bool(kind) + "shock_decomposition", step)
     if kind:
         step.ignore("init2shocks", reason="as in Dynare, it applies only with realtime=0")
         parts, title = _view(found, kind, step.count("vintage", 0), step)

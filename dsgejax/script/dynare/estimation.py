@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dsgejax.estimation.estimate import Sampling
 from dsgejax.estimation.mode import find_mode, require_priors
 from dsgejax.estimation.result import draws_of, observed_data
 from dsgejax.estimation.solutions import Solutions, solutions_of, solve_at
@@ -18,7 +19,7 @@ from dsgejax.model.model import at_point
 from dsgejax.posterior.identification.identify import ROWS, identify
 from dsgejax.posterior.identification.rank import in_words
 from dsgejax.posterior.posterior import Posterior
-from dsgejax.script.dynare import dsge_var, forecasts, history, recursive, simulation
+from dsgejax.script.dynare import dsge_var, forecasts, recursive, simulation, smoother
 from dsgejax.script.fitting import list_modes, maximum, sample
 from dsgejax.script.state import State
 from dsgejax.script.step import Step
@@ -31,7 +32,7 @@ _LABELS |= {"laplace": "Laplace log evidence"}
 
 def estimation(step: Step, state: State) -> None:
     samples = recursive_samples(step.options, step.command.place)
-    state.left.pop("estimation", None)
+    state.outputs.pop("estimation", None)
     if len(samples) > 1:
         recursive.estimate_each(step, state, samples, _estimate)
     else:
@@ -71,7 +72,7 @@ def _estimate(step: Step, state: State) -> tuple[Solutions, xr.DataArray | None]
         theta = _point(step, posterior, is_bayesian, searches and bool(posterior.names))
         state.keep(posterior.names, **{"posterior_mode" if is_bayesian else "mle_mode": theta})
         solutions = solutions_of(solve_at(posterior, theta))
-    state.left["estimation"], state.estimated_at = step.results, step.command.place
+    state.outputs["estimation"], state.estimated_at = step.results, step.command.place
     step.results["sample"] = sample_signature(observed_data(posterior), posterior.options)
     if not posterior.var:
         step.ignore("dsge_varlag", reason="there is no dsge_var")
@@ -80,7 +81,7 @@ def _estimate(step: Step, state: State) -> tuple[Solutions, xr.DataArray | None]
             "Results that do not name the VAR are the state-space model's, at the DSGE-VAR's parameters."
         )
     if options.get("smoother") or options.get("filtered_vars"):
-        history.smoother(step, solutions, shown)
+        smoother.smooth(step, solutions, shown)
     if horizon:
         point = None if replications else at_point(model, posterior.names, theta)
         ahead = forecasts.forecasts(step, point, solutions.model_alone, shown, horizon)
@@ -142,9 +143,8 @@ def _metropolis(step: Step, state: State, posterior: Posterior, replications: in
             "Raise it, or write mh_replic=0 for the mode alone.",
         )
     chains = step.count("mh_nblocks", 2, 1)
-    result = sample(
-        step, posterior, sampler="rwmh", chains=chains, draws=replications - dropped, warmup=dropped
-    )
+    sampling = Sampling(sampler="rwmh", chains=chains, draws=replications - dropped, warmup=dropped)
+    result = sample(step, posterior, sampling)
     draws = draws_of(result)
     state.keep(
         posterior.names,

@@ -71,7 +71,7 @@ def forecasts(
 
 
 def conditional_forecast(step: Step, state: State) -> None:
-    state.left.pop("conditional_forecast", None)
+    state.outputs.pop("conditional_forecast", None)
     default = next((name for name in ("posterior_mode", "mle_mode") if name in state.parameter_sets), None)
     label = step.options.get("parameter_set", default or "calibration")
     values = state.parameter_set(step, label)
@@ -92,7 +92,7 @@ def conditional_forecast(step: Step, state: State) -> None:
     free, _ = controlled(
         solutions, rows, controls._replace(targets=controls.targets[:0]), shift, _ends(level)
     )
-    found = state.left["conditional_forecast"] = _Conditional(held, free, recent_past(solutions, None))
+    found = state.outputs["conditional_forecast"] = _Conditional(held, free, recent_past(solutions, None))
 
     pairs = zip(controls.rows, controls.shocks, strict=True)
     step.say(
@@ -114,7 +114,7 @@ def conditional_forecast(step: Step, state: State) -> None:
 
 
 def plot_conditional_forecast(step: Step, state: State) -> None:
-    found: _Conditional = state.left_by("conditional_forecast", step)
+    found: _Conditional = state.output_of("conditional_forecast", step)
     rows = positions(step.command.arguments or None, state.model.variables, "variable")
     _draw(step, found, rows, step.count("periods", found.held.sizes["period"], 1))
 

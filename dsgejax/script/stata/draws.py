@@ -17,7 +17,7 @@ def result_of(step: Step, state: State) -> xr.DataTree:
 
 
 def credible_level(step: Step, state: State) -> float:
-    return step.options.get("clevel", state.lasting.get("clevel", 95.0))
+    return step.options.get("clevel", state.estimation_options.get("clevel", 95.0))
 
 
 def bayesstats(step: Step, state: State) -> None:
@@ -27,7 +27,7 @@ def bayesstats(step: Step, state: State) -> None:
 def show_summary(step: Step, state: State, key: str) -> None:
     """The prefix's own options hold for it, and for `bayes` alone, which shows the summary again."""
     name, level = step.command.name, credible_level(step, state)
-    options = step.options if name.startswith("bayesstats") else state.lasting | dict(step.options)
+    options = step.options if name.startswith("bayesstats") else state.estimation_options | dict(step.options)
     chosen = {
         option: options[option] for option in ("corrlag", "corrtol", "hpd", "skip") if option in options
     }

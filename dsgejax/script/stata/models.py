@@ -14,6 +14,7 @@ from dsgejax.analysis.hypotheses import likelihood_ratio_test
 from dsgejax.analysis.predictions import prediction_errors, predictions
 from dsgejax.analysis.stata_reports import Report
 from dsgejax.data.stata.files import ORIGINS
+from dsgejax.estimation.estimate import Sampling
 from dsgejax.estimation.maximum_likelihood import Fit
 from dsgejax.estimation.solutions import solutions_of, solve_at
 from dsgejax.model.stability import stability
@@ -40,15 +41,13 @@ def dsge(step: Step, state: State) -> None:
         state.fit = maximum(step, posterior)
         return
     thinning = options.get("thinning", 1)
-    state.draws = sample(
-        step,
-        posterior,
+    sampling = Sampling(
         sampler="adaptive",
         chains=options.get("nchains", 1),
         draws=(options.get("mcmcsize", 10_000) - 1) * thinning + 1,
         warmup=options.get("burnin", 2500),
-        **{"thinning": thinning} if thinning > 1 else {},
     )
+    state.draws = sample(step, posterior, sampling, thinning)
     if options.keys() & {"hpd", "clevel"}:
         show_summary(step, state, "summary")
 

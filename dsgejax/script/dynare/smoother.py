@@ -10,10 +10,10 @@ from dsgejax.script.step import Step, frame_of
 
 def calib_smoother(step: Step, state: State) -> None:
     solutions = state.with_data(step, state.parameter_set(step, "calibration"))
-    smoother(step, solutions, chosen_variables(step, solutions, state.model.variables))
+    smooth(step, solutions, chosen_variables(step, solutions, state.model.variables))
 
 
-def smoother(step: Step, solutions: Solutions, variables: list[str]) -> None:
+def smooth(step: Step, solutions: Solutions, variables: list[str]) -> None:
     smoothed, shocks = variables_and_shocks(solutions, solutions.rows(variables))
     found = {"smoothed_variables": smoothed, "smoothed_shocks": shocks}
     if step.options.get("filtered_vars"):  # Dynare's are one step ahead
