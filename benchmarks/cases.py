@@ -7,10 +7,12 @@ import pandas as pd
 from rounds import HERE
 
 import dsgejax
+from checks.public import Missing, find
 
 EXAMPLES = HERE.parent / "dsgejax" / "examples"
 SW07 = EXAMPLES / "sw07.mod"
-AUTHORS_DATA = HERE.parents[1] / "shared" / "reference" / "likelihood" / "Smets_Wouters_2007_data.csv"
+AUTHORS_DATA = "DSGE_mod/Smets_Wouters_2007/usmodel_data.mat"
+SERIES = ["dy", "dc", "dinve", "labobs", "pinfobs", "dw", "robs"]
 ROWS, COUNTRIES = 230, 12
 
 COUNTRY_VARIABLES = "output consumption inflation rate wage hours cost demand technology"
@@ -34,10 +36,11 @@ COMMON |= {"smoothing": 0.75, "response": 1.8, "rho_demand": 0.6, "rho_technolog
 
 
 def smets_wouters_sample(folder):
-    """The authors' 230 rows if they lie beside the checkout."""
-    if AUTHORS_DATA.exists():
-        return AUTHORS_DATA
-    print(f"The bundled data are repeated to fill {ROWS} rows.")
+    """The authors' 230 rows, if they are among the public files of docs/checks.md."""
+    try:
+        return _saved(folder, dsgejax.load_data(find(AUTHORS_DATA))[SERIES])
+    except Missing as absence:
+        print(f"{absence}, so the bundled data are repeated to fill {ROWS} rows.")
     table = pd.read_csv(EXAMPLES / "sw07.csv", index_col=0)
     return _saved(folder, table.iloc[np.arange(ROWS) % len(table)])
 

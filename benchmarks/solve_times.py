@@ -1,9 +1,9 @@
 """Time `dsgejax solve` on public model files, start-up included, with no compilation cache.
 
-    python benchmarks/solve_times.py REFERENCES PUBLIC [EVERY]
+    python benchmarks/solve_times.py [EVERY]
 
-REFERENCES is a folder of reference answers, whose files name a model's source and path, and PUBLIC
-holds a checkout of each source. The unit of the ratios is starting Python and importing JAX.
+The files are those of docs/checks.md, in the folder that DSGEJAX_PUBLIC_MODELS names.
+The unit of the ratios is starting Python and importing JAX.
 With EVERY, only every so many models are timed, by size from the largest down.
 """
 
@@ -16,6 +16,8 @@ import tempfile
 import time
 from pathlib import Path
 
+from checks.public import Missing, figures, find
+
 
 def seconds(*arguments):
     start, environment = time.perf_counter(), os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
@@ -23,16 +25,16 @@ def seconds(*arguments):
     return time.perf_counter() - start
 
 
-def main(references, public, scratch, every):
-    models = [(json.loads(path.read_text()), path) for path in sorted(references.glob("*.json"))]
-    models = sorted((each for each in models if each[0]["in_scope"]), key=lambda each: -each[0]["n_endo"])
+def main(scratch, every):
+    models = [each for each in figures("models") if not each.get("optimal_policy")]
     times = []
-    for reference, path in models[::every]:
-        command = ["-m", "dsgejax", "solve", public / reference["source"] / reference["path"], "--json"]
-        if reference["at"].startswith("estimated_params"):  # the file itself leaves parameters unset
-            scratch.write_text(json.dumps({k: v for k, v in reference["params"].items() if v is not None}))
+    for model in sorted(models, key=lambda each: -each["variables"])[::every]:
+        path = find(model["file"])
+        command = ["-m", "dsgejax", "solve", path, "--json"]
+        if "at" in model:  # the file itself leaves parameters unset
+            scratch.write_text(json.dumps(model["at"]))
             command += ["--params", scratch]
-        times.append((seconds(*command), reference["n_endo"], path.stem))
+        times.append((seconds(*command), model["variables"], path.stem))
     unit = statistics.median(seconds("-c", "import jax") for _ in range(5))
     times.sort()
     print(f"{len(times)} models; importing JAX takes {unit:.2f} s")
@@ -46,4 +48,7 @@ def main(references, public, scratch, every):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        main(*map(Path, sys.argv[1:3]), Path(folder, "params.json"), int(sys.argv[3]) if sys.argv[3:] else 1)
+        try:
+            main(Path(folder, "params.json"), int(sys.argv[1]) if sys.argv[1:] else 1)
+        except Missing as absence:
+            sys.exit(f"{absence}: see docs/checks.md")

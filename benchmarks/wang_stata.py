@@ -1,13 +1,13 @@
 """Run the Stata commands of Qunyong Wang (undated), and print each of his figures beside ours.
 
-    python benchmarks/wang_stata.py [--shared FOLDER] [CASE ...]
+    python benchmarks/wang_stata.py [CASE ...]
 
-FOLDER holds reference/stata.json, with the commands and the figures, and the two data files that it names.
+StataCorp's two data sets are among the public files of docs/checks.md, in the folder that
+DSGEJAX_PUBLIC_MODELS names.
 The output is Markdown. The exit status is 1 if any figure misses its tolerance.
 """
 
 import argparse
-import json
 import sys
 import tempfile
 from pathlib import Path
@@ -15,6 +15,8 @@ from pathlib import Path
 import numpy as np
 
 import dsgejax
+from checks.public import Missing
+from checks.stata import CASES, do_file
 from dsgejax.analysis.bayesstats import bayesstats
 from dsgejax.analysis.delta_method import policy_matrix
 from dsgejax.estimation.estimate import estimate
@@ -104,22 +106,19 @@ def bayes(model, case):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("cases", nargs="*", metavar="CASE", help="by default, all")
-    parser.add_argument("--shared", type=Path, default=Path(__file__).resolve().parents[2] / "shared")
     arguments = parser.parse_args()
-    reference = arguments.shared / "reference/stata.json"
-    if not reference.is_file():
-        parser.error(f"there is no {reference}: give its folder with --shared")
-    cases = json.loads(reference.read_text())["cases"]
-    if unknown := set(arguments.cases) - set(cases):
-        parser.error(f"there is no case {', '.join(unknown)}: choose from {', '.join(cases)}")
+    if unknown := set(arguments.cases) - set(CASES):
+        parser.error(f"there is no case {', '.join(unknown)}: choose from {', '.join(CASES)}")
     special = {"stability_fails": eigenvalues, "identification_fails": identification}
     special |= dict.fromkeys(("bayes_nk", "bayes_rbc"), bayes)
     verdicts = []
     with tempfile.TemporaryDirectory() as folder:
-        for name in arguments.cases or cases:
-            case, path = cases[name], Path(folder, f"{name}.do")
-            commands = "\n".join([*case["setup"], case["command"]])
-            path.write_text(f'use "{arguments.shared.resolve() / case["data"]}"\n{commands}\n')
+        for name in arguments.cases or CASES:
+            try:
+                case, path = CASES[name], do_file(name, Path(folder), real=True)
+            except Missing as absence:
+                parser.error(f"{absence}: see docs/checks.md")
+            commands = "\n".join(case["commands"])
             print(f"## {name}\n\n```stata\n{commands}\n```\n")
             agrees, verdict = special.get(name, maximum_likelihood)(dsgejax.load_model(path), case)
             print(f"{verdict}\n", flush=True)

@@ -12,17 +12,13 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-import dsgejax
 from checks.public import REFERENCE, figures, find
 
 CASES = {case["name"]: case for case in figures("stata")}
 MOMENTS = json.loads((REFERENCE / "stata_moments.json").read_text())
+DATA = "jmaih/RISE_toolbox/examples/VariousModels/stata/{}.xlsx"
 NEED_THE_DATA = ("rbc_solve", "lag_of_state", "stability_ok", "bayes_rbc")
 """Their series follow no VAR of finite order."""
-
-
-def data_file(name):
-    return find(f"jmaih/RISE_toolbox/examples/VariousModels/stata/{name}.xlsx")
 
 
 def products(rows):
@@ -61,14 +57,10 @@ def do_file(name, folder, real):
     """Write a case's commands to a file, after a line that loads the real data or the stand-in."""
     case = CASES[name]
     if real or name in NEED_THE_DATA:
-        data = data_file(case["data"])
+        data = find(DATA.format(case["data"]))
     else:
         data = folder / "stand_in.csv"
         stand_in(case["data"]).to_csv(data)
     path = folder / f"{name}.do"
     path.write_text("\n".join([f'use "{data}", clear', *case["commands"], ""]), "utf-8")
     return path
-
-
-def load(name, folder, real=False):
-    return dsgejax.load_model(do_file(name, folder, real)), CASES[name]

@@ -10,6 +10,8 @@ import pandas as pd
 import pytest
 
 import dsgejax
+from checks import stata
+from checks.public import Missing, find
 from dsgejax.cli.app import main
 from dsgejax.cli.runtime import XLA_FLAGS
 
@@ -25,25 +27,28 @@ os.environ.setdefault("XLA_FLAGS", XLA_FLAGS)
 
 
 @pytest.fixture(scope="session")
-def shared():
-    """The folder of reference answers and real data beside the checkout."""
-    folder = ROOT.parent / "shared"
-    if not (folder / "reference").is_dir():
-        pytest.skip("the reference folder ../shared is absent")
-    return folder
-
-
-@pytest.fixture(scope="session")
 def public():
-    """A function from a path such as `DSGE_mod/RBC/RBC.mod` to that public model file."""
+    """A function from a path such as `DSGE_mod/RBC/RBC.mod` to that public file. Without it the test skips.
 
-    def find(relative):
-        path = Path(os.environ.get("DSGEJAX_PUBLIC_MODELS", ROOT.parent / "public"), relative)
-        if not path.exists():
-            pytest.skip(f"set DSGEJAX_PUBLIC_MODELS to a folder that holds {relative}")
-        return path
+    The file needs an entry in checks/reference/sources.json.
+    """
+    return _skipping(find)
 
-    return find
+
+@pytest.fixture
+def stata_case(tmp_path):
+    """A function from the name of one of Wang's commands to a `.do` file with it, and Stata's figures."""
+    return _skipping(lambda name, real=False: (stata.do_file(name, tmp_path, real), stata.CASES[name]))
+
+
+def _skipping(function):
+    def call(*arguments):
+        try:
+            return function(*arguments)
+        except Missing as absence:
+            pytest.skip(f"{absence} (see docs/checks.md)")
+
+    return call
 
 
 @dataclass
@@ -136,16 +141,3 @@ def do_file(tmp_path):
         return tmp_path / name
 
     return write
-
-
-@pytest.fixture(scope="session")
-def slide(shared, tmp_path_factory):
-    """A function from a case's name to its model, read from a `.do` file, and its reference figures."""
-    cases = json.loads((shared / "reference/stata.json").read_text())["cases"]
-
-    def load(name):
-        case, path = cases[name], tmp_path_factory.mktemp("slide") / f"{name}.do"
-        path.write_text("\n".join([f'use "{shared / case["data"]}", clear', *case["setup"], case["command"]]))
-        return dsgejax.load_model(path), case
-
-    return load

@@ -1,9 +1,13 @@
-"""The tables of Wang's slides "DSGE in Stata", from the commands as they are typed."""
+"""The tables of Wang's "DSGE in Stata", from the commands as they are typed.
+
+Most cases run on a stand-in with the sufficient statistics of StataCorp's data: see `checks/stata.py`.
+"""
 
 import numpy as np
 import pytest
 
 import dsgejax
+from checks import stata
 from dsgejax.analysis.bayesstats import bayesstats
 from dsgejax.analysis.delta_method import policy_matrix
 from dsgejax.estimation.draws import sample_posterior
@@ -37,12 +41,36 @@ def test_the_printed_estimates_give_the_printed_policy_matrix_without_any_data()
     assert model.qz_rule.policy[:3].ravel() == pytest.approx([x for x, _ in POLICY.values()], abs=1e-6)
 
 
-@pytest.mark.parametrize("name", [*LOG_LIKELIHOODS, "rbc_solve", "stability_ok"])
-def test_the_likelihood_at_the_printed_values_has_every_printed_digit(slide, name):
-    model, case = slide(name)
+@pytest.mark.parametrize("name", stata.MOMENTS)
+def test_the_stand_in_has_the_statistics_of_statas_data(public, name):
+    real = dsgejax.load_data(public(stata.DATA.format(name)))
+    for table in (real, stata.stand_in(name)):
+        if name == "rates2":
+            table = table.assign(p=400 * np.log(table["gdpdef"]).diff())
+        moments = stata.MOMENTS[name]
+        table = table[moments["series"]].dropna()
+        rows = (table - table.mean()).to_numpy()
+        assert (str(table.index[0]), len(table)) == (moments["first"], moments["rows"])
+        np.testing.assert_allclose(rows[[0, 1, -2, -1]], moments["ends"], atol=1e-9)
+        np.testing.assert_allclose(stata.products(rows), moments["products"], atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("name", "real"),
+    [
+        *((name, False) for name in LOG_LIKELIHOODS if name not in stata.NEED_THE_DATA),
+        *(
+            pytest.param(name, True, marks=pytest.mark.slow)
+            for name in (*LOG_LIKELIHOODS, "rbc_solve", "stability_ok")
+        ),
+    ],
+)
+def test_the_likelihood_at_the_printed_values_has_every_printed_digit(stata_case, name, real):
+    path, case = stata_case(name, real)
+    model = dsgejax.load_model(path)
     printed = (LOG_LIKELIHOODS | {"rbc_solve": "-1957.0261", "stability_ok": "-1504.7564"})[name]
     if name in LOG_LIKELIHOODS:  # one table lacks sd(e.z), which the recomputation supplies
-        estimates = case["recomputed"]["mle"] | case["printed"]["params"]
+        estimates = case["recomputed"].get("mle", {}) | case["printed"]["params"]
         model = model.with_parameters({key: row["coef"] for key, row in estimates.items()})
     posterior = dsgejax.Posterior(model)
     assert posterior.nobs == case["nobs"]
@@ -50,11 +78,10 @@ def test_the_likelihood_at_the_printed_values_has_every_printed_digit(slide, nam
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(  # benchmarks/stata_slides.py checks all eight
-    "name", [name for name in LOG_LIKELIHOODS if name not in ("shock_in_control", "lag_of_state")]
-)
-def test_maximum_likelihood_from_statas_starting_values(slide, name):
-    model, case = slide(name)
+@pytest.mark.parametrize("name", LOG_LIKELIHOODS)
+def test_maximum_likelihood_from_statas_starting_values(stata_case, name):
+    path, case = stata_case(name)
+    model = dsgejax.load_model(path)
     fit = maximize_likelihood(dsgejax.Posterior(model))
     assert f"{fit.log_likelihood:.8g}" == LOG_LIKELIHOODS[name]
     for key, printed in case["printed"]["params"].items():
@@ -71,8 +98,9 @@ def test_maximum_likelihood_from_statas_starting_values(slide, name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["bayes_nk", "bayes_rbc"])
-def test_the_adaptive_random_walk_gives_the_recomputed_posterior(slide, name):
-    model, case = slide(name)
+def test_the_adaptive_random_walk_gives_the_recomputed_posterior(stata_case, name):
+    path, case = stata_case(name)
+    model = dsgejax.load_model(path)
     exact = case["recomputed"]["posterior"]
     result, _ = sample_posterior(dsgejax.Posterior(model), sampler="adaptive", draws=10_000, progress=False)
     for key, row in bayesstats(result, list(exact)).iterrows():

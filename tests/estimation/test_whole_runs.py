@@ -72,10 +72,8 @@ def test_an_interruption_after_the_sampling_loses_no_draws(cli, command, tmp_pat
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "expected"), [("bayes_nk", -796.419), ("bayes_rbc", -681.037)])
-def test_the_marginal_likelihoods_of_the_stata_slides(cli, shared, tmp_path, name, expected):
-    case = json.loads((shared / "reference/stata.json").read_text())["cases"][name]
-    (tmp_path / "slides.do").write_text(case["command"])
-    files = tmp_path / "slides.do", "--data", shared / case["data"], "--out", tmp_path / "run"
+def test_the_marginal_likelihoods_of_statas_examples(cli, stata_case, tmp_path, name, expected):
+    files = stata_case(name)[0], "--out", tmp_path / "run"
     answer = cli("estimate", *files, "--draws", 4000, "--no-report", "--json").json
     assert answer["converged"]
     assert answer["log_evidence"]["bridge"] == pytest.approx(expected, abs=0.05)

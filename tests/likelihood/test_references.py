@@ -1,6 +1,5 @@
-"""Likelihoods and priors against Dynare 5.3 and statsmodels."""
+"""Each option of the likelihood against Dynare 5.3 and statsmodels."""
 
-import json
 from pathlib import Path
 
 import jax
@@ -13,57 +12,6 @@ import dsgejax
 
 FEATURES = Path(__file__).with_name("features.mod")
 pytestmark = pytest.mark.filterwarnings("ignore::dsgejax.DsgeWarning")
-
-
-def check_case(model, shared, file, index, undo_logs=False):
-    folder = shared / "reference" / "likelihood"
-    case = json.loads((folder / f"{file}.json").read_text())["cases"][index]
-    data, options = dsgejax.load_data(folder / case["data"]), case["options"]
-    posterior = dsgejax.Posterior(
-        model,
-        np.exp(data) if undo_logs else data,
-        first_obs=1,
-        nobs=options["nobs"],
-        presample=options["presample"],
-        lik_init=options["lik_init"],
-    )
-    assert posterior.names == tuple(case["theta"])
-    theta = posterior.theta(case["theta"])
-    assert posterior.log_likelihood(theta) == pytest.approx(case["log_likelihood"], abs=1e-6)
-    assert posterior.log_prior(theta) == pytest.approx(case["log_prior"], abs=1e-6)
-    if case["log_prior"] and "priors" in case:
-        ends = [[prior[end] for prior in case["priors"].values()] for end in ("lb", "ub")]
-        # Octave finds a beta's quantile only to about 1e-9.
-        np.testing.assert_allclose(posterior.priors.bounds, ends, rtol=1e-5, atol=1e-9)
-
-
-@pytest.mark.parametrize("index", range(5))
-def test_bundled_smets_wouters(shared, index):
-    check_case(dsgejax.load_model("sw07"), shared, "Smets_Wouters_2007", index)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("index", range(5))
-def test_public_smets_wouters(shared, public, index):
-    model = dsgejax.load_model(public("DSGE_mod/Smets_Wouters_2007/Smets_Wouters_2007.mod"))
-    check_case(model, shared, "Smets_Wouters_2007", index)
-
-
-def test_public_smets_wouters_with_its_own_data_options_and_mode_file(public, cli):
-    answer = cli("likelihood", public("DSGE_mod/Smets_Wouters_2007/Smets_Wouters_2007.mod"), "--json").json
-    assert answer["log_likelihood"] == pytest.approx(-1738.5138931597683, abs=1e-6)
-
-
-def test_fs2000(shared, public):
-    check_case(
-        dsgejax.load_model(public("dynare-doc/examples/fs2000.mod")), shared, "fs2000", 0, undo_logs=True
-    )
-
-
-def test_ireland(shared, public):
-    check_case(
-        dsgejax.load_model(public("DSGE_mod/Ireland_2004/Ireland_2004.mod")), shared, "Ireland_2004", 0
-    )
 
 
 def features(trend, walk, options):

@@ -1,8 +1,7 @@
-import json
-
 import numpy as np
 import pytest
 
+from checks.public import figures
 from dsgejax.errors import DsgeWarning, SolutionError
 from dsgejax.language.dynare import parse_mod, read_mod
 from dsgejax.language.expression import evaluate, symbol, symbols
@@ -156,13 +155,14 @@ def test_an_isolated_formula_solves_its_equation(left):
 
 
 @quiet
-@pytest.mark.parametrize("name", ["dm_Collard_2001_example1", "mmb_NK_CW09_FF", "mmb_EAUS_NAWM08_rep"])
-def test_public_models_reach_dynare_s_root(shared, public, name):
-    reference = json.loads((shared / "reference" / "models" / f"{name}.json").read_text())
-    spec = read_mod(public(f"{reference['source']}/{reference['path']}"))
+@pytest.mark.parametrize("name", ["Collard_2001_example1", "NK_CW09_FF", "EAUS_NAWM08_rep"])
+def test_public_models_reach_dynare_s_root(public, name):
+    (reference,) = (each for each in figures("models") if each["file"].endswith(f"/{name}.mod"))
+    spec = read_mod(public(reference["file"]))
+    assert reference["steady_state"]
     levels = dict(
         zip(spec.all_variables, find_steady_state(spec, spec.calibration.parameters)[0], strict=True)
     )
-    tolerance = max(1e-6, 1e3 * reference["steady_state_max_residual"])
+    tolerance = max(1e-6, 1e3 * reference.get("residual", 0))
     for variable, level in reference["steady_state"].items():
         assert levels[variable] == pytest.approx(level, rel=tolerance, abs=tolerance)

@@ -1,6 +1,5 @@
 """f(Y | θ, λ) against Dynare's figure, SciPy's densities, its own limit, and the Kalman filter."""
 
-import json
 import math
 
 import jax
@@ -164,13 +163,3 @@ def test_population_moments_match_a_long_simulation():
     assert abs(permanent_shares(system, levels, relations)) < 1e-12
     others = np.array([[1.0, 0.0, -1.0]])
     assert permanent_shares(system, relation_levels(system, resolvent, others), others) > 0.01
-
-
-def test_dynares_own_test_model(shared, public, cli):
-    folder = shared / "reference" / "likelihood"
-    (case,) = json.loads((folder / "dsgevar_forward_calibrated_lambda.json").read_text())["cases"]
-    path = public("dynare-tests/dsge-var/dsgevar_forward_calibrated_lambda.mod")
-    answer = cli("likelihood", path, "--data", folder / case["data"], "--first-obs", 5, "--json").json
-    assert answer["log_likelihood"] == pytest.approx(case["log_likelihood"], abs=1e-9)
-    assert answer["log_prior"] == pytest.approx(case["log_prior"], abs=1e-9)
-    assert (answer["nobs"], answer["dsge_var"]) == (90, {"rows": 90, "bound": 21 / 90})

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from statsmodels.datasets import macrodata
 from statsmodels.tsa.api import VAR
 
 import dsgejax
@@ -144,10 +145,12 @@ def test_the_true_variant_of_kano_and_nasons_model_wins(sample_of, truth, normal
 
 
 @pytest.mark.slow
-def test_habit_fits_the_high_frequencies_of_us_data_but_not_the_band(shared):
-    model, data = dsgejax.load_model("kano_nason"), shared / "data" / "us_1954_2002_kano_nason_proxy.csv"
+def test_habit_fits_the_high_frequencies_of_us_data_but_not_the_band():
+    """Growth of output per head, and inflation of consumer prices, 1959Q2-2002Q4."""
+    model, us = dsgejax.load_model("kano_nason"), macrodata.load_pandas().data.query("year <= 2002")
+    data = 100 * np.log(us.assign(dy=us["realgdp"] / us["pop"], dp=us["cpi"])[["dy", "dp"]]).diff().dropna()
     result = compare_spectra({"habit": model, "none": model.with_parameters({"h": 0})}, data, ["dy", "dp"])
-    values = dsgejax.load_data(data)[["dy", "dp"]].to_numpy()
+    values = data.to_numpy()
     angles = result["frequency"].values
     assert result["estimated_spectrum"].values == pytest.approx(
         density(by_statsmodels(values)[:, 0, 1], angles)

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.datasets import macrodata
 from statsmodels.tsa.vector_ar.var_model import VARProcess
 
 from dsgejax.analysis.tvp.forecasts import tvp_forecast
@@ -60,8 +61,11 @@ def test_planted_paths_are_recovered_and_the_evidence_finds_them(estimate):
 
 
 @pytest.mark.slow
-def test_the_volatility_of_the_us_interest_rate_peaks_around_1980(shared, estimate):
-    result = estimate(shared / "data" / "primiceri2005.csv", lags=2, draws=500, warmup=200)
+def test_the_volatility_of_the_us_interest_rate_peaks_around_1980(estimate):
+    """Primiceri's (2005) three series, with consumer prices for his deflator, from 1960 to his last date."""
+    us = macrodata.load_pandas().data.set_axis(pd.period_range("1959Q1", "2009Q3", freq="Q"))
+    data = pd.DataFrame({"inf": 100 * np.log(us["cpi"]).diff(4), "une": us["unemp"], "tbi": us["tbilrate"]})
+    result = estimate(data["1960":"2001Q3"], lags=2, draws=500, warmup=200)
     path = tvp_paths(result).sel(statistic="mean", shock="tbi").to_series()
     assert 1979 <= path.idxmax().year <= 1982 and path.max() > 4 * path["1990":].mean()
 
