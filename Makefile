@@ -38,8 +38,8 @@ check: $(VENV)/.installed-dev
 	$(BIN)/python -m checks $(if $(PUBLIC),--public "$(PUBLIC)") $(if $(ONLY),--only "$(ONLY)")
 
 # Print the commands that fill that folder.
-sources: $(VENV)/.installed
-	@$(BIN)/python -m checks --sources
+sources:
+	@$(PYTHON) -m checks --sources
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check

@@ -25,27 +25,30 @@ def check_files(part, only, jobs):
     return outcomes
 
 
+def choose(only):
+    """The rows that name the check `only`, or else those whose text holds it."""
+    named = [row for row in page.rows() if only in row.checks]
+    return named or [row for row in page.rows() if only in " ".join([row.what, *row.checks])]
+
+
 def check_rows(only, jobs):
-    """The outcomes of each row whose text holds `only`, or else of the public files whose paths hold it."""
-    ids, results = page.test_ids(), {}
-    chosen = [row for row in page.rows() if only in " ".join([row.what, *row.checks])]
+    """Each chosen row with its outcomes. Public files whose paths hold `only` are checked too."""
+    ids, chosen, results = page.test_ids(), choose(only), {}
     names = list(dict.fromkeys(name for row in chosen for name in row.checks))
     for part in dynare.PARTS:
-        results[part] = check_files(part, "" if part in names else only, jobs)
+        if part in names or only not in (*ids, *dynare.PARTS):
+            results[part] = check_files(part, "" if part in names else only, jobs)
     wanted = list(dict.fromkeys(each for name in names for each in ids.get(name, ())))
     tested = page.run_tests(wanted, jobs) if wanted else {}
     for name in set(names) - set(dynare.PARTS):
         results[name] = [outcome for each in ids.get(name, ()) for outcome in tested[each]]
         results[name] = results[name] or [Outcome("FAILED", f"there is no test {name}")]
-    return [
-        (row, outcomes)
+    chosen = [
+        row
         for row in page.rows()
-        if (
-            outcomes := [
-                x for name in row.checks if row in chosen or name in dynare.PARTS for x in results[name]
-            ]
-        )
+        if row in chosen or any(results.get(x) for x in row.checks if x in dynare.PARTS)
     ]
+    return [(row, [outcome for name in row.checks for outcome in results[name]]) for row in chosen]
 
 
 def tally(outcomes):
