@@ -44,7 +44,7 @@ plugins:
             line_length: 80
             merge_init_into_class: true
             members_order: source
-            filters: ["!^_"]
+            filters: public
             docstring_section_style: list
 
 hooks:
