@@ -74,9 +74,9 @@ class _Reader:
         stems = [Path(name).stem for name in names[:2] if name]
         names = names[0], names[1] or Path(str(settings.get("datafile"))).name, names[2]
         for first_obs, nobs in windows:
-            ends: list[Any] = [first_obs, first_obs + nobs - 1]
+            ends: list[int | str] = [first_obs, first_obs + nobs - 1]
             if isinstance(index := span.frame.index, pd.PeriodIndex):
-                ends = [str(index[end - span.first_obs]) for end in ends]
+                ends = [str(index[end - span.first_obs]) for end in (first_obs, first_obs + nobs - 1)]
             sample = {"first": ends[0], "last": ends[1], "nobs": nobs}
             label = "_".join([*stems, *map(str, ends)])
             try:

@@ -11,6 +11,8 @@ from dsgejax.report.console import print_table
 from dsgejax.report.stata_tables import print_stability
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
     from dsgejax.model.model import Model
 
 
@@ -43,7 +45,7 @@ def solve(
             print_stability(stability(model))
         raise
 
-    def named(values: Any) -> dict[str, Any]:
+    def named(values: "ArrayLike") -> dict[str, Any]:
         return dict(zip(model.variables, np.asarray(values).tolist(), strict=False))
 
     answer = {

@@ -2,7 +2,6 @@
 
 import threading
 from dataclasses import dataclass, field
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -28,7 +27,7 @@ _BUDGET = 32 * (36 * 40**3) ** 0.5
 """It allows 32 to Smets and Wouters's model, of 36 parameters and 40 variables."""
 _SPARE = 20
 """Candidates for each start, since many draws of a prior may have no density."""
-_CHECKED, _CHECKING = WeakKeyDictionary[Any, dict[str, Any]](), threading.Lock()
+_CHECKED, _CHECKING = WeakKeyDictionary[object, dict[str, list[list[str]]]](), threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -134,7 +133,7 @@ def search(
         )
 
 
-def _unidentified(posterior: Posterior) -> Any:
+def _unidentified(posterior: Posterior) -> list[list[str]]:
     """The data play no part in it, so a model's check, and its compilation, serve all its samples."""
     model, names, demeaned = posterior.likelihood.model, posterior.names, posterior.sample.demeaned
     restriction = posterior.restriction

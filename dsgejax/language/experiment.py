@@ -69,7 +69,7 @@ def may_announce(text: str) -> bool:
     return "varexo_det" in code and bool(re.search(r";\s*periods\s+[0-9]", code))
 
 
-def whole_numbers(name: str, given: Any, place: Place | None, most: int = 10**9) -> list[int]:
+def whole_numbers(name: str, given: object, place: Place | None, most: int = 10**9) -> list[int]:
     """Those of an option that is written `4`, `[1 4 8]`, `[1:8]` or `[2:2:8]`."""
     text = " ".join(map(str, given if isinstance(given, tuple) else [given]))
     numbers: list[int] = []
@@ -85,7 +85,7 @@ def whole_numbers(name: str, given: Any, place: Place | None, most: int = 10**9)
     return numbers
 
 
-def recursive_samples(options: Mapping[str, Any], place: Place | None) -> list[dict[str, int]]:
+def recursive_samples(options: Mapping[str, object], place: Place | None) -> list[dict[str, int]]:
     """The `nobs` and `first_obs` of each estimation, where either is written as a list; or else nothing."""
     lists = {
         name: sorted(set(whole_numbers(name, options[name], place)))

@@ -70,7 +70,7 @@ class Expression:
         return apply("negative", self)
 
 
-_known: WeakValueDictionary[tuple[Any, ...], Expression] = WeakValueDictionary()
+_known: WeakValueDictionary[tuple[object, ...], Expression] = WeakValueDictionary()
 
 
 def _node(

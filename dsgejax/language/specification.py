@@ -4,13 +4,16 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from dsgejax.errors import InputError, Place
 from dsgejax.language.experiment import Experiment
 from dsgejax.language.expression import Expression
 from dsgejax.language.programs import Programs
 from dsgejax.language.source import Source
+
+OptionValue: TypeAlias = "bool | int | float | str | tuple[OptionValue, ...]"
+"""An option as a file writes it. True stands for a flag."""
 
 
 @dataclass(frozen=True)
@@ -123,7 +126,7 @@ class Command:
     place: Place
     calibration: Calibration
     options: Mapping[str, Any] = field(default_factory=dict)
-    """By lower-case name: True for a flag, else an int, a float, a string or a tuple of them."""
+    """By lower-case name: an `OptionValue`, or what the reader has made of one, such as constraints."""
     arguments: tuple[str, ...] = ()
     refusal: InputError | None = None
     """Why the calibration at this command cannot be known, if it cannot."""

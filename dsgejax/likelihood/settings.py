@@ -37,7 +37,7 @@ class Settings:
         return value
 
 
-def read_settings(spec: Specification, **choices: Any) -> Settings:
+def read_settings(spec: Specification, **choices: object) -> Settings:
     """`choices` that are None leave the file's option as it is."""
     command = spec.command("estimation")
     options, place = (dict(command.options), command.place) if command else ({}, None)

@@ -26,7 +26,7 @@ def print_frame(title: str, table: "pd.DataFrame") -> None:
     is_matrix = table.columns.equals(table.index)
     headings = {} if is_matrix else _HEADINGS | ({"p": "P>chi2"} if "chi2" in table.columns else {})
 
-    def cell(value: Any, column: str) -> str:
+    def cell(value: str | float, column: str) -> str:
         if isinstance(value, str):
             return value
         return "." if math.isnan(value) else format(value, _FORMS.get(column * (not is_matrix), ".7g"))

@@ -6,15 +6,15 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from lark import Lark, UnexpectedInput
+from lark import Lark, Tree, UnexpectedInput
 
 from dsgejax.language.dynare import macro_values as values
-from dsgejax.language.dynare.macro_values import MAX_DEPTH, MacroError
+from dsgejax.language.dynare.macro_values import MAX_DEPTH, MacroError, MacroValue
 from dsgejax.language.dynare.syntax import to_float
 
 MAX_STEPS = 1_000_000
 
-Names = MutableMapping[str, Any]
+Names = MutableMapping[str, MacroValue]
 _LITERALS = {"true": True, "false": False, "inf": float("inf"), "nan": float("nan")}
 
 
@@ -28,8 +28,8 @@ class Evaluator:
     """The macro variables and functions, and a budget of work that all evaluation draws on."""
 
     def __init__(self) -> None:
-        self.variables: dict[str, Any] = {}
-        self._functions: dict[str, tuple[list[str], Any]] = {}
+        self.variables: dict[str, MacroValue] = {}
+        self._functions: dict[str, tuple[list[str], Tree]] = {}
         self._trees: dict[tuple[str, str], list[Any]] = {}
         self._steps = self._depth = 0
 
@@ -41,7 +41,7 @@ class Evaluator:
     def is_defined(self, name: str) -> bool:
         return name in self.variables or name in self._functions
 
-    def value(self, text: str) -> Any:
+    def value(self, text: str) -> MacroValue:
         return self._evaluate(self._parse("value", text)[0], self.variables)
 
     def define(self, text: str) -> None:
@@ -77,14 +77,14 @@ class Evaluator:
             if condition is None or values.truth(self._evaluate(condition, names)):
                 yield
 
-    def _bind(self, targets: list[str], item: Any, names: Names) -> None:
+    def _bind(self, targets: list[str], item: MacroValue, names: Names) -> None:
         self.spend(1)
         parts = item if len(targets) > 1 else (item,)
         if not isinstance(parts, tuple) or len(parts) != len(targets):
             raise MacroError(f"{values.show(item)[:80]} is not a tuple of {len(targets)} items")
         names.update(zip(targets, parts, strict=True))
 
-    def _evaluate(self, tree: Any, names: Names) -> Any:
+    def _evaluate(self, tree: Tree, names: Names) -> MacroValue:
         if self._depth == MAX_DEPTH:
             raise MacroError(f"a macro expression or function is nested more than {MAX_DEPTH} deep")
         self._depth += 1
@@ -95,11 +95,11 @@ class Evaluator:
         self.spend(1 if tree.data == "name" else 1 + values.size(result) // 8)
         return result
 
-    def _node(self, kind: str, children: list[Any], names: Names) -> Any:
-        def each(trees: list[Any]) -> list[Any]:
+    def _node(self, kind: str, children: list[Any], names: Names) -> MacroValue:
+        def each(trees: list[Tree]) -> list[MacroValue]:
             return [self._evaluate(tree, names) for tree in trees]
 
-        first = children[0] if children else ""
+        first: Any = children[0] if children else ""
         match kind:
             case "number":
                 return to_float(first)
@@ -135,11 +135,11 @@ class Evaluator:
                 return [self._evaluate(first, names) for _ in self._turns(children[1].children, names)]
         return tuple(each(children)) if kind == "tuple" else each(children)
 
-    def _weighed(self, operands: list[Any]) -> list[Any]:
+    def _weighed(self, operands: list[MacroValue]) -> list[MacroValue]:
         self.spend(sum(map(values.size, operands)) // 8)
         return operands
 
-    def _chain(self, children: list[Any], names: Names) -> Any:
+    def _chain(self, children: list[Any], names: Names) -> MacroValue:
         """`a + b + c + ...` by a loop, so that its length does not count as depth."""
         steps = [children]
         while steps[-1][0].data == "binary":
@@ -149,7 +149,7 @@ class Evaluator:
             result = values.binary(sign, *self._weighed([result, self._evaluate(right, names)]))
         return result
 
-    def _call(self, name: str, arguments: list[Any], names: Names) -> Any:
+    def _call(self, name: str, arguments: list[MacroValue], names: Names) -> MacroValue:
         if name not in self._functions:
             return values.call(name.lower(), self._weighed(arguments) if name.lower() == "sum" else arguments)
         parameters, body = self._functions[name]
@@ -158,7 +158,7 @@ class Evaluator:
         outer = names.maps if isinstance(names, ChainMap) else [names]
         return self._evaluate(body, ChainMap(dict(zip(parameters, arguments, strict=True)), *outer))
 
-    def _filter(self, member: Any, condition: Any, *, names: Names) -> list[Any]:
+    def _filter(self, member: Any, condition: Tree, *, names: Names) -> list[MacroValue]:
         """`[x in items when condition]`."""
         pattern, items = member.children if member.data == "contains" else (member, None)
         targets = pattern.children if pattern.data == "tuple" else [pattern]

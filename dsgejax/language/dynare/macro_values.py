@@ -7,7 +7,10 @@ import math
 import operator
 from collections.abc import Callable
 from statistics import NormalDist
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
+
+T = TypeVar("T")
+MacroValue: TypeAlias = "bool | float | str | tuple[MacroValue, ...] | list[MacroValue]"
 
 MAX_LENGTH = 100_000
 MAX_DEPTH = 100
@@ -18,7 +21,7 @@ class MacroError(Exception):
     """A fault in a macro expression. The processor adds the place."""
 
 
-def show(value: Any) -> str:
+def show(value: MacroValue) -> str:
     """The text that `@{...}` inserts."""
     match value:
         case bool():
@@ -30,7 +33,7 @@ def show(value: Any) -> str:
     return ("[{}]" if isinstance(value, list) else "({})").format(", ".join(map(show, value)))
 
 
-def size(value: Any) -> int:
+def size(value: MacroValue) -> int:
     """How many items a value holds at all depths, so the cost of any operation on it."""
     total, level = 0, [value]
     for _ in range(MAX_DEPTH):
@@ -47,53 +50,56 @@ def _check_length(length: float) -> None:
         raise MacroError(f"a macro array or string may hold at most {MAX_LENGTH:,} items")
 
 
-def _kinds(*values: Any) -> str:
+def _kinds(*values: MacroValue) -> str:
     return " and ".join(_TYPES[type(value)] for value in values) or "no argument"
 
 
-def truth(value: Any) -> bool:
+def truth(value: MacroValue) -> bool:
     if not isinstance(value, bool | float):
         raise MacroError(f"a condition must be a boolean or a real, not a value of type {_kinds(value)}")
     return bool(value)
 
 
-def array(value: Any) -> list[Any]:
+def array(value: MacroValue) -> list[Any]:
     if not isinstance(value, list):
         raise MacroError(f"an array is needed here, not a value of type {_kinds(value)}")
     return value
 
 
-def span(*bounds: Any) -> list[float]:
-    if any(type(bound) is not float for bound in bounds):
-        raise MacroError(f"a range needs reals, not {_kinds(*bounds)}")
+def span(*given: MacroValue) -> list[MacroValue]:
+    bounds = [bound for bound in given if isinstance(bound, float)]
+    if len(bounds) < len(given):
+        raise MacroError(f"a range needs reals, not {_kinds(*given)}")
     first, step, last = bounds[0], bounds[1] if len(bounds) == 3 else 1.0, bounds[-1]
     steps = max((last - first) / step, -1) if step else -1
     _check_length(steps)
     return [first + i * step for i in range(math.floor(steps + 1e-10) + 1)]
 
 
-def index(value: Any, positions: list[Any]) -> Any:
+def index(value: MacroValue, positions: list[MacroValue]) -> MacroValue:
     wanted = [each for item in positions for each in (item if isinstance(item, list) else [item])]
     if not isinstance(value, str | tuple | list):
         raise MacroError(f"a {_kinds(value)} cannot be indexed")
+    offsets = []
     for position in wanted:
         if type(position) is not float or not position.is_integer() or not 1 <= position <= len(value):
             raise MacroError(f"the index {show(position)} is not a whole number from 1 to {len(value)}")
-    items = [value[int(position) - 1] for position in wanted]
+        offsets.append(int(position) - 1)
     if isinstance(value, str):
-        return "".join(items)
+        return "".join(value[offset] for offset in offsets)
+    items = [value[offset] for offset in offsets]
     return items[0] if len(items) == 1 else items
 
 
-def _product(x: list[Any], y: list[Any]) -> list[Any]:
-    def parts(item: Any) -> tuple[Any, ...]:
+def _product(x: list[MacroValue], y: list[MacroValue]) -> list[MacroValue]:
+    def parts(item: MacroValue) -> tuple[MacroValue, ...]:
         return item if isinstance(item, tuple) else (item,)
 
     _check_length(size(x) * size(y))
     return [parts(first) + parts(second) for first in x for second in y]
 
 
-def _array_power(x: list[Any], exponent: float) -> list[Any]:
+def _array_power(x: list[MacroValue], exponent: float) -> list[MacroValue]:
     if not exponent.is_integer() or not 1 <= exponent <= 100:
         raise MacroError("the power of an array must be a whole number from 1 to 100")
     result = x
@@ -102,7 +108,7 @@ def _array_power(x: list[Any], exponent: float) -> list[Any]:
     return result
 
 
-def _select(x: list[Any], y: list[Any], shared: bool) -> list[Any]:
+def _select(x: list[MacroValue], y: list[MacroValue], shared: bool) -> list[MacroValue]:
     others = set(map(repr, y))
     return [item for item in x if (repr(item) in others) == shared]
 
@@ -113,7 +119,7 @@ def _divide(x: float, y: float) -> float:
 
 _ORDER = {"<": operator.lt, ">": operator.gt, "<=": operator.le, ">=": operator.ge}
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": _divide, "^": math.pow}
-_BINARY: dict[tuple[type, type], dict[str, Callable[[Any, Any], Any]]] = {
+_BINARY: dict[tuple[type, type], dict[str, Callable[..., MacroValue]]] = {
     (float, float): {**_ORDER, **_ARITHMETIC},
     (str, str): {**_ORDER, "+": operator.add},
     (list, float): {"^": _array_power},
@@ -127,18 +133,18 @@ _BINARY: dict[tuple[type, type], dict[str, Callable[[Any, Any], Any]]] = {
 }
 
 
-def same(x: Any, y: Any) -> bool:
+def same(x: MacroValue, y: MacroValue) -> bool:
     """Values of different types differ, so `true == 1` is false, as in Dynare."""
     return type(x) is type(y) and x == y
 
 
-def binary(sign: str, x: Any, y: Any) -> Any:
+def binary(sign: str, x: MacroValue, y: MacroValue) -> MacroValue:
     if sign in ("==", "!="):
         return same(x, y) == (sign == "==")
     return _attempt(sign, _BINARY.get((type(x), type(y)), {}).get(sign), x, y)
 
 
-def unary(sign: str, x: Any) -> Any:
+def unary(sign: str, x: MacroValue) -> MacroValue:
     if sign == "!":
         return not truth(x)
     if sign in "+-":
@@ -173,7 +179,7 @@ _REAL_FUNCTIONS: dict[str, Callable[..., float]] = {n: getattr(math, n) for n in
     "normpdf": _normal(NormalDist.pdf),
     "normcdf": _normal(NormalDist.cdf),
 }
-_OTHER_FUNCTIONS: dict[str, Callable[..., Any]] = {
+_OTHER_FUNCTIONS: dict[str, Callable[..., MacroValue]] = {
     "length": lambda x: float(len(x)),
     "isempty": lambda x: len(x) == 0,
     "sum": lambda x: math.fsum(array(x)),
@@ -181,7 +187,7 @@ _OTHER_FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def call(name: str, arguments: list[Any]) -> Any:
+def call(name: str, arguments: list[MacroValue]) -> MacroValue:
     if name in _OTHER_FUNCTIONS:
         return _attempt(name, _OTHER_FUNCTIONS[name], *arguments)
     if name not in _REAL_FUNCTIONS:
@@ -190,7 +196,7 @@ def call(name: str, arguments: list[Any]) -> Any:
     return float(_attempt(name, _REAL_FUNCTIONS[name] if are_real else None, *arguments))
 
 
-def _attempt(name: str, function: Callable[..., Any] | None, *arguments: Any) -> Any:
+def _attempt(name: str, function: Callable[..., T] | None, *arguments: MacroValue) -> T:
     wrong_type = MacroError(f"'{name}' does not apply to {_kinds(*arguments)}")
     if function is None:
         raise wrong_type

@@ -13,9 +13,10 @@ from dsgejax.language.dynare.scalars import Value
 from dsgejax.language.dynare.syntax import Statement
 from dsgejax.language.dynare.table import Entry
 from dsgejax.language.dynare.workspace import Workspace
+from dsgejax.language.specification import OptionValue
 
 _PREFIX = "options_."
-_SET_BY_DYNARE: dict[str, dict[str, Any]] = {
+_SET_BY_DYNARE: dict[str, dict[str, OptionValue]] = {
     "estimation": {"order": 1},
     "calib_smoother": {"order": 1, "parameter_set": "calibration"},
     "plot_shock_decomposition": {"use_shock_groups": False},
@@ -28,6 +29,7 @@ _MOST_SUGGESTIONS = 20
 @dataclass(frozen=True)
 class _Setting:
     value: Any
+    """An `OptionValue`, or None if there is a doubt."""
     place: Place | None
     command: str = ""
     """The command that gave it, if no `options_` line did."""
@@ -36,7 +38,7 @@ class _Setting:
 
 @dataclass
 class InForce:
-    options: dict[str, Any]
+    options: dict[str, OptionValue]
     inherited: set[str] = field(default_factory=set)
     stated: set[str] = field(default_factory=set)
     """Those of the inherited that come from no other computation, but from a line of their own."""
@@ -56,17 +58,19 @@ class Options:
         """Stop the commands at which the options of `entry.under` are in force."""
         self._conditional.append((entry, place))
 
-    def store(self, name: str, value: Any, place: Place, command: str = "") -> None:
+    def store(self, name: str, value: OptionValue, place: Place, command: str = "") -> None:
         """Set `options_.NAME`."""
-        is_number = isinstance(value, int | float)
-        seen = Value(float(value), place) if is_number else Value(math.nan, place, content=_flat(value))
+        if isinstance(value, int | float):
+            seen = Value(float(value), place)
+        else:
+            seen = Value(math.nan, place, content=_flat(value))
         self._workspace.options.set(_PREFIX + name, seen)
         self._given[name] = (
             self._workspace.options.get(_PREFIX + name) or seen,
             _Setting(value, place, command),
         )
 
-    def at(self, command: str, own: Mapping[str, Any], place: Place) -> InForce:
+    def at(self, command: str, own: Mapping[str, OptionValue], place: Place) -> InForce:
         """The command's own options over the earlier ones. Its own then last for later commands."""
         entries, own = table.options_for(command), dict(own)
         for name in own.keys() & table.IMPLIES.keys() & entries.keys():
@@ -188,7 +192,7 @@ def warn_of_unknown(statement: Statement, options: Iterable[str]) -> None:
         warn(f"{message} {hint}".strip(), statement.place())
 
 
-def _left_by(name: str, value: Any) -> Any:
+def _left_by(name: str, value: OptionValue) -> OptionValue:
     """A recursive or rolling estimation leaves its last sample in force."""
     if name in ("nobs", "first_obs") and isinstance(value, tuple):
         return max(map(int, re.findall(r"\d{1,18}", str(value))), default=value)
@@ -199,7 +203,7 @@ def _plain(item: float | str) -> float | str:
     return int(item) if not isinstance(item, str) and float(item).is_integer() else item
 
 
-def _flat(value: Any) -> str | tuple[float | str, ...]:
+def _flat(value: str | tuple[OptionValue, ...]) -> str | tuple[float | str, ...]:
     if isinstance(value, str):
         return value
     return tuple(part for item in value for part in (_flat(item) if isinstance(item, tuple) else [item]))

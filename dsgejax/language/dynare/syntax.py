@@ -10,6 +10,7 @@ from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedInput, Unexp
 
 from dsgejax.errors import InputError, Place
 from dsgejax.language.source import Source
+from dsgejax.language.specification import OptionValue
 
 MAX_NESTING = 200
 LAGS = "Write y for this period, y(-1) for the last and y(+1) for the next."
@@ -95,13 +96,13 @@ class Statement:
         return rest.error(f"syntax error: '{found}' is not expected here", hint=hint)
 
 
-def options_of(tree: Tree | None) -> dict[str, Any]:
+def options_of(tree: Tree | None) -> dict[str, OptionValue]:
     """Options or tags by lower-case name: True for a flag, else a number, a string or a tuple."""
     pairs: list[Any] = [option.children for option in tree.children] if tree else []  # type: ignore[union-attr]
     return {key.lower(): True if value is None else _option_value(value) for key, value in pairs}
 
 
-def _option_value(node: Any) -> Any:
+def _option_value(node: Tree | Token) -> OptionValue:
     if isinstance(node, Tree):
         return tuple(_option_value(child) for child in node.children)
     if node.type == "STRING":

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import accumulate
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from dsgejax.errors import InputError, Place
+from dsgejax.language.specification import OptionValue
 
 Mark = Literal["honoured", "harmless", "refused"]
 
@@ -38,24 +39,24 @@ class Entry:
     """The others that it acts on. `end` stands for the end of the file."""
     stored_as: str = ""
     """The field of `options_` through which it lasts for later commands, if it does."""
-    unless: tuple[Any, ...] = ()
+    unless: tuple[OptionValue, ...] = ()
     """The values at which its mark is `otherwise`."""
     otherwise: Mark = "harmless"
-    under: Mapping[str, Any] = field(default_factory=dict)
+    under: Mapping[str, OptionValue] = field(default_factory=dict)
     """The options that must be in force for it to matter."""
-    without: Mapping[str, Any] = field(default_factory=dict)
+    without: Mapping[str, OptionValue] = field(default_factory=dict)
     """The options that leave out the results that it would change."""
     fails: bool = False
     """Whether it would change all of its command's results."""
     checked_on_use: bool = False
     """Whether the refusal is left to the code that uses it, which knows more than the reader."""
 
-    def mark_at(self, value: Any) -> Mark:
+    def mark_at(self, value: OptionValue) -> Mark:
         """The mark for this value of the option. A list of one stands for its element."""
         value = value[0] if isinstance(value, tuple) and len(value) == 1 else value
         return self.otherwise if value in self.unless else self.mark
 
-    def refusal(self, place: Place | None, value: Any = True) -> InputError:
+    def refusal(self, place: Place | None, value: OptionValue = True) -> InputError:
         given = self.name if value is True else f"{self.name}={value}"
         called = {"option": f"the option {given}", "field": f"setting options_.{self.stored_as}"}
         called |= {"switch": f"the option {self.name}", "block": f"the {self.name} block"}
@@ -65,7 +66,7 @@ class Entry:
 
 _TABLE = tomllib.loads(Path(__file__).with_name("table.toml").read_text(encoding="utf-8"))
 _GROUPS: dict[str, str] = _TABLE.pop("groups")
-IMPLIES: dict[str, dict[str, Any]] = _TABLE.pop("implies")
+IMPLIES: dict[str, dict[str, OptionValue]] = _TABLE.pop("implies")
 """Options that only stand for a value of another."""
 
 

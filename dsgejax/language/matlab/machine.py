@@ -245,7 +245,7 @@ class Machine(ABC):
             del self.pending[mark:]
 
     @contextmanager
-    def changed(self, **settings: Any) -> Iterator[None]:
+    def changed(self, **settings: object) -> Iterator[None]:
         before = {name: getattr(self, name) for name in settings}
         vars(self).update(settings)
         try:

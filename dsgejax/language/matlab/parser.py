@@ -1,6 +1,6 @@
 """From tokens to a tree. A statement that cannot be read becomes a `broken` node, which fails if it runs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -159,7 +159,7 @@ class _Parser:
                     statements.append(self._guarded(self._simple))
         return statements
 
-    def _guarded(self, read: Any) -> Node:
+    def _guarded(self, read: Callable[[], Node]) -> Node:
         """With what it is known to assign to, if it has an `=`."""
         start = self._index
         try:

@@ -15,7 +15,7 @@ from dsgejax.language.expression import Expression, number
 from dsgejax.language.matlab.faults import MatlabError, Unsupported, check_size, check_terms
 
 Value = Any
-"""An array, a dict, or an instance of a class below."""
+"""An array, a dict, or an instance of a class below. As in MATLAB, only running tells which."""
 
 EMPTY = np.zeros((0, 0))
 CHAR = np.dtype("U1")
@@ -104,7 +104,7 @@ def with_field(structure: dict[str, Value], name: str, value: Value) -> dict[str
     return partial(structure.name, fields) if isinstance(structure, Partial) else fields
 
 
-def wrap(value: Any) -> Value:
+def wrap(value: object) -> Value:
     """From Python's numbers, text and expressions. An array of one dimension becomes a row."""
     if isinstance(value, str):
         check_size([len(value)])
@@ -132,7 +132,7 @@ def trimmed(shape: Iterable[int]) -> tuple[int, ...]:
     return (1,) * (2 - len(sizes)) + sizes
 
 
-def boxed(values: Iterable[Any], shape: tuple[int, ...] | None = None) -> np.ndarray:
+def boxed(values: Iterable[object], shape: tuple[int, ...] | None = None) -> np.ndarray:
     """The values in an array of objects, filled by columns; by default a row."""
     items = np.fromiter(values, object)
     return items.reshape(shape or (1, len(items)), order="F")

@@ -60,7 +60,7 @@ def _special(name: str) -> Function:
     return Function(compute, "n")
 
 
-def _round(x: np.ndarray, unit: Any = 1.0) -> np.ndarray:
+def _round(x: np.ndarray, unit: np.ndarray | float = 1.0) -> np.ndarray:
     return np.where(unit == 0, x, np.floor(x / unit + 0.5) * unit)
 
 

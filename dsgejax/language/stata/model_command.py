@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -40,7 +39,11 @@ MOST_CONSTRAINTS = 1999
 
 
 def read_model(
-    command: Span, bayes: Span | None, defined: Mapping[int, Span], data: Mapping[str, Any], scalars: Scalars
+    command: Span,
+    bayes: Span | None,
+    defined: Mapping[int, Span],
+    data: Mapping[str, object],
+    scalars: Scalars,
 ) -> Specification:
     """`defined` are the constraints so far, and `data` the options that earlier commands have set.
 
@@ -230,8 +233,10 @@ def _check_bayes(
         raise bayes.error("bayes cannot be combined with the option solve")
 
 
-def _inference(options: Options, is_bayesian: bool) -> dict[str, Any]:
-    settings: dict[str, Any] = dict.fromkeys(options.flags & {"solve", "noidencheck", "robust"}, True)
+def _inference(options: Options, is_bayesian: bool) -> dict[str, bool | float]:
+    settings: dict[str, bool | float] = dict.fromkeys(
+        options.flags & {"solve", "noidencheck", "robust"}, True
+    )
     if (vce := options.get("vce")) is not None:
         if not (kind := unabbreviated(vce.text, "oim Robust")):
             raise vce.error(f"vce({vce}) is not supported", "Choose vce(oim) or vce(robust).")

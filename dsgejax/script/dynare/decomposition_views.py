@@ -128,7 +128,7 @@ def _origin(step: Step, sample: pd.Index) -> tuple[int, int]:
     return (4, 4) if "type" in step.options else (1, 1)
 
 
-def _date(step: Step, name: str, text: Any) -> tuple[int, int]:
+def _date(step: Step, name: str, text: object) -> tuple[int, int]:
     """The periods in a year, and the count of them since the start of year 0."""
     match = _DATE.fullmatch(str(text))
     if not match:

@@ -2,14 +2,13 @@
 
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from dsgejax.language.expression import ZERO
 from dsgejax.language.matlab.faults import MatlabError, check_size
 from dsgejax.language.matlab.indexing import extents, join
-from dsgejax.language.matlab.library.registry import Call, define, pure, special
+from dsgejax.language.matlab.library.registry import Call, Outputs, define, pure, special
 from dsgejax.language.matlab.operators import ELEMENTWISE, transpose
 from dsgejax.language.matlab.values import (
     EMPTY,
@@ -52,7 +51,7 @@ def with_axis(array: np.ndarray, axis: int) -> np.ndarray:
     return array.reshape(array.shape + (1,) * (axis + 1 - array.ndim))
 
 
-def _filled(value: Any, *sizes: Value) -> np.ndarray:
+def _filled(value: float, *sizes: Value) -> np.ndarray:
     return np.full(shape_of(*sizes), value)
 
 
@@ -119,7 +118,7 @@ def _masked(x: Value, kept: np.ndarray) -> Value:
 
 
 @special("size")
-def _size(call: Call, x: Value, dimension: Value | None = None) -> Any:
+def _size(call: Call, x: Value, dimension: Value | None = None) -> Outputs:
     items = container(x)
     if dimension is not None:
         return with_axis(items, axis := axis_of(items, dimension)).shape[axis]
@@ -181,7 +180,7 @@ def _kronecker(first: Value, second: Value) -> Value:
 
 
 @special("find")
-def _find(call: Call, x: Value, count: Value | None = None, end: Value | None = None) -> Any:
+def _find(call: Call, x: Value, count: Value | None = None, end: Value | None = None) -> Outputs:
     array = real(x)
     found = np.flatnonzero(array.ravel(order="F"))
     if count is not None:
@@ -197,7 +196,7 @@ def _find(call: Call, x: Value, count: Value | None = None, end: Value | None = 
 
 
 @pure("sort")
-def _sort(x: Value, *options: Value) -> Any:
+def _sort(x: Value, *options: Value) -> Outputs:
     if isinstance(x, Cell) and not options:
         order = np.argsort([text(each) for each in x.items.ravel(order="F")], kind="stable")
         return Cell(x.items.ravel(order="F")[order].reshape(x.items.shape)), (order + 1).reshape(

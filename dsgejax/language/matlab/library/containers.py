@@ -1,15 +1,16 @@
 """Cells, structures, sets and the kinds of values."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from dsgejax.language.expression import ONE
+from dsgejax.language.expression import ONE, Expression
 from dsgejax.language.matlab.evaluation import named_handle
 from dsgejax.language.matlab.faults import MatlabError, Unsupported
 from dsgejax.language.matlab.indexing import join
-from dsgejax.language.matlab.library.registry import Call, define, pure, special
+from dsgejax.language.matlab.library.registry import Call, Outputs, define, pure, special
 from dsgejax.language.matlab.machine import Machine
 from dsgejax.language.matlab.operators import ELEMENTWISE, both, condition
 from dsgejax.language.matlab.values import (
@@ -111,7 +112,7 @@ def _structure(*pairs: Value) -> Value:
     return like({}, boxed(structures, shape))
 
 
-def _are_equal(machine: Machine, first: Value, second: Value) -> Any:
+def _are_equal(machine: Machine, first: Value, second: Value) -> bool | Expression:
     first, second = machine.resolve(first), machine.resolve(second)
     machine.spend(1 + container(first).size / 32)
     if container(first).shape != container(second).shape:
@@ -134,7 +135,7 @@ def _are_equal(machine: Machine, first: Value, second: Value) -> Any:
     return _all([_are_equal(machine, *pair) for pair in pairs])
 
 
-def _all(tests: list[Any]) -> Any:
+def _all(tests: list[bool | Expression]) -> bool | Expression:
     result = ONE
     for test in tests:
         if test is False:
@@ -161,7 +162,7 @@ special("feval")(
 
 
 @special("cellfun")
-def _each(call: Call, function: Value, *inputs: Value, unpack: bool = True) -> Any:
+def _each(call: Call, function: Value, *inputs: Value, unpack: bool = True) -> Outputs:
     machine, is_uniform = call.machine, True
     if len(inputs) > 2 and is_text(inputs[-2]) and text(inputs[-2]).lower().startswith("un"):
         inputs, is_uniform = inputs[:-2], condition(inputs[-1]) is True
@@ -196,7 +197,7 @@ def _members(x: Value, as_texts: bool) -> list[Any]:
 
 
 @pure("ismember")
-def _is_member(x: Value, among: Value) -> Any:
+def _is_member(x: Value, among: Value) -> Outputs:
     as_texts = isinstance(x, Cell) or isinstance(among, Cell)
     first = {member: k for k, member in reversed(list(enumerate(_members(among, as_texts), 1)))}
     found = np.array([first.get(member, 0) for member in _members(x, as_texts)])
@@ -204,7 +205,7 @@ def _is_member(x: Value, among: Value) -> Any:
     return found > 0, found
 
 
-def _set(combine: Any, *values: Value) -> Value:
+def _set(combine: Callable[..., set], *values: Value) -> Value:
     as_texts = any(isinstance(value, Cell) for value in values)
     if not as_texts and (any(map(is_text, values)) or any(np.isnan(real(value)).any() for value in values)):
         raise ValueError

@@ -1,13 +1,12 @@
 """Dynare's helpers that projects call. MATLAB is taken to have its toolboxes."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from dsgejax.language.matlab.evaluation import assign
 from dsgejax.language.matlab.faults import MatlabError, Unsupported
-from dsgejax.language.matlab.library.registry import Call, define, pure, special
+from dsgejax.language.matlab.library.registry import Call, Outputs, define, pure, special
 from dsgejax.language.matlab.machine import Frame, Machine
 from dsgejax.language.matlab.parser import Node
 from dsgejax.language.matlab.values import Value, integer, scalar, text, texts, wrap
@@ -57,7 +56,7 @@ def _parameter(call: Call, name: Value) -> Value:
 
 
 @pure("mode_and_variance_to_mean")
-def _mean_from_mode(mode: Value, variance: Value, family: Value, *support: Value) -> Any:
+def _mean_from_mode(mode: Value, variance: Value, family: Value, *support: Value) -> Outputs:
     """The families are 1 gamma, 2 and 3 inverse gamma of types 2 and 1, and 4 beta."""
     from scipy.optimize import brentq
 

@@ -75,19 +75,23 @@ def _normal_quantile(p: Expression, mean: Expression = ZERO, std: Expression = O
     return mean + std * apply("ndtri", p)
 
 
-def _valid(result: np.ndarray, std: Any) -> np.ndarray:
+def _valid(result: np.ndarray, std: np.ndarray | float) -> np.ndarray:
     return np.where(std > 0, result, np.nan)
 
 
-def _plain_density(x: np.ndarray, mean: Any = 0.0, std: Any = 1.0) -> np.ndarray:
+def _plain_density(
+    x: np.ndarray, mean: np.ndarray | float = 0.0, std: np.ndarray | float = 1.0
+) -> np.ndarray:
     return _valid(np.exp(-0.5 * ((x - mean) / std) ** 2) / (std * math.sqrt(2 * math.pi)), std)
 
 
-def _plain_cdf(x: np.ndarray, mean: Any = 0.0, std: Any = 1.0) -> np.ndarray:
+def _plain_cdf(x: np.ndarray, mean: np.ndarray | float = 0.0, std: np.ndarray | float = 1.0) -> np.ndarray:
     return _valid(_scipy("special", "ndtr")((x - mean) / std), std)
 
 
-def _plain_quantile(p: np.ndarray, mean: Any = 0.0, std: Any = 1.0) -> np.ndarray:
+def _plain_quantile(
+    p: np.ndarray, mean: np.ndarray | float = 0.0, std: np.ndarray | float = 1.0
+) -> np.ndarray:
     return _valid(mean + std * _scipy("special", "ndtri")(p), std)
 
 

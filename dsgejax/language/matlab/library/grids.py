@@ -1,13 +1,13 @@
 """Subscripts, grids and patterned matrices."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
 from dsgejax.language.matlab.faults import MatlabError, check_size
 from dsgejax.language.matlab.library.arrays import shape_of
 from dsgejax.language.matlab.library.containers import handle_of
-from dsgejax.language.matlab.library.registry import Call, pure, special
+from dsgejax.language.matlab.library.registry import Call, Outputs, pure, special
 from dsgejax.language.matlab.operators import aligned
 from dsgejax.language.matlab.values import Value, container, integer, like, numeric, real
 
@@ -27,14 +27,14 @@ def _position(size: Value, *subscripts: Value) -> Value:
 
 
 @special("ind2sub")
-def _subscripts(call: Call, size: Value, position: Value) -> Any:
+def _subscripts(call: Call, size: Value, position: Value) -> Outputs:
     shape = shape_of(size)
     if call.outputs != len(shape) or size.size < 2:
         raise ValueError
     return tuple(x + 1 for x in np.unravel_index(_from_zero(position, int(np.prod(shape))), shape, order="F"))
 
 
-def _grid(call: Call, axes: tuple[Value, ...], indexing: Any) -> Any:
+def _grid(call: Call, axes: tuple[Value, ...], indexing: Literal["xy", "ij"]) -> Outputs:
     lines = [numeric(x).ravel(order="F") for x in axes]
     lines *= max(call.outputs, 2) if len(lines) == 1 and (call.outputs > 1 or indexing == "xy") else 1
     check_size([*map(len, lines), len(lines)])
@@ -67,6 +67,6 @@ def _toeplitz(column: Value, row: Value | None = None) -> Value:
 
 
 @special("bsxfun")
-def _broadcast(call: Call, function: Value, first: Value, second: Value) -> Any:
+def _broadcast(call: Call, function: Value, first: Value, second: Value) -> Outputs:
     arrays = np.broadcast_arrays(*aligned(first, second))
     return tuple(handle_of(call.machine, function).call(call.machine, list(arrays), 1))

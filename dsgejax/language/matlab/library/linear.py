@@ -1,7 +1,5 @@
 """Factorisations and functions of matrices."""
 
-from typing import Any
-
 import numpy as np
 
 from dsgejax.language.expression import ONE, ZERO, apply
@@ -10,7 +8,7 @@ from dsgejax.language.matlab.branching import branch
 from dsgejax.language.matlab.faults import MatlabError, Unsupported, check_size
 from dsgejax.language.matlab.library.elementary import modulus
 from dsgejax.language.matlab.library.reductions import maximum, total
-from dsgejax.language.matlab.library.registry import FUNCTIONS, Call, define, special
+from dsgejax.language.matlab.library.registry import FUNCTIONS, Call, Outputs, define, special
 from dsgejax.language.matlab.operators import ELEMENTWISE, condition, elementwise
 from dsgejax.language.matlab.values import (
     Spectrum,
@@ -79,7 +77,7 @@ def _square_root(call: Call, x: Value) -> Value:
 
 
 @special("eig")
-def _eigenvalues(call: Call, x: Value, form: Value | None = None) -> Any:
+def _eigenvalues(call: Call, x: Value, form: Value | None = None) -> Value | tuple[Value, Value]:
     array, machine = matrix(call.machine, x, square=True), call.machine
     size = len(array)
     is_vector = call.outputs <= 1 if form is None else {"vector": True, "matrix": False}[text(form)]
@@ -110,7 +108,7 @@ def _roots(call: Call, x: Value) -> Value:
 
 
 @special("chol")
-def _cholesky(call: Call, x: Value, side: Value | None = None) -> Any:
+def _cholesky(call: Call, x: Value, side: Value | None = None) -> Outputs:
     """With a second output, that is zero or else positive; the factor is then NaN."""
     array = matrix(call.machine, x, square=True)
     is_lower = side is not None and {"lower": True, "upper": False}[text(side)]

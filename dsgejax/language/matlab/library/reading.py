@@ -2,7 +2,6 @@
 
 import posixpath
 import re
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from dsgejax.files.guards import check_downloaded
 from dsgejax.files.mat import load_mat
 from dsgejax.files.sheets import sheet_cells
 from dsgejax.language.matlab.faults import MatlabError, Unsupported, check_size
-from dsgejax.language.matlab.library.registry import Call, special
+from dsgejax.language.matlab.library.registry import Call, Outputs, special
 from dsgejax.language.matlab.library.workspace import matching
 from dsgejax.language.matlab.machine import Machine
 from dsgejax.language.matlab.storage import from_scipy
@@ -164,7 +163,7 @@ def _column(letters: str) -> int:
 
 
 @special("xlsread")
-def _read_sheet(call: Call, name: Value, *where: Value) -> Any:
+def _read_sheet(call: Call, name: Value, *where: Value) -> Outputs:
     """The numbers, cut to the rows and columns that hold any; the texts likewise; and every cell."""
     words = [text(each) if is_text(each) else integer(each) - 1 for each in where if each.size]
     span = _CELLS.fullmatch(str(words[-1]).upper().replace("$", "")) if words else None

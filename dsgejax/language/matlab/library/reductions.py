@@ -9,7 +9,7 @@ import numpy as np
 from dsgejax.language.expression import ONE, ZERO, apply
 from dsgejax.language.matlab.faults import check_size
 from dsgejax.language.matlab.library.arrays import axis_of, with_axis
-from dsgejax.language.matlab.library.registry import Call, define, pure, special
+from dsgejax.language.matlab.library.registry import Call, Outputs, define, pure, special
 from dsgejax.language.matlab.operators import ELEMENTWISE, aligned, both, either, elementwise
 from dsgejax.language.matlab.values import (
     Value,
@@ -130,7 +130,7 @@ def _difference(x: Value, times: Value | None = None, dimension: Value | None = 
     return np.diff(array, count, axis)
 
 
-def _extreme(op: str, call: Call, x: Value, other: Value | None = None, *options: Value) -> Any:
+def _extreme(op: str, call: Call, x: Value, other: Value | None = None, *options: Value) -> Outputs:
     """As in MATLAB, NaN is left out of numbers, and complex ones are compared by their modulus."""
     plain = np.fmax if op == "maximum" else np.fmin
     if other is not None and (other.size or not options):

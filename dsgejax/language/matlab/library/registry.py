@@ -1,11 +1,14 @@
 """The table of built-in functions."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from dsgejax.language.matlab.machine import Machine
+from dsgejax.language.matlab.values import Value
 
-Builtin = TypeVar("Builtin", bound=Callable[..., Any])
+Outputs: TypeAlias = Value | tuple[Value, ...] | None
+"""What a built-in function gives: one value, several, or none."""
+Builtin = TypeVar("Builtin", bound=Callable[..., Outputs])
 
 
 class Call(NamedTuple):
@@ -13,8 +16,8 @@ class Call(NamedTuple):
     outputs: int
 
 
-FUNCTIONS: dict[str, Callable[..., Any]] = {}
-"""Each takes a `Call` and then MATLAB's arguments. It gives a value, a tuple of them, or None."""
+FUNCTIONS: dict[str, Callable[..., Outputs]] = {}
+"""Each takes a `Call` and then MATLAB's arguments."""
 
 
 def special(names: str) -> Callable[[Builtin], Builtin]:
@@ -35,6 +38,6 @@ def pure(names: str) -> Callable[[Builtin], Builtin]:
     return register
 
 
-def define(**functions: Callable[..., Any]) -> None:
+def define(**functions: Callable[..., Outputs]) -> None:
     for name, function in functions.items():
         pure(name)(function)

@@ -1,12 +1,10 @@
 """What data files do to time series: filters, lags, trends and quantiles."""
 
-from typing import Any
-
 import numpy as np
 
 from dsgejax.language.matlab.faults import MatlabError, check_size
 from dsgejax.language.matlab.library.arrays import axis_of, with_axis
-from dsgejax.language.matlab.library.registry import Call, define, pure, special
+from dsgejax.language.matlab.library.registry import Call, Outputs, define, pure, special
 from dsgejax.language.matlab.values import Value, integer, is_text, real, scalar, text, wrap
 
 
@@ -19,7 +17,7 @@ def _series(x: Value) -> np.ndarray:
 
 
 @pure("sample_hp_filter")
-def _hodrick_prescott(series: Value, smoothing: Value) -> Any:
+def _hodrick_prescott(series: Value, smoothing: Value) -> Outputs:
     """The trend of each column, and its cycle."""
     from scipy.sparse import diags, identity
     from scipy.sparse.linalg import splu
@@ -33,7 +31,7 @@ def _hodrick_prescott(series: Value, smoothing: Value) -> Any:
 
 
 @pure("hpfilter")
-def _toolbox_filter(x: Value, *options: Value) -> Any:
+def _toolbox_filter(x: Value, *options: Value) -> Outputs:
     """That of the Econometrics Toolbox, which leaves out rows with a gap; those are refused here."""
     if len(options) == 2 and is_text(options[0]) and text(options[0]).lower() == "smoothing":
         options = options[1:]

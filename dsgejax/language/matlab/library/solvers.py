@@ -1,7 +1,6 @@
 """`fzero`, `fsolve` and the minimisers. Each works to machine precision, whatever its options say."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from dsgejax.language.matlab import roots
 from dsgejax.language.matlab.branching import completes
 from dsgejax.language.matlab.faults import MatlabError, Unsupported
 from dsgejax.language.matlab.library.containers import handle_of
-from dsgejax.language.matlab.library.registry import Call, define, special
+from dsgejax.language.matlab.library.registry import Call, Outputs, define, special
 from dsgejax.language.matlab.library.workspace import require
 from dsgejax.language.matlab.machine import Machine
 from dsgejax.language.matlab.operators import ELEMENTWISE, each
@@ -95,7 +94,7 @@ def _finish(call: Call, function: Function, x: Value, is_solved: Value, flag_pos
 
 
 @special("fzero")
-def _fzero(call: Call, given: Value, start: Value, options: Value | None = None, *extra: Value) -> Any:
+def _fzero(call: Call, given: Value, start: Value, options: Value | None = None, *extra: Value) -> Outputs:
     function = _function(call.machine, given, extra)
     x, is_solved = _solve(call.machine, "bracket", function, start)
     if start.size == 2:
@@ -106,7 +105,7 @@ def _fzero(call: Call, given: Value, start: Value, options: Value | None = None,
 
 
 @special("fsolve")
-def _fsolve(call: Call, given: Value, start: Value, options: Value | None = None, *extra: Value) -> Any:
+def _fsolve(call: Call, given: Value, start: Value, options: Value | None = None, *extra: Value) -> Outputs:
     function = _function(call.machine, given, extra)
     x, is_solved = _solve(call.machine, "newton", function, start)
     return x, _finish(call, function, x, is_solved), _flag(is_solved, 1, -2), {}
@@ -115,7 +114,7 @@ def _fsolve(call: Call, given: Value, start: Value, options: Value | None = None
 @special("csolve")
 def _csolve(
     call: Call, given: Value, start: Value, _slopes: Value, _tolerance: Value, _passes: Value, *extra: Value
-) -> Any:
+) -> Outputs:
     function = _function(call.machine, given, extra)
     x, is_solved = _solve(call.machine, "newton", function, start)
     _finish(call, function, x, is_solved, flag_position=2)
@@ -123,7 +122,7 @@ def _csolve(
 
 
 @special("dynare_solve")
-def _dynare_solve(call: Call, given: Value, start: Value, *rest: Value) -> Any:
+def _dynare_solve(call: Call, given: Value, start: Value, *rest: Value) -> Outputs:
     """The function's own arguments follow `options_`, wherever the version puts that."""
     after = [isinstance(value, dict) for value in rest].index(True) + 1
     function = _function(call.machine, given, rest[after:])
@@ -132,7 +131,7 @@ def _dynare_solve(call: Call, given: Value, start: Value, *rest: Value) -> Any:
 
 
 @special("lsqnonlin")
-def _least_squares(call: Call, given: Value, start: Value, *rest: Value) -> Any:
+def _least_squares(call: Call, given: Value, start: Value, *rest: Value) -> Outputs:
     """As a solver of equations, whose root must be within the bounds."""
     function = _function(call.machine, given, rest[3:])
     x, is_solved = _solve(call.machine, "newton", function, start)
@@ -151,7 +150,7 @@ def _least_squares(call: Call, given: Value, start: Value, *rest: Value) -> Any:
 
 
 @special("fminsearch fminunc")
-def _minimise(call: Call, given: Value, start: Value, options: Value | None = None, *extra: Value) -> Any:
+def _minimise(call: Call, given: Value, start: Value, options: Value | None = None, *extra: Value) -> Outputs:
     function = _function(call.machine, given, extra)
     x, is_solved = _solve(call.machine, "minimum", function, start)
     return x, _finish(call, function, x, is_solved), _flag(is_solved, 1, 0), {}
@@ -160,7 +159,7 @@ def _minimise(call: Call, given: Value, start: Value, options: Value | None = No
 @special("fminbnd")
 def _minimise_between(
     call: Call, given: Value, lower: Value, upper: Value, options: Value | None = None, *extra: Value
-) -> Any:
+) -> Outputs:
     function = _function(call.machine, given, extra)
     ends = call.machine.call("horzcat", [lower, upper], 1)[0]
     x, is_solved = _solve(call.machine, "interval", function, ends)

@@ -11,7 +11,7 @@ import numpy as np
 
 from dsgejax.language.matlab.faults import LimitError, Unsupported, check_size
 from dsgejax.language.matlab.indexing import characters
-from dsgejax.language.matlab.library.registry import define, pure
+from dsgejax.language.matlab.library.registry import Outputs, define, pure
 from dsgejax.language.matlab.values import (
     EMPTY,
     Cell,
@@ -236,7 +236,7 @@ def _join(x: Value, separator: Value | None = None) -> Value:
 
 
 @pure("fileparts")
-def _file_parts(x: Value) -> Any:
+def _file_parts(x: Value) -> Outputs:
     folder, name = posixpath.split(text(x).replace("\\", "/"))
     return (folder, *posixpath.splitext(name))
 

@@ -4,12 +4,12 @@ import re
 from collections.abc import Callable
 from fnmatch import fnmatchcase
 from functools import partial
-from typing import Any
+from typing import TypeVar
 
 from dsgejax.language.expression import ONE
 from dsgejax.language.matlab.branching import branch
 from dsgejax.language.matlab.faults import MatlabError, Unsupported
-from dsgejax.language.matlab.library.registry import FUNCTIONS, Call, define, pure, special
+from dsgejax.language.matlab.library.registry import FUNCTIONS, Call, Outputs, define, pure, special
 from dsgejax.language.matlab.library.strings import formatted
 from dsgejax.language.matlab.machine import Frame, Machine
 from dsgejax.language.matlab.operators import ELEMENTWISE, condition
@@ -29,12 +29,14 @@ define(
     verLessThan=lambda *_: False,
 )
 
+T = TypeVar("T")
+
 
 def _frame(machine: Machine, which: Value) -> Frame:
     return machine.frames[{"base": 0, "caller": max(len(machine.frames) - 2, 0)}[text(which)]]
 
 
-def _elsewhere(machine: Machine, which: Value, action: Callable[[], Any], changes: bool) -> Any:
+def _elsewhere(machine: Machine, which: Value, action: Callable[[], T], changes: bool) -> T:
     if changes and machine.path is not ONE and _frame(machine, which) is not machine.frames[0]:
         raise Unsupported("another workspace cannot be changed in a branch on an estimated parameter")
     with machine.entering(_frame(machine, which)):
@@ -42,7 +44,7 @@ def _elsewhere(machine: Machine, which: Value, action: Callable[[], Any], change
 
 
 @special("evalin")
-def _evaluate_in(call: Call, which: Value, code: Value) -> Any:
+def _evaluate_in(call: Call, which: Value, code: Value) -> Outputs:
     action = partial(call.machine.evaluate_text, text(code), call.outputs)
     return tuple(_elsewhere(call.machine, which, action, changes=not call.outputs))
 
