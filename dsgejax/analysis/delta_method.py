@@ -20,8 +20,8 @@ from dsgejax.estimation.maximum_likelihood import Fit
 from dsgejax.language.derivative import gradients
 from dsgejax.language.expression import ZERO, evaluate, symbol
 from dsgejax.language.formulas import by_label
+from dsgejax.linalg.stein import solve_stein
 from dsgejax.model.model import Model
-from dsgejax.posterior.identification.sensitivity import stein_series
 from dsgejax.solvers.solution import Solution
 
 __all__ = ["covariances", "expressions", "policy_matrix", "responses", "steady_state", "transition_matrix"]
@@ -161,7 +161,7 @@ def of_covariances(
     )
     kick, transition = impact @ shocks @ impact.mT, policy[:, states]
     lagged = [
-        policy @ stein_series(transition, transition.mT, kick[:, states][..., states]) @ policy.mT + kick
+        policy @ solve_stein(transition, transition.mT, kick[:, states][..., states]) @ policy.mT + kick
     ]
     dated = {}
     for name in (*names, *added):

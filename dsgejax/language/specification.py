@@ -12,7 +12,7 @@ from dsgejax.language.expression import Expression
 from dsgejax.language.programs import Programs
 from dsgejax.language.source import Source
 
-OptionValue: TypeAlias = "bool | int | float | str | tuple[OptionValue, ...]"
+OptionValue: TypeAlias = bool | int | float | str | tuple["OptionValue", ...]
 """An option as a file writes it. True stands for a flag."""
 
 

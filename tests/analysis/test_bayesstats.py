@@ -83,7 +83,7 @@ def test_a_prior_is_recovered_from_its_own_interval_and_reads_back_in_both_langu
         assert prior.quantile([0.2, 0.99]) == pytest.approx(truth.ppf([0.2, 0.99]), rel=1e-4)
 
 
-def test_the_slides_request_minimises_their_objective(cli):
+def test_wangs_request_minimises_the_stated_objective(cli):
     def objective(shapes):
         prior = stats.beta(*shapes)
         return np.sum((np.append(prior.interval(0.95), prior.mean()) - [0.9, 0.99, 0.95]) ** 2)

@@ -26,7 +26,7 @@ def gaussian_chains(covariance, count, start):
     return chains
 
 
-def test_one_interval_updates_the_scale_and_the_covariance_by_the_slides_formulas():
+def test_one_interval_updates_the_scale_and_the_covariance_by_wangs_formulas():
     start = np.diag([0.5, 0.25])
     trace, chains = gaussian_chains(np.eye(2), 2, start).advance(), gaussian_chains(np.eye(2), 2, start)
     list(warm_up(chains, 100))
@@ -54,7 +54,7 @@ def test_a_poor_start_is_tuned_to_the_target_rate(truth, count, target):
 
 
 def test_a_priors_far_tail_is_not_cut_as_dynare_cuts_it():
-    """The slides' growth model has posterior mass below the 1e-10 quantile of this prior, 0.62."""
+    """Wang's growth model has posterior mass below the 1e-10 quantile of this prior, 0.62."""
     model = model_from_text("bayes, prior({rho}, beta(90, 10)): dsge (y = u) (F.u = {rho}*u, state)")
     posterior = dsgejax.Posterior(model, pd.DataFrame({"y": [1.0, 0.0, 2.0]}))
     expected = stats.beta.logpdf(0.5, 90, 10) + stats.invgamma.logpdf(1e-4, 0.01, scale=0.01)

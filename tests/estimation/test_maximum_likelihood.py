@@ -126,7 +126,7 @@ def test_solve_reports_the_starting_values_with_the_files_own_tables(cli, do_fil
     assert ["1/_b[a]", "2", ".", "."] in rows
 
 
-def test_the_unstable_slide_has_its_six_printed_eigenvalues(cli, do_file):
+def test_wangs_unstable_model_has_its_six_printed_eigenvalues(cli, do_file):
     roots, states, saddle_path = stability(model_from_text(UNSTABLE))
     assert roots["real"].tolist() == pytest.approx([0.21, 0.23, -0.3942, 0.6342, 1.0462, np.inf], abs=5e-5)
     assert (roots["stable"].sum(), states, saddle_path) == (4, 3, False)

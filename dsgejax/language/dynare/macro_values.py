@@ -10,7 +10,7 @@ from statistics import NormalDist
 from typing import Any, TypeAlias, TypeVar
 
 T = TypeVar("T")
-MacroValue: TypeAlias = "bool | float | str | tuple[MacroValue, ...] | list[MacroValue]"
+MacroValue: TypeAlias = bool | float | str | tuple["MacroValue", ...] | list["MacroValue"]
 
 MAX_LENGTH = 100_000
 MAX_DEPTH = 100

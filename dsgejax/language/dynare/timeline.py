@@ -56,8 +56,9 @@ class Timeline:
         workspace.spend(statement, 100 + 10 * size)
         if "dsge_var" in options:
             workspace.names.kinds.setdefault(_WEIGHT, "parameter")
-            if type(options["dsge_var"]) in (int, float) or options["dsge_var"] in ("Inf", "inf"):
-                workspace.parameters[_WEIGHT] = Value(float(options["dsge_var"]))
+            weight = options["dsge_var"]
+            if not isinstance(weight, bool | str | tuple) or weight == "Inf" or weight == "inf":
+                workspace.parameters[_WEIGHT] = Value(float(weight))
         for token in arguments:
             if token in KEYWORDS and token not in workspace.names.kinds:
                 raise statement.error(f"a ';' is missing before '{token}'", token)
