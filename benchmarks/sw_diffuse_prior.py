@@ -4,8 +4,8 @@
 
 The prior is Table A-1, and the printed quantiles are Table 6.3, of the 2014 draft of their book, Bayesian
 Estimation of DSGE Models. With DATA.csv, Smets and Wouters's own series, the likelihood covers the book's
-1966Q1-2004Q4; without it, the bundled series. It prints the tables of docs/modes.md. A run that is already
-in the folder RUN is used as it is, and one that was interrupted goes on.
+1966Q1-2004Q4; without it, the bundled series. It prints the tables of docs/methods/mode.md. A run that is
+already in the folder RUN is used as it is, and one that was interrupted goes on.
 """
 
 import argparse

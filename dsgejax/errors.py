@@ -38,7 +38,18 @@ class Place:
 
 
 class DsgeError(Exception):
-    """Base of every error that dsgejax raises on purpose."""
+    """The base of every error that dsgejax raises on purpose.
+
+    As text it gives the place in the file, the cause and a remedy.
+
+    Examples:
+        >>> try:
+        ...     model.with_parameters({"kapa": 0.5})
+        ... except dsgejax.DsgeError as error:
+        ...     print(error)
+        an_schorfheide has no parameter 'kapa'
+        Did you mean 'kappa'?
+    """
 
     exit_status = 2
 
@@ -52,17 +63,41 @@ class DsgeError(Exception):
 
 
 class InputError(DsgeError):
-    """A file, an option or an argument cannot be used as it is."""
+    """A file, an option or an argument cannot be used as it is.
+
+    Examples:
+        >>> dsgejax.impulse_responses(model, shocks=["oil"])
+        Traceback (most recent call last):
+        dsgejax.errors.InputError: ...'oil'...
+    """
 
 
 class SolutionError(DsgeError):
-    """The input was understood, but the model cannot be solved or estimated."""
+    """The input was understood, but the model cannot be solved or estimated.
+
+    Examples:
+        >>> try:
+        ...     model.solve({"psi1": 0.5})  # the policy rule breaks the Taylor principle
+        ... except dsgejax.SolutionError as error:
+        ...     print(error.message.splitlines()[0])
+        the Blanchard-Kahn conditions fail: the solution is indeterminate.
+    """
 
     exit_status = 3
 
 
 class DsgeWarning(UserWarning):
-    """Something that the user should know, though the work goes on."""
+    """Something that the user should know, though the work goes on.
+
+    Examples:
+        To stop at the first one:
+
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="error", category=dsgejax.DsgeWarning):
+        ...     dsgejax.estimate(posterior, draws=20, warmup=20, progress=False)
+        Traceback (most recent call last):
+        dsgejax.errors.DsgeWarning: ...
+    """
 
 
 heard: ContextVar[tuple[list[str], ...]] = ContextVar("heard", default=())

@@ -11,7 +11,8 @@ import pytest
 import dsgejax
 from dsgejax.analysis import delta_method, hypotheses, predictions
 
-SLOW = {"estimate"}
+SLOW = {"estimate", "DsgeWarning", "run_batch", "compare_tvp_vars", "plot_backtest", "plot_dsge_var_curve"}
+SLOW |= {"tvp_var", "plot_tvp_responses", "plot_evaluation", "complete_run"}
 """Examples that compile much, or sample."""
 
 
@@ -51,7 +52,7 @@ def ready():
     return Ready()
 
 
-@pytest.mark.parametrize("name", map(example, public()))
+@pytest.mark.parametrize("name", [example(name) for name in public()])
 def test_the_example_runs(name, ready, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)

@@ -27,14 +27,24 @@ def run_batch(
     workers: int | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Run those jobs of a TOML file that the folder lacks, and return the table that it holds as results.csv.
-
-    A job that fails has its reason in the table, and draws a warning.
+    """Estimate every combination in a TOML jobs file. Jobs that the folder already holds are not run again.
 
     Args:
+        jobs: The jobs file.
         out: The folder; by default `NAME-runs` beside the file `NAME.toml`.
         scheduler: The address of a Dask scheduler, whose workers then run the jobs.
         workers: Without one, the number of processes; by default one a core. With 1, this one runs them.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The table of results, which the folder also holds as `results.csv`. A job that fails has its reason
+        there, and draws a warning.
+
+    Examples:
+        >>> with open("jobs.toml", "w") as file:
+        ...     print('model = "an_schorfheide"', "seed = [1, 2]", "draws = 100", sep="\\n", file=file)
+        >>> len(dsgejax.run_batch("jobs.toml", workers=1, progress=False))
+        2
     """
     batch = Batch(as_path("jobs", jobs), out)
     batch.run(scheduler, workers, progress)

@@ -25,6 +25,20 @@ def to_quarterly(data: str | Path | pd.DataFrame, method: str = "mean") -> pd.Da
 
     A quarter that is not wholly observed is missing. A column that never has more than one value in a
     quarter is quarterly already, and keeps its values; a year's value goes to its last quarter.
+
+    Args:
+        data: A file or a DataFrame, as `load_data` takes it.
+        method: Which of the four a quarter gets.
+
+    Returns:
+        The same series, with a quarterly PeriodIndex.
+
+    Examples:
+        >>> import pandas as pd
+        >>> months = pd.period_range("2020-01", periods=6, freq="M")
+        >>> rates = pd.DataFrame({"rate": [1.0, 2.0, 3.0, 4.0, 5.0, 6.0]}, months)
+        >>> dsgejax.to_quarterly(rates)["rate"].tolist()
+        [2.0, 5.0]
     """
     if method not in _METHODS:
         raise InputError(f"{shown(method)} is no way to make quarters.", hint=f"Use {', '.join(_METHODS)}.")
@@ -55,9 +69,22 @@ def to_quarterly(data: str | Path | pd.DataFrame, method: str = "mean") -> pd.Da
 
 
 def merge_data(*sources: str | Path | pd.DataFrame) -> pd.DataFrame:
-    """All series on one calendar, from the earliest date to the latest, at the highest frequency.
+    """Put the series of several sources on one calendar, at the highest frequency among them.
 
-    A value of lower frequency stands in the last period that it covers, and the others are missing.
+    Args:
+        *sources: Files or DataFrames with dates, as `load_data` takes them.
+
+    Returns:
+        All their series, from the earliest date to the latest. A value of lower frequency stands in the last
+        period that it covers, and is missing in the others.
+
+    Examples:
+        >>> import pandas as pd
+        >>> months = pd.period_range("2020-01", periods=6, freq="M")
+        >>> rates = pd.DataFrame({"rate": [1.0, 2.0, 3.0, 4.0, 5.0, 6.0]}, months)
+        >>> gdp = pd.DataFrame({"gdp": [100.0, 101.0]}, pd.period_range("2020Q1", periods=2, freq="Q"))
+        >>> dsgejax.merge_data(rates, gdp)["gdp"].tolist()
+        [nan, nan, 100.0, nan, nan, 101.0]
     """
     if not sources:
         raise InputError("there are no data to merge.")

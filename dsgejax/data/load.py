@@ -31,9 +31,7 @@ def load_data(
     decimal: str | None = None,
     day_first: bool | None = None,
 ) -> pd.DataFrame:
-    """Read time series into float columns, oldest row first, with NaN for what is missing.
-
-    The index is a PeriodIndex if the data have dates, and a RangeIndex otherwise.
+    """Read time series from a file as its publisher saved it.
 
     Args:
         source: A CSV, TSV, Excel, .mat, .m, Stata or Parquet file, the name of a bundled example, or a
@@ -46,6 +44,15 @@ def load_data(
         encoding: A text file's encoding, if the detected one is wrong.
         decimal: "." or ",", for numbers such as 1,234 that can be read both ways.
         day_first: Whether 1/4/1965 is 1 April, for dates that can be read both ways.
+
+    Returns:
+        A float column for each series, oldest row first, with NaN for what is missing. The index is a
+        PeriodIndex if the data have dates, and a RangeIndex otherwise.
+
+    Examples:
+        >>> data = dsgejax.load_data("an_schorfheide")
+        >>> list(data.columns), str(data.index[0])
+        (['ygr', 'infl', 'int'], '1983Q1')
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark must be '.' or ',', not {decimal!r}.")

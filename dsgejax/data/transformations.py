@@ -37,6 +37,19 @@ def transform_data(
     A formula is `NAME = EXPRESSION`, or a name alone to keep that series. It may use the data's columns,
     earlier formulas, + - * / ^, and log, exp, lag, diff, growth, mean, demean, detrend, hp and hptrend.
     Lags and differences reach back before the sample; means and trends are those of the sample.
+
+    Args:
+        data: A file or a DataFrame, as `load_data` takes it.
+        *formulas: One for each series of the result, such as "dy = 100*diff(log(gdp))".
+        sample: The dates to keep, as "1965Q1:2004Q4"; by default all.
+
+    Returns:
+        A column for each formula, in their order.
+
+    Examples:
+        >>> real = dsgejax.transform_data("an_schorfheide", "r = int - infl", "ygr", sample="1990Q1:1999Q4")
+        >>> list(real.columns), len(real)
+        (['r', 'ygr'], 40)
     """
     frame = load_data(data)
     rows = sample_rows(frame, sample)

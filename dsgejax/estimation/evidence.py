@@ -65,10 +65,19 @@ def _pooled(tempering: xr.DataTree | xr.DataArray) -> Estimate:
 
 
 def log_evidence(result: xr.DataTree) -> pd.DataFrame:
-    """The log marginal likelihood by method, with its Monte Carlo error `mcse`; NaN where there is none.
+    """The log marginal likelihood of a run.
 
-    `log_evidence` follows Dynare: prior mass outside the bounds, or where the model has no unique stable
-    solution, has a likelihood of zero. `renormalized` is for the prior scaled to one on what remains.
+    Args:
+        result: A run, from `estimate` or `load_run`.
+
+    Returns:
+        A row for each method, with NaN where it has no value. The column `log_evidence` follows Dynare: prior
+        mass outside the bounds, or where the model has no unique stable solution, has a likelihood of zero.
+        `mcse` is its Monte Carlo error. `renormalized` is for the prior scaled to one on what remains.
+
+    Examples:
+        >>> list(dsgejax.log_evidence(result).index)
+        ['laplace', 'harmonic_mean', 'bridge']
     """
     group = stored_group(result, "evidence")
     value, error = group["log_evidence"].values, group["mcse"].values

@@ -1,6 +1,6 @@
 """The result of an estimation: an ArviZ DataTree that holds all that is needed to repeat it.
 
-Its layout is a stored format, described in docs/results.md: groups and fields may be added, never changed.
+Its layout is a stored format (docs/reference/formats.md): groups and fields may be added, never changed.
 """
 
 import json
@@ -185,11 +185,22 @@ def draws_of(result: xr.DataTree) -> np.ndarray:
 
 
 def summarize(result: xr.DataTree, bandwidth: int | None = None) -> pd.DataFrame:
-    """For each parameter: mean, sd, q05, q95, mcse, ess_bulk, ess_tail, r_hat, and those of a Parzen window.
+    """The table of posterior estimates, with the diagnostics of convergence.
 
-    The last are `parzen_se`, Geweke's `cd` with its `cd_p_value`, and `inefficiency`. `bandwidth` is the
-    window's, in draws; by default it follows each parameter's autocorrelation. From 32 chains on there is
-    also `r_hat_nested`.
+    Args:
+        result: A run, from `estimate` or `load_run`.
+        bandwidth: That of the Parzen window, in draws. By default it follows each parameter's
+            autocorrelation.
+
+    Returns:
+        A row for each parameter. The columns are `mean`, `sd`, the quantiles `q05` and `q95`, the Monte Carlo
+        error `mcse`, `ess_bulk`, `ess_tail` and `r_hat`, and from 32 chains on `r_hat_nested`. Then come
+        those of the Parzen window: `parzen_se`, Geweke's `cd` with its `cd_p_value`, and `inefficiency`.
+
+    Examples:
+        >>> table = dsgejax.summarize(result)
+        >>> round(float(table.loc["rho_r", "mean"]), 1)
+        0.8
     """
     check_counts(bandwidth=(bandwidth, 1))
     names = names_of(result)

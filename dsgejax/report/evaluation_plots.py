@@ -22,7 +22,19 @@ DISTANCES = {
 
 
 def plot_evaluation(result: xr.Dataset) -> Figure:
-    """The result of `predictive_check`, `minimal_interpretation` or `compare_spectra`, as a figure."""
+    """The result of `predictive_check`, `minimal_interpretation` or `compare_spectra`, as a figure.
+
+    Args:
+        result: What one of those three returned.
+
+    Returns:
+        A Matplotlib figure.
+
+    Examples:
+        >>> check = dsgejax.predictive_check(model, draws=100)
+        >>> figure = dsgejax.plot_evaluation(check)
+        >>> figure.savefig("evaluation.pdf")
+    """
     if not isinstance(result, xr.Dataset) or "evaluation" not in result.attrs:
         raise InputError(
             "expected the result of predictive_check, minimal_interpretation or compare_spectra, "

@@ -31,6 +31,16 @@ def export_table(table: pd.DataFrame | xr.DataArray, path: str | Path) -> None:
 
     CSV has every digit, and a byte-order mark so that Excel reads it as UTF-8. LaTeX is one `tabular`
     that needs the package booktabs.
+
+    Args:
+        table: A DataFrame, or what an analysis returned.
+        path: The file to write.
+
+    Examples:
+        >>> dsgejax.export_table(dsgejax.impulse_responses(model, 8), "responses.tex")
+        >>> from pathlib import Path
+        >>> "toprule" in Path("responses.tex").read_text()
+        True
     """
     writers: dict[str, Callable[[pd.DataFrame], str]] = {".csv": to_csv, ".tex": to_latex}
     if (suffix := as_path("path", path).suffix.lower()) not in writers:

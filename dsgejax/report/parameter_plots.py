@@ -16,7 +16,19 @@ _MOST_CHAINS, _TRACE_POINTS, _DENSITY_POINTS = 8, 200, 20_000
 
 
 def plot_posterior(result: xr.DataTree, parameters: Sequence[str] | None = None) -> Figure:
-    """Each parameter's prior and posterior density, and its value at the mode if the run has one."""
+    """Each parameter's prior and posterior density, and its value at the mode if the run has one.
+
+    Args:
+        result: A run, from `estimate` or `load_run`.
+        parameters: Those to show; by default all.
+
+    Returns:
+        A Matplotlib figure.
+
+    Examples:
+        >>> figure = dsgejax.plot_posterior(result, ["psi1", "rho_r"])
+        >>> figure.savefig("posterior.pdf")
+    """
     curves, draws = stored_group(result, "densities"), _thinned(result, _DENSITY_POINTS)[1]
     legend = ["prior", "posterior", *["mode"] * ("mode" in result.children)]
     figure, panels = _panels(result, parameters, legend)
@@ -42,7 +54,19 @@ def plot_posterior(result: xr.DataTree, parameters: Sequence[str] | None = None)
 
 
 def plot_traces(result: xr.DataTree, parameters: Sequence[str] | None = None) -> Figure:
-    """The kept draws of the first eight chains, thinned to 200 points each."""
+    """The kept draws of the first eight chains, thinned to 200 points each.
+
+    Args:
+        result: A run, from `estimate` or `load_run`.
+        parameters: Those to show; by default all.
+
+    Returns:
+        A Matplotlib figure.
+
+    Examples:
+        >>> figure = dsgejax.plot_traces(result, ["psi1", "rho_r"])
+        >>> figure.savefig("traces.pdf")
+    """
     steps, draws = _thinned(result, _TRACE_POINTS)
     draws = draws[:_MOST_CHAINS]
     legend = [f"chain {number}" for number in range(len(draws))]
@@ -55,7 +79,19 @@ def plot_traces(result: xr.DataTree, parameters: Sequence[str] | None = None) ->
 
 
 def plot_mode(result: xr.DataTree, parameters: Sequence[str] | None = None) -> Figure:
-    """The log posterior and the log likelihood along each parameter, less their values at the mode."""
+    """The log posterior and the log likelihood along each parameter, less their values at the mode.
+
+    Args:
+        result: A run, from `estimate` or `load_run`.
+        parameters: Those to show; by default all.
+
+    Returns:
+        A Matplotlib figure.
+
+    Examples:
+        >>> figure = dsgejax.plot_mode(result, ["psi1", "rho_r"])
+        >>> figure.savefig("mode.pdf")
+    """
     stored_group(result, "mode")  # a time-varying VAR has none
     curves, legend = (
         stored_group(result, "densities"),

@@ -24,9 +24,20 @@ _ROUNDING = 1e-10
 def plot_responses(
     responses: xr.DataArray, shock: str | None = None, beside: xr.DataArray | None = None
 ) -> Figure:
-    """The result of `impulse_responses` or `dsge_var_responses`, for one shock or for all.
+    """Impulse responses with their bands, in a panel for each variable and shock.
 
-    `beside` takes the model's own responses, whose mean and widest band are drawn over the VAR's.
+    Args:
+        responses: What `impulse_responses` or `dsge_var_responses` returned.
+        shock: The one to show; by default all.
+        beside: The model's own responses, whose mean and widest band are drawn over the VAR's.
+
+    Returns:
+        A Matplotlib figure.
+
+    Examples:
+        >>> responses = dsgejax.impulse_responses(model, 20, variables=["infl", "int"])
+        >>> figure = dsgejax.plot_responses(responses, "e_r")
+        >>> figure.savefig("responses.pdf")
     """
     responses = _checked(responses, "impulse_responses", "variable", "shock", "horizon")
     shocks, centre = list(responses["shock"].values), responses.attrs.get("centre", "mean")
@@ -71,8 +82,18 @@ def plot_paths(
 ) -> Figure:
     """A fan chart of `forecast`, `smoothed_variables` or `smoothed_shocks`.
 
-    `history`, a result of `smoothed_variables`, is drawn as a line before a forecast.
-    `beside` takes the forecast without conditions, whose mean and widest band are drawn over one with them.
+    Args:
+        paths: What one of those three returned.
+        history: A result of `smoothed_variables`, to draw as a line before a forecast.
+        beside: The forecast without conditions, whose mean and widest band are drawn over one with them.
+
+    Returns:
+        A Matplotlib figure.
+
+    Examples:
+        >>> ahead = dsgejax.forecast(result, 8, variables=["infl"])
+        >>> figure = dsgejax.plot_paths(ahead, dsgejax.smoothed_variables(result, variables=["infl"]))
+        >>> figure.savefig("paths.pdf")
     """
     axis = "shock" if "shock" in getattr(paths, "coords", ()) else "variable"
     paths = _checked(paths, "forecast, smoothed_variables or smoothed_shocks", axis, "period")
@@ -108,9 +129,19 @@ def plot_paths(
 
 
 def plot_shock_decomposition(decomposition: xr.DataArray, *, steady_state: bool = False) -> Figure:
-    """The means of `shock_decomposition` as bars, and their sum as a line.
+    """The mean contributions of the shocks as bars, and their sum as a line.
 
-    The bars start at zero, or with `steady_state` at the steady state and any trend.
+    Args:
+        decomposition: What `shock_decomposition` returned.
+        steady_state: Whether the bars start at the steady state and any trend, instead of at zero.
+
+    Returns:
+        A Matplotlib figure.
+
+    Examples:
+        >>> decomposition = dsgejax.shock_decomposition(result, variables=["infl"])
+        >>> figure = dsgejax.plot_shock_decomposition(decomposition)
+        >>> figure.savefig("shock_decomposition.pdf")
     """
     parts = _checked(decomposition, "shock_decomposition", "variable", "component", "period")
     parts = parts.sel(statistic="mean")
@@ -145,7 +176,19 @@ def plot_shock_decomposition(decomposition: xr.DataArray, *, steady_state: bool 
 
 
 def plot_variance_decomposition(decomposition: xr.DataArray) -> Figure:
-    """The mean shares of `variance_decomposition`, as a bar for each horizon."""
+    """The mean shares of `variance_decomposition`, as a bar for each horizon.
+
+    Args:
+        decomposition: What `variance_decomposition` returned.
+
+    Returns:
+        A Matplotlib figure.
+
+    Examples:
+        >>> shares = dsgejax.variance_decomposition(model, variables=["infl"])
+        >>> figure = dsgejax.plot_variance_decomposition(shares)
+        >>> figure.savefig("variance_decomposition.pdf")
+    """
     shares = _checked(decomposition, "variance_decomposition", "variable", "shock", "horizon").sel(
         statistic="mean"
     )

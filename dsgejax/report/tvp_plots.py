@@ -17,6 +17,19 @@ def plot_tvp_responses(responses: xr.DataArray, shock: str | None = None) -> Fig
 
     Select at most six periods, for a line for each against the horizon; or at most six horizons, for a line
     for each against the date.
+
+    Args:
+        responses: What `tvp_responses` returned.
+        shock: The one to show; by default all.
+
+    Returns:
+        A Matplotlib figure.
+
+    Examples:
+        >>> fitted = dsgejax.tvp_var("an_schorfheide", ["infl", "int"], lags=1, draws=200, progress=False)
+        >>> responses = dsgejax.tvp_responses(fitted, 12, periods=["1985Q1", "2000Q1"])
+        >>> figure = dsgejax.plot_tvp_responses(responses, "int")
+        >>> figure.savefig("tvp_responses.pdf")
     """
     responses = with_axes(responses, "tvp_responses", "variable", "shock", "period", "horizon")
     responses = responses.isel(shock=positions(shock, list(responses["shock"].values), "shock"))

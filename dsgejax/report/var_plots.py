@@ -18,7 +18,20 @@ _METHODS = {"importance": "importance sampling", "laplace": "Laplace", "bridge":
 
 
 def plot_dsge_var_curve(curve: pd.DataFrame) -> Figure:
-    """The result of `dsge_var_curve`, against λ/(1+λ), with two Monte Carlo errors each way."""
+    """The result of `dsge_var_curve`, against λ/(1+λ), with two Monte Carlo errors each way.
+
+    Args:
+        curve: What `dsge_var_curve` returned.
+
+    Returns:
+        A Matplotlib figure.
+
+    Examples:
+        >>> var = dsgejax.Posterior(model, dsge_var=1, lags=1)
+        >>> curve = dsgejax.dsge_var_curve(var, [0.5, 1], progress=False)
+        >>> figure = dsgejax.plot_dsge_var_curve(curve)
+        >>> figure.savefig("dsge_var_curve.pdf")
+    """
     needed = {"model", "kind", "lambda", "share", "log_evidence", "mcse"}
     if not isinstance(curve, pd.DataFrame) or not needed <= set(curve):
         raise InputError("this plot takes the result of dsge_var_curve")
@@ -65,7 +78,20 @@ def plot_dsge_var_curve(curve: pd.DataFrame) -> Figure:
 
 
 def plot_backtest(found: xr.Dataset) -> Figure:
-    """The root mean squared errors of `backtest` by horizon, and their joint measure."""
+    """The root mean squared errors of `backtest` by horizon, and their joint measure.
+
+    Args:
+        found: What `backtest` returned.
+
+    Returns:
+        A Matplotlib figure.
+
+    Examples:
+        >>> var = dsgejax.Posterior(model, dsge_var=1, lags=1)
+        >>> found = dsgejax.backtest(var, start="2002Q1", horizon=2, progress=False)
+        >>> figure = dsgejax.plot_backtest(found)
+        >>> figure.savefig("backtest.pdf")
+    """
     if not isinstance(found, xr.Dataset) or not {"rmse", "log_det"} <= set(found):
         raise InputError("this plot takes the result of backtest")
     legend, horizons = list(found["model"].values), found["horizon"].values

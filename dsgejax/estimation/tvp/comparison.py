@@ -50,15 +50,35 @@ def compare_tvp_vars(
     overwrite: bool = False,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Estimate each variant at each lag length, on the periods that the longest leaves, as `tvp_var` does.
-
-    The rows are by `lags` and `variant`. The columns are `log_evidence`, its error `mcse`, whether it is
-    `reliable` and the chains `converged`, their `draws`, `biased_harmonic_mean`, and the `probability` of
-    each model under equal prior odds.
+    """Compare time-varying VARs by their marginal likelihoods, on the periods that the longest lag leaves.
 
     Args:
-        folder: Where each cell is saved as a run, such as `all-2`. A comparison that it already holds goes
-            on, and finished cells are not estimated again, unless `overwrite` is set.
+        data: A file or a DataFrame, as `load_data` takes it.
+        columns: The series, by default all.
+        lags: The lag lengths to compare.
+        variants: Those of "constant", "coefficients", "volatility" and "all" to compare.
+        intercept: Whether each equation has a constant.
+        sample: The periods that count, as in `tvp_var`.
+        prior: Settings to change, as in `tvp_var`.
+        chains: The number of chains.
+        draws: Kept draws in each chain. By default the chains run until they have converged.
+        warmup: Sweeps that each chain drops at its start.
+        seed: The same seed gives the same draws on the same machine.
+        folder: Where each model is saved as a run, such as `all-2`. A comparison that it already holds goes
+            on, and finished models are not estimated again.
+        overwrite: Whether to replace that comparison instead.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        A row for each of `lags` and `variant`. The columns are `log_evidence`, its error `mcse`, whether it
+        is `reliable` and the chains `converged`, their `draws`, `biased_harmonic_mean`, and the `probability`
+        of each model under equal prior odds.
+
+    Examples:
+        >>> variants = ["constant", "volatility"]
+        >>> odds = dsgejax.compare_tvp_vars("an_schorfheide", ["int"], [1], variants=variants, progress=False)
+        >>> list(odds.index), round(float(odds["probability"].sum()), 6)
+        ([(1, 'constant'), (1, 'volatility')], 1.0)
     """
     settings = checked_settings(prior, chains, draws, warmup, seed)
     orders, kinds = (list(x) if pd.api.types.is_list_like(x) else [x] for x in (lags, variants))  # type: Any, Any

@@ -66,17 +66,32 @@ def tvp_var(
     checkpoint: str | Path | None = None,
     progress: bool = True,
 ) -> xr.DataTree:
-    """Estimate a VAR whose parameters follow random walks, and return an ArviZ DataTree.
+    """Estimate a VAR with time-varying coefficients and stochastic volatility, which follow random walks.
 
     Args:
+        data: A file or a DataFrame, as `load_data` takes it.
         columns: The series, by default all. A shock moves its own series and the later ones at once.
+        lags: The number of lags.
         variant: What moves: "all", "coefficients" (with the simultaneous relations), "volatility", or
             nothing, "constant".
-        sample: The periods that count, as "1981Q1:2008Q3". The lags come from the rows before them if all
-            are there, and otherwise from their first rows.
+        intercept: Whether each equation has a constant.
+        sample: The periods that count, as "1981Q1:2008Q3". The lags come from the rows before them if all are
+            there, and otherwise from their first rows.
         prior: Settings to change, such as {"volatility_drift": 0.2}.
+        chains: The number of chains.
         draws: Kept draws in each chain. By default the chains run until they have converged, or to 32,000.
+        warmup: Sweeps that each chain drops at its start.
+        seed: The same seed gives the same draws on the same machine.
         checkpoint: A folder in which to save progress. A run that it already holds goes on.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        An ArviZ DataTree, for `tvp_paths`, `tvp_responses`, `tvp_forecast`, `summarize` and `write_report`.
+
+    Examples:
+        >>> fitted = dsgejax.tvp_var("an_schorfheide", ["infl", "int"], lags=1, draws=200, progress=False)
+        >>> fitted["posterior"].sizes["draw"]
+        200
     """
     settings = checked_settings(prior, chains, draws, warmup, seed)
     check_count("lags", lags, 0)

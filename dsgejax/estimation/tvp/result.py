@@ -1,4 +1,4 @@
-"""The result of a time-varying VAR as an ArviZ DataTree. docs/tvp-var.md describes this stored format."""
+"""The result of a time-varying VAR as an ArviZ DataTree. docs/reference/formats.md describes it."""
 
 import json
 import math
