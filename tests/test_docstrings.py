@@ -13,6 +13,7 @@ from dsgejax.analysis import delta_method, hypotheses, predictions
 
 SLOW = {"estimate", "DsgeWarning", "run_batch", "compare_tvp_vars", "plot_backtest", "plot_dsge_var_curve"}
 SLOW |= {"tvp_var", "plot_tvp_responses", "plot_evaluation", "complete_run"}
+SLOW |= {"find_mode", "Mode", "maximize_likelihood", "hypotheses.likelihood_ratio_test"}
 """Examples that compile much, or sample."""
 
 
@@ -40,6 +41,13 @@ class Ready:
     @cached_property
     def posterior(self):
         return dsgejax.Posterior(self.model)
+
+    @cached_property
+    def fit(self):
+        """That of the example of `maximize_likelihood`, to which the others refer."""
+        names = {"dsgejax": dsgejax}
+        exec(doctest.script_from_examples(inspect.getdoc(dsgejax.maximize_likelihood)), names)
+        return names["fit"]
 
     @cached_property
     def result(self):
