@@ -1,6 +1,6 @@
 """From values by draw to means and credible bands, in bounded memory, with names on every axis."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import repeat
 from typing import Any
@@ -12,7 +12,8 @@ from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
 from dsgejax.errors import InputError
-from dsgejax.estimation.solutions import WORKSPACE, Solutions
+from dsgejax.estimation.solutions import WORKSPACE
+from dsgejax.solvers.solution import Solution
 from dsgejax.statespace.smoothing import Estimates
 
 QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
@@ -29,8 +30,8 @@ _NAMED = ("variable", "other", "shock", "component")
 
 
 def over_draws(
-    solutions: Solutions,
-    compute: Callable[[Solutions, list[int]], np.ndarray | Estimates],
+    solutions: Solution,
+    compute: Callable[[Solution, list[int]], np.ndarray | Estimates],
     rows: list[int],
     quantiles: Quantiles,
     cells: int,
@@ -49,7 +50,7 @@ def over_draws(
         group = rows[first : first + height]
         # NumPy's products release the interpreter's lock, and are too small for threads of BLAS's own.
         with threadpool_limits(1, "blas"), ThreadPoolExecutor(_THREADS) as pool:
-            chunks = solutions.chunks(work + len(group) * cells)
+            chunks = _chunks(solutions, work + len(group) * cells)
             parts: list[Any] = list(pool.map(compute, chunks, repeat(group)))
         if isinstance(parts[0], Estimates):
             values: Any = Estimates(*map(np.concatenate, zip(*parts, strict=True)))
@@ -68,7 +69,7 @@ def statistics_of(values: np.ndarray | Estimates, quantiles: Quantiles) -> np.nd
 
 
 def banded(
-    solutions: Solutions | None, values: np.ndarray, quantiles: Quantiles, /, **axes: Any
+    solutions: Solution | None, values: np.ndarray, quantiles: Quantiles, /, **axes: Any
 ) -> xr.DataArray:
     """The result of `over_draws` or `statistics_of`, with these axes after its first."""
     first = {"draw": np.arange(len(values))} if quantiles is None else {"statistic": _statistics(quantiles)}
@@ -87,6 +88,12 @@ def labelled(values: np.ndarray, axes: Mapping[str, Any], labels: Mapping[str, s
 
 def periods_after(past: pd.Index, horizon: int) -> pd.Index:
     return pd.Index([past[-1] + step for step in range(1, horizon + 1)])
+
+
+def _chunks(solutions: Solution, numbers: int) -> Iterator[Solution]:
+    """Runs of draws that fit the workspace, if each draw needs so many numbers."""
+    size = max(1, WORKSPACE // max(numbers, solutions.policy[0].size, 1))
+    return (solutions.take(slice(first, first + size)) for first in range(0, len(solutions), size))
 
 
 def _statistics(quantiles: Quantiles) -> list[str]:

@@ -26,18 +26,27 @@ def compare(
     lags: int | None = None,
     tightness: float = TIGHTNESS,
 ) -> pd.DataFrame:
-    """Named runs side by side, each against the one that is most probable.
-
-    The columns are `log_evidence` and `log_bayes_factor`, each with a Monte Carlo error, `bayes_factor`,
-    `prior_probability`, `posterior_odds` and `posterior_probability`. Runs on different data are refused.
+    """Bayes factors and posterior odds of runs on the same data, each against the most probable.
 
     Args:
+        results: The results of `estimate`, by name. Runs on different data are refused.
         method: "bridge", "harmonic_mean" or "laplace"; or "smc", for runs of that sampler.
         priors: The models' prior weights, in order; by default equal.
         renormalize: Whether to scale each prior to one within its bounds and where the model is determinate.
         var: Bayesian VARs to add after the runs, on the same rows, by their priors: "minnesota", "diffuse".
         lags: Theirs, which come from a run's presample; by default a DSGE-VAR's, or else up to 4.
         tightness: The Minnesota prior's standard deviation for a series' own first lag.
+
+    Returns:
+        A row for each model. The columns are `log_evidence` and `log_bayes_factor`, each with a Monte Carlo
+        error, `bayes_factor`, `prior_probability`, `posterior_odds` and `posterior_probability`.
+
+    Examples:
+        A run against itself leaves the prior odds as they were.
+
+        >>> table = dsgejax.compare({"a": result, "b": result}, method="laplace", priors=[3, 1])
+        >>> table["posterior_probability"].round(2).to_dict()
+        {'a': 0.75, 'b': 0.25}
     """
     var = list(dict.fromkeys([var] if isinstance(var, str) else var))
     if not isinstance(results, Mapping) or not results or len(results) + len(var) < 2:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsgejax.errors import SolutionError
-from dsgejax.estimation.solutions import Solutions
+from dsgejax.solvers.solution import Solution
 from dsgejax.statespace.smoothing import Estimates
 
 _NO_EFFECT = 1e-11
@@ -20,7 +20,7 @@ class Controls(NamedTuple):
 
 
 def controlled_forecast(
-    solutions: Solutions, controls: Controls, state: np.ndarray, baseline: np.ndarray
+    solutions: Solution, controls: Controls, state: np.ndarray, baseline: np.ndarray
 ) -> Estimates:
     """By draw, output and period, where the outputs are all the variables and then the controlled shocks.
 
@@ -28,7 +28,7 @@ def controlled_forecast(
     other shocks are random. If they alone would give y, the controlled ones are e = R⁻¹(target - y), R being
     their impact on the variables that are held. That is linear in y, so means and variances are exact.
     """
-    policy, impact, states = solutions.arrays.policy, solutions.arrays.impact, solutions.states
+    policy, impact, states = solutions.policy, solutions.impact, solutions.state_rows
     size, outputs = len(solutions.variables), len(solutions.variables) + len(controls.shocks)
     random = solutions.shock_factor.copy()
     random[:, controls.shocks] = 0
@@ -53,8 +53,8 @@ def controlled_forecast(
     return Estimates(np.stack(means, axis=-1), np.stack(variances, axis=-1))
 
 
-def _leverage(solutions: Solutions, rows: list[int], shocks: list[int], period: int) -> np.ndarray:
-    policy, impact = (array[:, rows] for array in solutions.balanced.arrays[1:3])
+def _leverage(solutions: Solution, rows: list[int], shocks: list[int], period: int) -> np.ndarray:
+    policy, impact = solutions.balanced.policy[:, rows], solutions.balanced.impact[:, rows]
     scale = np.abs(np.concatenate([policy, impact], axis=-1)).max(axis=-1, keepdims=True, initial=1e-300)
     if np.linalg.svd(impact[..., shocks] / scale, compute_uv=False).min() < _NO_EFFECT:
         causes = ", ".join(solutions.shocks[i] for i in shocks)
@@ -64,4 +64,4 @@ def _leverage(solutions: Solutions, rows: list[int], shocks: list[int], period: 
             hint="Each variable needs a shock of its own that moves it within the period. Choose other "
             "shocks, or put the condition on a variable that is not predetermined.",
         )
-    return solutions.arrays.impact[:, rows][..., shocks]
+    return solutions.impact[:, rows][..., shocks]

@@ -1,22 +1,21 @@
 """The components of a shock decomposition, their sums by group, and their vintages in real time."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from dsgejax.arguments import positions
 from dsgejax.errors import InputError, as_dict, warn
-from dsgejax.estimation.solutions import Solutions
+from dsgejax.solvers.solution import Solution
 
 OTHERS, INITIAL, BASELINE, NOISE = "other shocks", "initial state", "steady state", "measurement error"
 Groups = Mapping[str, Sequence[str]]
-Decompose = Callable[[Solutions], tuple[np.ndarray, np.ndarray]]
+Decompose = Callable[[Solution], tuple[np.ndarray, np.ndarray]]
 """From one vintage to its `history.contributions`, with a forecast of at least one period."""
 
 
-def grouping(solutions: Solutions, groups: Groups | None) -> tuple[list[str], np.ndarray]:
+def grouping(solutions: Solution, groups: Groups | None) -> tuple[list[str], np.ndarray]:
     """The names of the components, and the matrix that sums those of `history.contributions` into them."""
     rest = [INITIAL, BASELINE, *[NOISE] * bool(solutions.noisy)]
     homes = list(solutions.shocks) if groups is None else [OTHERS] * len(solutions.shocks)
@@ -43,7 +42,7 @@ class RealTime(NamedTuple):
     """Y(t|t) as the impact of the period's own shocks. All that came before is the initial state."""
 
 
-def real_time(solutions: Solutions, rows: list[int], decompose: Decompose, first: int = 1) -> RealTime:
+def real_time(solutions: Solution, rows: list[int], decompose: Decompose, first: int = 1) -> RealTime:
     """The shortest vintage has `first` rows, and also gives the periods before its last."""
     assert solutions.sample is not None
     count, shocks = solutions.sample.sizes["period"], len(solutions.shocks)
@@ -56,7 +55,7 @@ def real_time(solutions: Solutions, rows: list[int], decompose: Decompose, first
         )
         predicted.append(parts[..., length].copy())
         update = parts[..., now].copy()
-        update[..., :shocks] = solutions.arrays.impact[:, rows] * last[:, None]
+        update[..., :shocks] = solutions.impact[:, rows] * last[:, None]
         update[..., shocks] += (parts[..., :shocks, now] - update[..., :shocks]).sum(axis=-1)
         updates.append(update)
     unknown = np.full_like(updates[0], np.nan)
@@ -67,7 +66,7 @@ def real_time(solutions: Solutions, rows: list[int], decompose: Decompose, first
     )
 
 
-def vintage(solutions: Solutions, length: int) -> Solutions:
+def vintage(solutions: Solution, length: int) -> Solution:
     """With only the first rows of the sample. Data that were demeaned lose the mean of those rows."""
     assert solutions.sample is not None
     sample = solutions.sample.isel(period=slice(length))
@@ -79,4 +78,4 @@ def vintage(solutions: Solutions, length: int) -> Solutions:
             removed_mean=sample["removed_mean"] + shift,
             trend_time=time - time.mean(),
         )
-    return replace(solutions, sample=sample)
+    return solutions.with_sample(sample)

@@ -13,10 +13,10 @@ from dsgejax.analysis.history import History, sample_periods, smoother_work
 from dsgejax.analysis.scenarios import announced_effect
 from dsgejax.arguments import check_horizon, positions
 from dsgejax.errors import InputError, SolutionError, warn
-from dsgejax.estimation.solutions import Solutions, Source, solutions_of
-from dsgejax.language.experiment import may_announce
+from dsgejax.estimation.solutions import Source, solutions_of
 from dsgejax.model.model import Model, at_point
 from dsgejax.posterior.posterior import Posterior
+from dsgejax.solvers.solution import Solution
 from dsgejax.statespace.smoothing import Estimates
 
 _LONGEST_CONDITION = 200
@@ -47,24 +47,38 @@ def forecast(
     shocks: Sequence[str] | Mapping[str, str] | None = None,
     quantiles: Quantiles = QUANTILES,
 ) -> xr.DataArray:
-    """The variables after the sample, in the units of the data, by statistic, variable and period.
+    """Forecasts from the end of the sample, free or conditional, in the units of the data.
 
     Bands cover the future shocks, the last state and, over draws, the parameters; not measurement errors.
-    A model without data starts from its steady state. For a model or a posterior, the forecast takes in
-    the paths that the file gives its `varexo_det`.
+    Without data the forecast starts from the steady state. For a model or a posterior, it takes in the paths
+    that the file gives its `varexo_det`.
 
     Args:
+        source: A model, at its calibration; a posterior, at its starting values; the result of `estimate`,
+            at its stored draws; or a `Solution`.
+        horizon: The number of periods.
+        variables: The variables to report; by default all.
         conditions: For some variables, their values in the first periods; None or NaN leaves one free.
             They come as surprises, and do not reweight the draws of the parameters.
         shocks: The shocks that bring the conditions about; the others stay random. By default all do,
             which is the distribution given the conditions. A dictionary such as {"r": "e_r"} gives Dynare's
             `conditional_forecast`: each variable is held by its own shock, which is zero wherever the
             variable is free, and the last state is taken as known.
+        quantiles: The probabilities to report beside `mean` and `sd`, as the statistics `q05`, `q50` and so
+            on. With None there is an axis `draw` in place of `statistic`.
+
+    Returns:
+        An array by statistic, variable and period.
+
+    Examples:
+        >>> ahead = dsgejax.forecast(posterior, 4, conditions={"int": [2.0, 2.0]})
+        >>> ahead.sel(statistic="mean", variable="int").values.round(2)
+        array([2.  , 2.  , 2.26, 2.52])
     """
     check_horizon(horizon)
-    solutions = solutions_of(source)
+    solutions = solutions_of(source, "forecast")
     rows = solutions.rows(variables)
-    if solutions.design:
+    if solutions.var is not None:
         warn(
             "this is the model's own forecast at the DSGE-VAR's parameters; dsge_var_forecast gives the VAR's"
         )
@@ -77,7 +91,7 @@ def forecast(
 
 
 def shifted_forecast(
-    solutions: Solutions,
+    solutions: Solution,
     rows: list[int],
     shift: np.ndarray,
     quantiles: Quantiles,
@@ -86,7 +100,7 @@ def shifted_forecast(
     """`shift` is by period and variable, and is added to the path without shocks."""
     horizon = len(shift)
 
-    def compute(part: Solutions, rows: list[int]) -> Estimates:
+    def compute(part: Solution, rows: list[int]) -> Estimates:
         return _predict(part, rows, imposed, _baseline(part, shift))
 
     width = len(solutions.states) + imposed.span * len(solutions.shocks)
@@ -102,11 +116,11 @@ def shifted_forecast(
 
 
 def controlled(
-    solutions: Solutions, rows: list[int], controls: Controls, shift: np.ndarray, quantiles: Quantiles
+    solutions: Solution, rows: list[int], controls: Controls, shift: np.ndarray, quantiles: Quantiles
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """Dynare's conditional forecast of those variables, and the shocks that bring it about."""
 
-    def compute(part: Solutions, rows: list[int]) -> Estimates:
+    def compute(part: Solution, rows: list[int]) -> Estimates:
         mean, variance = controlled_forecast(part, controls, _last_state(part)[0], _baseline(part, shift))
         return Estimates(mean[:, rows], variance[:, rows])
 
@@ -121,18 +135,18 @@ def controlled(
     )
 
 
-def _periods(solutions: Solutions, horizon: int) -> pd.Index:
+def _periods(solutions: Solution, horizon: int) -> pd.Index:
     return periods_after(
         pd.RangeIndex(0, 1) if solutions.sample is None else sample_periods(solutions), horizon
     )
 
 
-def _baseline(solutions: Solutions, shift: np.ndarray) -> np.ndarray:
+def _baseline(solutions: Solution, shift: np.ndarray) -> np.ndarray:
     past = 0 if solutions.sample is None else solutions.sample.sizes["period"]
     return solutions.baseline(past + np.arange(len(shift))) + shift
 
 
-def _announced(source: Source, solutions: Solutions, horizon: int) -> np.ndarray:
+def _announced(source: Source, solutions: Solution, horizon: int) -> np.ndarray:
     """The effect of the paths that are in force at the file's first `forecast`, or else its last command."""
     model = at_point(source.model, source.names, source.initial) if isinstance(source, Posterior) else source
     if isinstance(model, Model) and model.spec.commands:
@@ -141,7 +155,7 @@ def _announced(source: Source, solutions: Solutions, horizon: int) -> np.ndarray
             warn("this forecast starts from the steady state; that of `dsgejax run` starts from histval")
         if experiment.announced:
             return announced_effect(model, experiment.announced, horizon)
-    elif may_announce(solutions.model_text):
+    elif solutions.announces:
         warn(
             "this forecast holds every varexo_det at its steady state. For the file's paths, "
             "give it a forecast command and use `dsgejax run`."
@@ -149,7 +163,7 @@ def _announced(source: Source, solutions: Solutions, horizon: int) -> np.ndarray
     return np.zeros((horizon, len(solutions.variables)))
 
 
-def _controls(solutions: Solutions, imposed: _Conditions, pairs: Mapping[str, str]) -> Controls:
+def _controls(solutions: Solution, imposed: _Conditions, pairs: Mapping[str, str]) -> Controls:
     rows, shocks = solutions.rows(list(pairs)), positions(list(pairs.values()), solutions.shocks, "shock")
     if len(shocks) != len(rows) or set(rows) != set(imposed.rows):
         raise InputError(
@@ -161,7 +175,7 @@ def _controls(solutions: Solutions, imposed: _Conditions, pairs: Mapping[str, st
 
 
 def _read(
-    solutions: Solutions,
+    solutions: Solution,
     conditions: Mapping[str, Sequence[float | None]],
     shocks: Sequence[str] | None,
     horizon: int,
@@ -190,39 +204,39 @@ def _read(
     return _Conditions(steps.astype(int), rows.astype(int), values, chosen)
 
 
-def _last_state(solutions: Solutions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _last_state(solutions: Solution) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Its mean and covariance, and the directions along which the data say nothing of it."""
     count, size = len(solutions), len(solutions.states)
     if solutions.sample is None:
         return np.zeros((count, size)), np.zeros((count, size, size)), np.zeros((count, size, 0))
-    history = History(solutions, solutions.states)
+    history = History(solutions, solutions.state_rows)
     return history.smoother.last(history.values)
 
 
-def _loadings(solutions: Solutions, span: int, horizon: int) -> Iterator[np.ndarray]:
+def _loadings(solutions: Solution, span: int, horizon: int) -> Iterator[np.ndarray]:
     """Each period's variables as a function of x: the last state, then the shocks of `span` periods."""
     size, count = len(solutions.states), len(solutions.shocks)
     state = np.eye(size, size + span * count)
     for step in range(horizon):
-        loading = solutions.arrays.policy @ state
+        loading = solutions.policy @ state
         if step < span:
-            loading[..., size + step * count : size + (step + 1) * count] = solutions.arrays.impact
+            loading[..., size + step * count : size + (step + 1) * count] = solutions.impact
         yield loading
-        state = loading[:, solutions.states]
+        state = loading[:, solutions.state_rows]
 
 
-def _predict(solutions: Solutions, rows: list[int], imposed: _Conditions, baseline: np.ndarray) -> Estimates:
+def _predict(solutions: Solution, rows: list[int], imposed: _Conditions, baseline: np.ndarray) -> Estimates:
     state, spread, unrevealed = _last_state(solutions)
-    span, states, size = imposed.span, solutions.states, len(solutions.states)
+    span, states, size = imposed.span, solutions.state_rows, len(solutions.states)
     mean = np.pad(state, ((0, 0), (0, span * len(solutions.shocks))))[..., None]
     covariance = np.zeros((len(solutions), mean.shape[1], mean.shape[1]))
     covariance[:, :size, :size] = spread
-    covariance[:, size:, size:] = np.kron(np.eye(span), solutions.arrays.shock_covariance)
+    covariance[:, size:, size:] = np.kron(np.eye(span), solutions.shock_covariance)
     if span:
         mean, covariance = _impose(solutions, imposed, baseline, mean, covariance)
 
     means, variances, later = [], [], np.zeros((len(solutions), size, size))
-    policy, impulses = solutions.arrays.policy, solutions.impulses
+    policy, impulses = solutions.policy, solutions.impulses
     for step, loading in enumerate(_loadings(solutions, span, baseline.shape[1])):
         unknown = np.abs(loading[..., :size] @ unrevealed).max(axis=-1, initial=0.0) > 1e-7 * solutions.units
         for row in imposed.rows[(imposed.steps == step) & unknown[:, imposed.rows].any(axis=0)]:
@@ -246,7 +260,7 @@ def _predict(solutions: Solutions, rows: list[int], imposed: _Conditions, baseli
 
 
 def _impose(
-    solutions: Solutions, imposed: _Conditions, baseline: np.ndarray, mean: np.ndarray, covariance: np.ndarray
+    solutions: Solution, imposed: _Conditions, baseline: np.ndarray, mean: np.ndarray, covariance: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Move x to meet Cx = d, by x + WC'(CWC')⁻¹(d - Cx), W being the covariance of the part that may move."""
     loadings = _loadings(solutions, imposed.span, imposed.span)

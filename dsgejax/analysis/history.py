@@ -11,8 +11,10 @@ from dsgejax.analysis.bands import QUANTILES, Quantiles, banded, over_draws
 from dsgejax.analysis.decompositions import NOISE, Groups, grouping, real_time
 from dsgejax.errors import InputError
 from dsgejax.estimation.result import periods_of
-from dsgejax.estimation.solutions import Solutions, Source, lower_factor, solutions_of
+from dsgejax.estimation.solutions import Source, solutions_of
 from dsgejax.likelihood.filter_start import WIDE_VARIANCE
+from dsgejax.linalg.cholesky import semidefinite_cholesky
+from dsgejax.solvers.solution import Solution
 from dsgejax.statespace.moments import stationary_part
 from dsgejax.statespace.smoothing import Estimates, Given, Period, Smoother
 from dsgejax.statespace.system import Start
@@ -24,7 +26,7 @@ class History:
     `outputs` picks among all the variables, then the shocks, then the measurement errors.
     """
 
-    def __init__(self, solutions: Solutions, outputs: list[int]) -> None:
+    def __init__(self, solutions: Solution, outputs: list[int]) -> None:
         sample = require_sample(solutions)
         self.wide = sample.attrs["lik_init"] == 2
         self.baseline = solutions.baseline(np.arange(sample.sizes["period"]))
@@ -32,7 +34,7 @@ class History:
         self.values, self.observed = data - self.baseline[..., solutions.observed_rows], ~np.isnan(data)
 
         count, size = len(solutions), len(solutions.variables)
-        rule = np.concatenate([solutions.arrays.policy, solutions.impulses], axis=-1)
+        rule = np.concatenate([solutions.policy, solutions.impulses], axis=-1)
         periods = [_period(solutions, rule, outputs)] * len(data)
         if self.wide:  # The first row's variables are noise of their own, whatever its shocks were.
             variance = sample.attrs.get("wide_variance", WIDE_VARIANCE)
@@ -45,10 +47,10 @@ class History:
         if solutions.initial_state is not None:
             start = start._replace(mean=solutions.initial_state)  # type: ignore[arg-type]
         units = np.array([solutions.units[row] if row < size else 1.0 for row in outputs])
-        state_units = 1.0 if self.wide else solutions.units[solutions.states]
+        state_units = 1.0 if self.wide else solutions.units[solutions.state_rows]
         self.smoother = Smoother(periods, start, self.observed, units, state_units)
 
-        tied = {*solutions.states, *solutions.observed_rows}
+        tied = {*solutions.state_rows, *solutions.observed_rows}
         self.constant = np.zeros((count, len(data), len(outputs)))
         """What to add to the outputs for their levels; NaN where the wide start says nothing of them."""
         for column, row in enumerate(outputs):
@@ -65,18 +67,49 @@ def smoothed_variables(
     given: Given = "smoothed",
     quantiles: Quantiles = QUANTILES,
 ) -> xr.DataArray:
-    """The variables over the sample, in the units of the data, by statistic, variable and period.
+    """Estimates of the variables over the sample, observed or not, in the units of the data.
 
-    `given` is "smoothed" for all the data, "filtered" for those up to each period, or "predicted" for those
-    before it. Bands cover the uncertainty of the state, and over draws that of the parameters too.
+    Bands cover the uncertainty of the state, and over draws that of the parameters too.
+
+    Args:
+        source: The result of `estimate`, at its stored draws; a posterior, at its starting values; or a
+            `Solution` from `solve_at`. A model alone has no data.
+        variables: The variables to report; by default all.
+        given: "smoothed" for all the data, "filtered" for those up to each period, or "predicted" for those
+            before it.
+        quantiles: The probabilities to report beside `mean` and `sd`, as the statistics `q05`, `q50` and so
+            on. With None there is an axis `draw` in place of `statistic`.
+
+    Returns:
+        An array by statistic, variable and period.
+
+    Examples:
+        >>> smoothed = dsgejax.smoothed_variables(posterior)
+        >>> smoothed.sel(statistic="mean", variable="technology").values[-2:].round(2)
+        array([-0.77, -0.84])
     """
-    solutions = solutions_of(source)
+    solutions = solutions_of(source, "smoothed_variables")
     return variables_and_shocks(solutions, solutions.rows(variables), given, quantiles)[0]
 
 
 def smoothed_shocks(source: Source, *, quantiles: Quantiles = QUANTILES) -> xr.DataArray:
-    """The shocks given all the data, by statistic, shock and period. Any measurement errors come last."""
-    return variables_and_shocks(solutions_of(source), [], "smoothed", quantiles)[1]
+    """Estimates of the shocks over the sample, given all the data.
+
+    Args:
+        source: The result of `estimate`, at its stored draws; a posterior, at its starting values; or a
+            `Solution` from `solve_at`. A model alone has no data.
+        quantiles: The probabilities to report beside `mean` and `sd`, as the statistics `q05`, `q50` and so
+            on. With None there is an axis `draw` in place of `statistic`.
+
+    Returns:
+        An array by statistic, shock and period, in the shocks' own units. Any measurement errors come last.
+
+    Examples:
+        >>> shocks = dsgejax.smoothed_shocks(posterior)
+        >>> shocks.sel(statistic="mean", shock="e_r").values[-2:].round(2)
+        array([-0.12, -0.16])
+    """
+    return variables_and_shocks(solutions_of(source, "smoothed_shocks"), [], "smoothed", quantiles)[1]
 
 
 def shock_decomposition(
@@ -87,23 +120,37 @@ def shock_decomposition(
     given: Given = "smoothed",
     quantiles: Quantiles = QUANTILES,
 ) -> xr.DataArray:
-    """What each smoothed shock has contributed, by statistic, variable, component and period.
-
-    After the shocks come "initial state", "steady state" (with any trend) and, if the model has any,
-    "measurement error". The means add up to the data, or to the smoothed value where there are none.
+    """What each smoothed shock has contributed to each variable over the sample.
 
     Args:
+        source: The result of `estimate`, at its stored draws; a posterior, at its starting values; or a
+            `Solution` from `solve_at`. A model alone has no data.
+        variables: The variables to report; by default all.
         groups: Names for sums of shocks, as in {"supply": ["ea", "ew"]}. The rest are "other shocks".
-        given: "filtered" is the real-time decomposition, of each period given the data up to it, and
-            "predicted" that of its forecast one period before. Both run the smoother once for each
-            period, so give them one point or a few, from `solve_at`.
+        given: "smoothed" uses all the data. "filtered" is the real-time decomposition, of each period given
+            the data up to it, and "predicted" that of its forecast one period before. Those two run the
+            smoother once for each period, so give them one point or a few, from `solve_at`.
+        quantiles: The probabilities to report beside `mean` and `sd`, as the statistics `q05`, `q50` and so
+            on. With None there is an axis `draw` in place of `statistic`.
+
+    Returns:
+        An array by statistic, variable, component and period. After the shocks come "initial state",
+        "steady state" (with any trend) and, if the model has any, "measurement error". The means add up to
+        the data, or to the smoothed value where there are none.
+
+    Examples:
+        >>> parts = dsgejax.shock_decomposition(posterior, groups={"policy": ["e_r", "e_g"]})
+        >>> parts["component"].values.tolist()
+        ['policy', 'other shocks', 'initial state', 'steady state']
+        >>> parts.sel(statistic="mean", variable="int").values[:, -1].round(2)
+        array([-0.56, -4.2 ,  0.01,  6.2 ])
     """
     check_given(given)
-    solutions = solutions_of(source)
+    solutions = solutions_of(source, "shock_decomposition")
     periods, rows = sample_periods(solutions), solutions.rows(variables)
     components, sums = grouping(solutions, groups)
 
-    def compute(part: Solutions, rows: list[int]) -> np.ndarray:
+    def compute(part: Solution, rows: list[int]) -> np.ndarray:
         if given == "smoothed":
             return sums @ contributions(part, rows)[0]
         found = real_time(part, rows, lambda known: contributions(known, rows, 1))
@@ -125,49 +172,51 @@ def check_given(given: Given) -> None:
         raise InputError(f"given must be smoothed, filtered or predicted, not {given!r:.40}")
 
 
-def require_sample(solutions: Solutions) -> xr.Dataset:
+def require_sample(solutions: Solution) -> xr.Dataset:
     if solutions.sample is None:
         raise InputError(
-            "this analysis needs data", hint="Pass Posterior(model, data) in place of the model."
+            "this analysis needs data",
+            hint="Pass Posterior(model, data) in place of the model, or solve_at(posterior, theta) "
+            "in place of model.solve().",
         )
     return solutions.sample
 
 
-def sample_periods(solutions: Solutions) -> pd.Index:
+def sample_periods(solutions: Solution) -> pd.Index:
     return periods_of(require_sample(solutions))
 
 
-def disturbance_names(solutions: Solutions) -> list[str]:
+def disturbance_names(solutions: Solution) -> list[str]:
     return [*solutions.shocks, *(f"{solutions.observables[i]} ({NOISE})" for i in solutions.noisy)]
 
 
-def smoother_work(solutions: Solutions) -> int:
+def smoother_work(solutions: Solution) -> int:
     """About how many numbers the smoother of one draw takes."""
     width = len(solutions.states) + len(disturbance_names(solutions))
     return require_sample(solutions).sizes["period"] * (width**2 + 4 * len(solutions.variables))
 
 
-def _period(solutions: Solutions, variables: np.ndarray, outputs: list[int]) -> Period:
+def _period(solutions: Solution, variables: np.ndarray, outputs: list[int]) -> Period:
     """`variables` loads on what is known before the row, and last on the row's independent shocks."""
     count, size, width = variables.shape
     shocks, noisy = len(solutions.shocks), solutions.noisy
     loadings = np.zeros((count, size + shocks + len(noisy), width + len(noisy)))
     loadings[:, :size, :width] = variables
     loadings[:, size : size + shocks, width - shocks : width] = solutions.shock_factor
-    loadings[:, size + shocks :, width:] = lower_factor(
-        solutions.arrays.noise_covariance[:, noisy][..., noisy]
+    loadings[:, size + shocks :, width:] = semidefinite_cholesky(
+        solutions.noise_covariance[:, noisy][..., noisy]
     )
     observation = loadings[:, solutions.observed_rows]
     observation[:, noisy] += loadings[:, size + shocks :]
-    picked = loadings[:, solutions.states], observation, loadings[:, outputs]
+    picked = loadings[:, solutions.state_rows], observation, loadings[:, outputs]
     return Period(*map(np.ascontiguousarray, picked))
 
 
-def _start(solutions: Solutions) -> Start:
+def _start(solutions: Solution) -> Start:
     """Stationary, and flat along any unit roots, as the likelihood starts."""
-    balanced, units = solutions.balanced, solutions.units[solutions.states][:, None]
-    part = stationary_part(balanced.arrays.policy[:, solutions.states])
-    kick = balanced.impulses[:, solutions.states]
+    balanced, units = solutions.balanced, solutions.units[solutions.state_rows][:, None]
+    part = stationary_part(balanced.policy[:, solutions.state_rows])
+    kick = balanced.impulses[:, solutions.state_rows]
     # Variance along a flat direction changes nothing, and keeps the first forecasts regular.
     spread = np.sum(kick**2, axis=(1, 2), keepdims=True) / max(len(solutions.states), 1)
     covariance = part.covariance(kick @ kick.mT) + spread * part.unit_roots @ part.unit_roots.mT
@@ -175,12 +224,12 @@ def _start(solutions: Solutions) -> Start:
 
 
 def variables_and_shocks(
-    solutions: Solutions, rows: list[int], given: Given = "smoothed", quantiles: Quantiles = QUANTILES
+    solutions: Solution, rows: list[int], given: Given = "smoothed", quantiles: Quantiles = QUANTILES
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """Both from one pass of the smoother."""
     check_given(given)
 
-    def compute(part: Solutions, rows: list[int]) -> Estimates:
+    def compute(part: Solution, rows: list[int]) -> Estimates:
         history = History(part, rows)
         mean, variance = history.smoother.estimates(history.values, given)
         return Estimates((mean + history.constant).mT, variance.mT)
@@ -196,7 +245,7 @@ def variables_and_shocks(
 
 
 def contributions(
-    solutions: Solutions, rows: list[int], ahead: int = 0, first_shocks: bool = True
+    solutions: Solution, rows: list[int], ahead: int = 0, first_shocks: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
     """By draw, row, component and period, to `ahead` periods after the sample; and its last smoothed shocks.
 
@@ -205,7 +254,7 @@ def contributions(
     size, count = len(solutions.variables), len(solutions.shocks)
     history = History(solutions, list(range(size + count + len(solutions.noisy))))
     smoothed = history.smoother.smooth(history.values)
-    shocks, (policy, impact) = smoothed[..., size : size + count], solutions.arrays[1:3]
+    shocks, policy, impact = smoothed[..., size : size + count], solutions.policy, solutions.impact
     length = smoothed.shape[1]
 
     result = np.zeros((len(solutions), length + ahead, len(rows), count + 2 + bool(solutions.noisy)))
@@ -213,7 +262,7 @@ def contributions(
     parts = np.concatenate([first, smoothed[:, 0, :size, None] - first.sum(axis=-1, keepdims=True)], axis=-1)
     for row in range(length + ahead):
         if row:
-            parts = policy @ parts[:, solutions.states]
+            parts = policy @ parts[:, solutions.state_rows]
         if 0 < row < length:
             parts[..., :count] += impact * shocks[:, row, None]
         result[:, row, :, : count + 1] = parts[:, rows]
@@ -225,7 +274,7 @@ def contributions(
     return np.moveaxis(result, 1, -1), shocks[:, -1]
 
 
-def initial_effects(solutions: Solutions, rows: list[int]) -> tuple[np.ndarray, np.ndarray]:
+def initial_effects(solutions: Solution, rows: list[int]) -> tuple[np.ndarray, np.ndarray]:
     """What the first period's smoothed value of each variable contributes, by draw, row, variable and period;
     and the smoothed deviations from the steady state, by draw, row and period."""
     size = len(solutions.variables)
@@ -234,5 +283,5 @@ def initial_effects(solutions: Solutions, rows: list[int]) -> tuple[np.ndarray, 
     parts, effects = np.eye(size) * smoothed[:, :1], []
     for _ in range(smoothed.shape[1]):
         effects.append(parts[:, rows])
-        parts = solutions.arrays.policy @ parts[:, solutions.states]
+        parts = solutions.policy @ parts[:, solutions.state_rows]
     return np.stack(effects, axis=-1), smoothed[..., rows].mT

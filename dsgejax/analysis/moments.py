@@ -10,7 +10,8 @@ import xarray as xr
 from dsgejax.analysis.bands import QUANTILES, Quantiles, banded, over_draws
 from dsgejax.arguments import check_count
 from dsgejax.errors import InputError
-from dsgejax.estimation.solutions import Solutions, Source, solutions_of
+from dsgejax.estimation.solutions import Source, solutions_of
+from dsgejax.solvers.solution import Solution
 from dsgejax.statespace.bandpass import Band, band_autocovariances
 from dsgejax.statespace.moments import autocovariances, hp_autocovariances
 
@@ -26,20 +27,37 @@ def moments(
     bandpass: Band | None = None,
     quantiles: Quantiles = QUANTILES,
 ) -> xr.Dataset:
-    """`steady_state`, `sd`, `variance`, `autocorrelation` and `correlation`, by statistic and variable.
+    """The means, standard deviations and correlations that the model implies.
 
-    `hp_filter` is the smoothing parameter, 1600 for quarters, and gives the moments of the HP cycle.
-    `bandpass`, such as (6, 32), gives those of the cycles with periods in that range.
-    Without a filter, a variable with a unit root has none: they are NaN, as are a constant's correlations.
-    Under `loglinear` all are of logs. Measurement errors are not counted.
+    Under `loglinear` all are of logs. Measurement errors are not counted. Without a filter, a variable with
+    a unit root has no second moments: they are NaN, as are the correlations of a constant.
+
+    Args:
+        source: A model, at its calibration; a posterior, at its starting values; the result of `estimate`,
+            at its stored draws; or a `Solution`.
+        lags: The number of autocorrelations.
+        variables: The variables to report; by default all.
+        hp_filter: The smoothing parameter, 1600 for quarters, for the moments of the Hodrick-Prescott cycle.
+        bandpass: The shortest and the longest period, such as (6, 32), for those of the cycles in that band.
+        quantiles: The probabilities to report beside `mean` and `sd`, as the statistics `q05`, `q50` and so
+            on. With None there is an axis `draw` in place of `statistic`.
+
+    Returns:
+        A dataset by statistic and variable, of `steady_state`, `sd`, `variance`, `autocorrelation` (also by
+        `lag`) and `correlation` (also by `other`).
+
+    Examples:
+        >>> found = dsgejax.moments(model, lags=2).sel(statistic="mean", variable="spending")
+        >>> found["autocorrelation"].values.round(2)
+        array([0.98, 0.96])
     """
     check_count("lags", lags, 0, _MOST_LAGS)
     check_filters(hp_filter, bandpass)
-    solutions = solutions_of(source)
+    solutions = solutions_of(source, "moments")
     chosen, everything = solutions.rows(variables), list(range(solutions.declared))
 
-    def compute(part: Solutions, rows: list[int]) -> np.ndarray:
-        system = part.balanced.arrays.policy, part.balanced.impulses, part.states, everything, lags
+    def compute(part: Solution, rows: list[int]) -> np.ndarray:
+        system = part.balanced.policy, part.balanced.impulses, part.state_rows, everything, lags
         covariance, own = (filtered_moments(system, hp_filter, bandpass) or autocovariances(*system))[:2]
         variance = np.where(constant_rows(own[..., 0]), 0.0, own[..., 0])
         scale = np.sqrt(np.where(variance > 0, variance, np.nan))
@@ -99,7 +117,7 @@ def constant_rows(variance: np.ndarray) -> np.ndarray:
     return variance <= 1e-25 * np.nan_to_num(variance).max(axis=-1, keepdims=True, initial=0.0)
 
 
-def spectral_work(solutions: Solutions) -> int:
+def spectral_work(solutions: Solution) -> int:
     """A bound on the numbers that the moments of one draw take."""
-    variables, states = solutions.arrays.policy.shape[1:]
+    variables, states = solutions.policy.shape[1:]
     return 128 * (states**2 + variables * len(solutions.shocks)) + 4 * variables**2

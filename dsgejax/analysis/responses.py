@@ -13,7 +13,8 @@ from dsgejax.analysis.decompositions import NOISE
 from dsgejax.analysis.moments import check_filters, constant_rows, filtered_moments, spectral_work
 from dsgejax.arguments import LONGEST, check_horizon, positions
 from dsgejax.errors import InputError
-from dsgejax.estimation.solutions import Solutions, Source, solutions_of
+from dsgejax.estimation.solutions import Source, solutions_of
+from dsgejax.solvers.solution import Solution
 from dsgejax.statespace.bandpass import Band
 from dsgejax.statespace.moments import stationary_part
 
@@ -26,16 +27,33 @@ def impulse_responses(
     shocks: Sequence[str] | None = None,
     quantiles: Quantiles = QUANTILES,
 ) -> xr.DataArray:
-    """Responses to one standard deviation, by statistic, variable, shock and horizon, where 0 is the impact.
+    """The responses of the variables to a shock of one standard deviation.
 
     They are deviations from the steady state, in logs under `loglinear`. Correlated shocks are made
     independent by the Cholesky factor of their covariance, in the order of declaration, as in Dynare.
+
+    Args:
+        source: A model, at its calibration; a posterior, at its starting values; the result of `estimate`,
+            at its stored draws; or a `Solution`.
+        horizon: The number of periods. Horizon 0 is the impact.
+        variables: The variables to report; by default all.
+        shocks: The shocks to report; by default all.
+        quantiles: The probabilities to report beside `mean` and `sd`, as the statistics `q05`, `q50` and so
+            on. With None there is an axis `draw` in place of `statistic`.
+
+    Returns:
+        An array by statistic, variable, shock and horizon.
+
+    Examples:
+        >>> responses = dsgejax.impulse_responses(model, 3)
+        >>> responses.sel(statistic="mean", variable="inflation", shock="e_r").values.round(3)
+        array([-0.206, -0.088, -0.038])
     """
     check_horizon(horizon)
-    solutions = solutions_of(source)
+    solutions = solutions_of(source, "impulse_responses")
     rows, columns = solutions.rows(variables), positions(shocks, solutions.shocks, "shock")
 
-    def compute(part: Solutions, rows: list[int]) -> np.ndarray:
+    def compute(part: Solution, rows: list[int]) -> np.ndarray:
         return np.stack([step[:, rows][..., columns] for step in islice(_responses(part), horizon)], axis=-1)
 
     found = banded(
@@ -63,12 +81,29 @@ def variance_decomposition(
     measurement_errors: bool = False,
     quantiles: Quantiles = QUANTILES,
 ) -> xr.DataArray:
-    """Each shock's share of the variance of forecast errors, by statistic, variable, shock and horizon.
+    """Each shock's share of the variance of forecast errors.
 
-    Horizon 1 is the impact, and `math.inf` the unconditional variance; by default 1, 4, 8, 20, 40 and inf.
-    With `hp_filter` or `bandpass`, as in `moments`, it is the variance of the cycle, which has only inf.
-    Shares are NaN where the variance is zero or infinite. With `measurement_errors` the variance is that of
-    the observed series, and the last share is "measurement error"; as in Dynare, no filter applies to that.
+    Args:
+        source: A model, at its calibration; a posterior, at its starting values; the result of `estimate`,
+            at its stored draws; or a `Solution`.
+        horizons: Horizon 1 is the impact, and `math.inf` gives the unconditional variance. By default
+            1, 4, 8, 20, 40 and inf.
+        variables: The variables to report; by default all.
+        hp_filter: As in `moments`. The variance is then that of the cycle, whose only horizon is inf.
+        bandpass: The same for a band of periods, such as (6, 32).
+        measurement_errors: Whether the variance is that of the observed series, with a last share called
+            "measurement error". As in Dynare, no filter applies to that share.
+        quantiles: The probabilities to report beside `mean` and `sd`, as the statistics `q05`, `q50` and so
+            on. With None there is an axis `draw` in place of `statistic`.
+
+    Returns:
+        Shares between 0 and 1, by statistic, variable, shock and horizon. They are NaN where the variance is
+        zero or infinite.
+
+    Examples:
+        >>> shares = dsgejax.variance_decomposition(model, [4])
+        >>> shares.sel(statistic="mean", variable="inflation", horizon=4).values.round(2)
+        array([0.22, 0.  , 0.78])
     """
     check_filters(hp_filter, bandpass)
     is_filtered = bool(hp_filter) or bandpass is not None
@@ -77,10 +112,11 @@ def variance_decomposition(
     if is_filtered and steps != [math.inf]:
         kind = "HP" if hp_filter else "band-pass"
         raise InputError(f"the {kind} filter looks ahead, so its cycle has no forecast errors by horizon")
-    solutions, finite = solutions_of(source), [int(step) for step in steps if step < math.inf]
+    solutions = solutions_of(source, "variance_decomposition")
+    finite = [int(step) for step in steps if step < math.inf]
     rows, causes = solutions.rows(variables), [*solutions.shocks, *[NOISE] * bool(measurement_errors)]
 
-    def compute(part: Solutions, rows: list[int]) -> np.ndarray:
+    def compute(part: Solution, rows: list[int]) -> np.ndarray:
         units, part = part.units, part.balanced
         total, kept = np.zeros_like(part.impulses), []
         for step, response in enumerate(islice(_responses(part), max(finite, default=0)), 1):
@@ -92,13 +128,13 @@ def variance_decomposition(
         by_shock = np.stack(kept, axis=1)
         if measurement_errors:
             by_shock = np.pad(by_shock, ((0, 0), (0, 0), (0, 0), (0, 1)))
-            noise = np.diagonal(part.arrays.noise_covariance, 0, 1, 2) / units[part.observed_rows] ** 2
+            noise = np.diagonal(part.noise_covariance, 0, 1, 2) / units[part.observed_rows] ** 2
             by_shock[..., -1][:, :, part.observed_rows] = noise[:, None]
         variance = by_shock.sum(axis=-1)
         shares = by_shock / np.where(constant_rows(variance), np.nan, variance)[..., None]
         return np.moveaxis(shares[:, :, rows], 1, -1)
 
-    work = spectral_work(solutions) + len(steps) * solutions.arrays.impact[0].size
+    work = spectral_work(solutions) + len(steps) * solutions.impact[0].size
     return banded(
         solutions,
         over_draws(solutions, compute, rows, quantiles, len(causes) * len(steps), work),
@@ -120,16 +156,16 @@ def _steps(horizons: Sequence[float]) -> list[float]:
     return sorted(set(steps))
 
 
-def _responses(solutions: Solutions) -> Iterator[np.ndarray]:
+def _responses(solutions: Solution) -> Iterator[np.ndarray]:
     response = solutions.impulses
     while True:
         yield response
-        response = solutions.arrays.policy @ response[:, solutions.states]
+        response = solutions.policy @ response[:, solutions.state_rows]
 
 
-def _unconditional(solutions: Solutions, smoothing: float | None, band: Band | None) -> np.ndarray:
+def _unconditional(solutions: Solution, smoothing: float | None, band: Band | None) -> np.ndarray:
     """The variance by draw, variable and shock."""
-    policy, impulses, states = solutions.arrays.policy, solutions.impulses, solutions.states
+    policy, impulses, states = solutions.policy, solutions.impulses, solutions.state_rows
     if cycle := filtered_moments(
         (policy, impulses, states, list(range(policy.shape[1])), 0), smoothing, band
     ):

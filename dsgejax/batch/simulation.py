@@ -9,17 +9,19 @@ import pandas as pd
 import scipy.linalg
 
 from dsgejax.errors import DsgeError, InputError, SolutionError
-from dsgejax.estimation.solutions import Solutions, lower_factor, solve_at
+from dsgejax.estimation.solutions import solutions_of, solve_at
+from dsgejax.linalg.cholesky import semidefinite_cholesky
 from dsgejax.model.model import at_point
 from dsgejax.posterior.posterior import Posterior
 from dsgejax.solvers.first_order import STATIONARY
+from dsgejax.solvers.solution import Solution
 
 _TRIES = 1000
 _LARGEST = 1e50
 """The squares of larger values overflow in a filter."""
 
 
-def draw_parameters(posterior: Posterior, rng: np.random.Generator) -> tuple[np.ndarray, Solutions, int]:
+def draw_parameters(posterior: Posterior, rng: np.random.Generator) -> tuple[np.ndarray, Solution, int]:
     """From the prior that the posterior really has, with their solution and the number of draws refused.
 
     The likelihood is zero outside the bounds, without a steady state and a unique stable solution, and where
@@ -46,13 +48,13 @@ def draw_parameters(posterior: Posterior, rng: np.random.Generator) -> tuple[np.
                 hint="Give it a prior that has a mean.",
             )
         try:
-            solution = solve_at(posterior, theta)
+            solution = solutions_of(solve_at(posterior, theta))
             if posterior.terms.restrictions:
                 posterior.terms.require(theta, at_point(posterior.model, priors.names, theta))
         except DsgeError:  # which is what is being counted
             refused += 1
             continue
-        transition = solution.arrays.policy[0, solution.states]
+        transition = solution.transition[0]
         if np.sum(np.abs(np.linalg.eigvals(transition)) > STATIONARY) <= roots:
             return theta, solution, refused
         refused += 1
@@ -63,15 +65,16 @@ def draw_parameters(posterior: Posterior, rng: np.random.Generator) -> tuple[np.
     )
 
 
-def draw_data(posterior: Posterior, solution: Solutions, rng: np.random.Generator) -> pd.DataFrame:
+def draw_data(posterior: Posterior, solution: Solution, rng: np.random.Generator) -> pd.DataFrame:
     """As many rows as the posterior has, with measurement errors and trends, in the units of a data file.
 
     The first state comes from the stationary distribution itself: no burn-in would do for a root of 0.999.
     """
-    policy, impulses, states = solution.arrays.policy[0], solution.impulses[0], solution.states
+    solution = solutions_of(solution)
+    policy, impulses, states = solution.policy[0], solution.impulses[0], solution.state_rows
     balanced = solution.balanced
     state = solution.units[states] * _first_state(
-        balanced.arrays.policy[0, states], balanced.impulses[0, states], rng
+        balanced.policy[0, states], balanced.impulses[0, states], rng
     )
     if posterior.filter_start.conditional:
         state = 0 * state
@@ -82,7 +85,7 @@ def draw_data(posterior: Posterior, solution: Solutions, rng: np.random.Generato
         path[period] = policy @ state + impulses @ shocks
         state = path[period, states]
     values = (path + solution.baseline(np.arange(posterior.nobs))[0])[:, rows]
-    values += rng.normal(size=values.shape) @ lower_factor(solution.arrays.noise_covariance)[0].T
+    values += rng.normal(size=values.shape) @ semidefinite_cholesky(solution.noise_covariance)[0].T
     in_levels = solution.loglinear and not posterior.settings.get("logdata")
     return pd.DataFrame(np.exp(values) if in_levels else values, columns=list(solution.observables))
 

@@ -32,17 +32,38 @@ def define_model(
     priors: Mapping[str, tuple[Any, ...]] | None = None,
     name: str = "model",
 ) -> Model:
-    """A linear model with no file.
+    """A linear model with no file, from a Python function that gives its matrices.
 
     Args:
         system: From a dict of the parameters to a dict of arrays, written with `jax.numpy`. It gives either
             `lead`, `current`, `lag` and `shock`, for lead E[y₊] + current y + lag y₋ + shock ε = 0; or Sims's
             `gamma0`, `gamma1`, `psi` and `pi`. Here y is the deviation from `steady_state` (by default zero).
             It may also give `shock_covariance` (by default the identity) and `measurement_covariance`.
+        variables: The names of y.
+        shocks: The names of ε.
         parameters: The calibration, which is also where estimation starts.
         observables: The variables that the data measure.
         priors: For each estimated parameter, (shape, mean, deviation), then optionally lower and upper,
             as in Dynare. The shapes are beta, gamma, normal, uniform, inv_gamma1, inv_gamma2 and weibull.
+        name: What messages and reports call the model.
+
+    Returns:
+        The model, to be used like one from `load_model`.
+
+    Examples:
+        A price p = 0.9 E[p₊] + d, where the dividend is d = rho d₋ + ε:
+
+        >>> import jax.numpy as jnp
+        >>> def system(p):
+        ...     return {
+        ...         "lead": jnp.array([[-0.9, 0], [0, 0]]),
+        ...         "current": jnp.array([[1, -1], [0, 1]]),
+        ...         "lag": jnp.array([[0, 0], [0, -p["rho"]]]),
+        ...         "shock": jnp.array([[0], [-1]]),
+        ...     }
+        >>> asset = dsgejax.define_model(system, variables=["p", "d"], shocks=["e"], parameters={"rho": 0.5})
+        >>> round(float(asset.solve().impact[0, 0]), 3)  # 1 / (1 - 0.9 rho)
+        1.818
     """
     for names in (variables, shocks, observables):
         if isinstance(names, str) or len(set(as_texts("the names", names))) < len(names):

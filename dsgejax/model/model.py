@@ -1,48 +1,46 @@
 """A model: its names, its calibration, and its solution at any parameters."""
 
-import math
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from dsgejax.backend.selection import take_rows
 from dsgejax.errors import InputError, SolutionError, as_dict, suggestion, warn, wrong_type
 from dsgejax.language.expression import symbols
 from dsgejax.language.specification import Specification
-from dsgejax.linalg.balance import Balance, rescale
 from dsgejax.model.blanchard_kahn import explain
-from dsgejax.solvers.first_order import (
-    STABLE,
-    STATIONARY,
-    Rule,
-    arbitrary_guess,
-    solve_doubling,
-    solve_qz,
-    solve_sims_form,
-)
-from dsgejax.solvers.jacobians import balanced, find_units
-from dsgejax.solvers.linearization import Dynamics, Linearization
-from dsgejax.solvers.reduction import solve_reduced
+from dsgejax.solvers.calibrated import CalibratedDynamics
+from dsgejax.solvers.jacobians import balanced
+from dsgejax.solvers.linear import SOLVERS
+from dsgejax.solvers.linearization import Dynamics
 from dsgejax.solvers.solution import Solution
-from dsgejax.solvers.status import Status, first_failure
+from dsgejax.solvers.status import Status
 from dsgejax.statespace.flat_prior import Scales
-from dsgejax.statespace.unit_roots import UnitRoots, find_unit_roots
-
-_qz = jax.jit(solve_qz, static_argnums=(1, 2))
-_doubling = jax.jit(solve_doubling, static_argnames=("timing", "radius", "repeated"))
 
 
-class Model:
-    """Made by `load_model` or `define_model`, and never changed: `with_parameters` gives a new one.
+class Model(CalibratedDynamics):
+    """A model at a calibration. `load_model` and `define_model` make one.
 
-    Only `name`, `variables`, `shocks`, `observables`, `parameters`, `with_parameters` and `solve` are public.
+    It never changes: `with_parameters` gives a new one. The attributes below are public, with `parameters`,
+    `with_parameters` and `solve`.
+
+    Attributes:
+        name: The name of its file, without the extension.
+        variables: The endogenous variables, in the order of declaration.
+        shocks: The exogenous shocks.
+        observables: The variables that the data measure.
+
+    Examples:
+        >>> model.shocks
+        ('e_r', 'e_g', 'e_z')
+        >>> model.parameters["psi1"]
+        1.9
     """
 
     def __init__(
@@ -50,7 +48,7 @@ class Model:
     ) -> None:
         self.overrides = dict(overrides or {})
         calibration = replace(spec.calibration, parameters={**spec.calibration.parameters, **self.overrides})
-        self.spec, self.dynamics = replace(spec, calibration=calibration), dynamics
+        super().__init__(replace(spec, calibration=calibration), dynamics)
         self.name, self.variables, self.shocks = spec.name, spec.variables, spec.shocks
         self.observables = spec.observables
 
@@ -62,8 +60,19 @@ class Model:
         """The calibration by name, with `stderr e` and `corr u, v`; NaN where the file sets none."""
         return dict(self.spec.calibration.parameters)
 
-    def with_parameters(self, values: Mapping[str, Any]) -> "Model":
-        """The same model with these parameters changed."""
+    def with_parameters(self, values: Mapping[str, ArrayLike]) -> "Model":
+        """The same model at another calibration.
+
+        Args:
+            values: New values by name, spelled as in `parameters`. The others stay as they are.
+
+        Returns:
+            A new model.
+
+        Examples:
+            >>> model.with_parameters({"psi1": 2.5, "stderr e_r": 0.1}).parameters["psi1"]
+            2.5
+        """
         changed = {
             self.parameter_name(name): finite_value(name, value)
             for name, value in as_dict("values", values).items()
@@ -72,67 +81,42 @@ class Model:
         return Model(self.spec, self.dynamics, self.overrides | changed)
 
     def solve(
-        self, parameters: Mapping[str, Any] | None = None, solver: Literal["qz", "doubling"] = "qz"
-    ) -> Solution:
-        """The first-order solution at the calibration, changed by `parameters`.
+        self, parameters: Mapping[str, ArrayLike] | None = None, solver: Literal["qz", "doubling"] = "qz"
+    ) -> Solution[Array]:
+        """The first-order solution.
 
-        With plain numbers, a failure raises a `SolutionError` that says why. Under `jit`, `vmap` or `grad`
-        this is a pure function, and a failure shows in the result's `status`.
+        With plain numbers, a failure raises a `SolutionError` that says why. Under `jax.jit`, `jax.vmap` or
+        `jax.grad` this is a pure function, and a failure shows in the result's `status`.
+
+        Args:
+            parameters: Values by name that take the place of the calibration's.
+            solver: "qz", which explains a failure and gives the eigenvalues; or "doubling", which is faster
+                and also runs on a GPU.
+
+        Returns:
+            A `Solution`, which any analysis that needs no data accepts.
+
+        Examples:
+            >>> model.solve({"psi1": 2.5}).impact[:3, 0].round(2).tolist()  # of e_r on the first variables
+            [-0.63, -0.85, 0.51]
         """
-        if solver not in ("qz", "doubling"):
-            raise InputError(f"unknown solver '{solver}'", hint="Choose qz or doubling.")
+        if solver not in list(SOLVERS):
+            raise InputError(f"unknown solver '{solver}'", hint=f"Choose {' or '.join(SOLVERS)}.")
         parameters = as_dict("parameters", parameters)
         if any(isinstance(value, jax.core.Tracer) for value in parameters.values()):
             free = tuple(map(self.parameter_name, parameters))
             self.warn_of_stale(free)
-            with jax.core.eval_context():
-                linearize = self.dynamics.as_function(self.spec, free)
-                units = None
-                with suppress(SolutionError):  # the QZ solver needs nothing of the calibration
-                    units = self.units.columns
-            point = linearize(jnp.array(list(parameters.values()), dtype=float))
-            rule = self._rule(point, solver)
-            status = first_failure(
-                (point.status == Status.OK, point.status), (rule.status == Status.OK, rule.status)
-            )
-            failed = jnp.where(status == Status.OK, 0.0, jnp.nan)
-            rule = Rule(rule.policy + failed, rule.impact + failed, status, rule.eigenvalues)
-            return self._solution(point, rule, units)
+            return SOLVERS[solver].prepare(self, free)(jnp.array(list(parameters.values()), dtype=float))
         model = self.with_parameters(parameters) if parameters else self
         with jax.core.eval_context():
-            point = model.calibrated[0]
-            rule = model.qz_rule if solver == "qz" else model._rule(point, solver)
-            if rule.status != Status.OK:
+            solution = SOLVERS[solver].prepare(model, ())(jax.device_put(np.zeros(0)))
+            if solution.status != Status.OK:
                 model.require_solution()
                 raise SolutionError(
-                    "the doubling solver did not converge", hint="Use solver='qz', which solves this model."
+                    f"the {solver} solver did not converge", hint="Use solver='qz', which solves this model."
                 )
-        return self._solution(point, rule, model.units.columns)
-
-    @cached_property
-    def calibrated(self) -> tuple[Linearization, Mapping[str, float]]:
-        """The model linearised at its calibration, and the parameters once the steady state has set any."""
-        return self.dynamics.at_calibration(self.spec)
-
-    @property
-    def radius(self) -> float:
-        """The modulus up to which a root counts as stable."""
-        return self.spec.qz_criterium or STABLE
-
-    @property
-    def stationary_radius(self) -> float:
-        """The same, where a stationary distribution is needed."""
-        return self.radius if self.radius < 1 else STATIONARY
-
-    @cached_property
-    def units(self) -> Balance:
-        """Those that balance the equations and the variables at the calibration; ones if they need none."""
-        point = self.calibrated[0]
-        return find_units(point.jacobians, self.dynamics.timing, point.shock_covariance)
-
-    @property
-    def state_units(self) -> np.ndarray:
-        return take_rows(self.units.columns, self.dynamics.timing.states)
+        public = "steady_state", "policy", "impact", "shock_covariance"
+        return solution.replace(**{name: jnp.asarray(getattr(solution, name)) for name in public})
 
     @property
     def scales(self) -> Scales:
@@ -140,49 +124,12 @@ class Model:
         observed = [self.variables.index(name) for name in self.observables]
         return Scales(self.state_units, take_rows(self.units.columns, observed))
 
-    @cached_property
-    def qz_rule(self) -> Rule:
-        """The QZ solver's result at the calibration, failed or not."""
-        return solve_sims_form(self.calibrated[0].jacobians, self.dynamics.timing, self.radius, self.units)
-
-    @property
-    def balanced_policy(self) -> np.ndarray:
-        """That of the verdict, with the variables measured in their `units`."""
-        return rescale(np.asarray(self.qz_rule.policy), self.units.columns, self.state_units)
-
-    @cached_property
-    def guess(self) -> np.ndarray:
-        """Where the doubling solver starts: at the calibration's solution, or else at an arbitrary matrix."""
-        timing = self.dynamics.timing
-        solved = self.qz_rule.status == Status.OK
-        return self.balanced_policy[list(timing.forward)] if solved else arbitrary_guess(timing)
-
-    @cached_property
-    def unit_roots(self) -> UnitRoots:
-        """Those of the calibration's solution; none if there is no solution."""
-        states = self.dynamics.timing.states if self.qz_rule.status == Status.OK else ()
-        # As in Dynare, they reach as far inside the unit circle as the stable roots reach outside it.
-        least = min(2 - self.radius, STATIONARY)
-        return find_unit_roots(self.balanced_policy[list(states), : len(states)], least)
-
-    def solve_fast(self, point: Linearization, radius: float | None = None) -> Rule:
-        """The doubling solver, started from what the calibration shows, and in its units."""
-        repeated = self.unit_roots if len(self.unit_roots.polynomial) > 2 else None
-        timing, units = self.dynamics.timing, self.units
-        arguments = timing, self.guess, radius or self.radius, repeated
-        if point.reduced:
-            rule = solve_reduced(point.reduced.balanced(timing, units), *arguments)
-        else:
-            rule = _doubling(balanced(point.jacobians, timing, units), *arguments)
-        return rule.unbalanced(timing, units.columns)
-
     def require_solution(self) -> None:
         """Raise the error that says why the calibration has no unique stable solution, if it has none."""
         status, eigenvalues = Status(int(self.qz_rule.status)), np.asarray(self.qz_rule.eigenvalues)
         if status != Status.OK:
-            timing = self.dynamics.timing
-            jacobians = balanced(self.calibrated[0].jacobians, timing, self.units)
-            raise explain(self.spec, jacobians, timing, status, eigenvalues)
+            jacobians = balanced(self.calibrated[0].jacobians, self.timing, self.units)
+            raise explain(self.spec, jacobians, self.timing, status, eigenvalues)
 
     def at(self, command: str) -> "Model":
         """The model as it stands at the file's first command of that name, if it has one."""
@@ -218,40 +165,17 @@ class Model:
                     place,
                 )
 
-    def _rule(self, point: Linearization, solver: str) -> Rule:
-        if solver == "doubling":
-            return self.solve_fast(point)
-        return _qz(point.jacobians, self.dynamics.timing, self.radius, point.shock_covariance)
-
-    def _solution(self, point: Linearization, rule: Rule, units: Any) -> Solution:
-        names = self.spec.all_variables
-        states = tuple(names[i] for i in self.dynamics.timing.states)
-        arrays: tuple[Array, ...] = (point.steady_state, rule.policy, rule.impact, point.shock_covariance)
-        steady, policy, impact, covariance = map(jnp.asarray, arrays)
-        return Solution(
-            names,
-            states,
-            self.shocks,
-            steady,
-            policy,
-            impact,
-            covariance,
-            rule.status,
-            rule.eigenvalues,
-            units,
-        )
-
 
 def check_model(model: object) -> None:
     if not isinstance(model, Model):
         raise wrong_type("the first argument", "a model, from load_model or define_model", model)
 
 
-def finite_value(name: str, value: Any) -> float:
-    is_number = np.ndim(value) == 0 and np.asarray(value).dtype.kind in "fiu"
-    if not is_number or not math.isfinite(value):
+def finite_value(name: str, value: object) -> float:
+    number = np.asarray(value)
+    if number.ndim or number.dtype.kind not in "fiu" or not np.isfinite(number):
         raise InputError(f"the value of '{name}' must be a finite number, not {value!r:.40}")
-    return float(value)
+    return float(number)
 
 
 def _how_to_tie(spec: Specification, name: str, sources: str) -> str:

@@ -9,8 +9,6 @@ from dsgejax.analysis.forecasts import forecast
 from dsgejax.analysis.history import require_sample, shock_decomposition, variables_and_shocks
 from dsgejax.analysis.moments import moments
 from dsgejax.analysis.responses import impulse_responses, variance_decomposition
-from dsgejax.estimation.solutions import Solutions
-from dsgejax.language.experiment import may_announce
 from dsgejax.report.export import as_frame
 from dsgejax.report.page import Plot, Section, Table, Text
 from dsgejax.report.path_plots import (
@@ -20,6 +18,7 @@ from dsgejax.report.path_plots import (
     plot_variance_decomposition,
 )
 from dsgejax.report.var_sections import var_forecast, var_responses, var_section
+from dsgejax.solvers.solution import Solution
 
 _SMALL_MODEL = 12
 """A model with no more variables has them all in its report."""
@@ -27,20 +26,20 @@ _HISTORY_SHOWN = 3
 """The length of the history before a forecast, in horizons."""
 
 
-def default_variables(solutions: Solutions) -> list[str]:
+def default_variables(solutions: Solution) -> list[str]:
     declared = solutions.variables[: solutions.declared]
     return list(
         declared if len(declared) <= _SMALL_MODEL or not solutions.observables else solutions.observables
     )
 
 
-def responses(solutions: Solutions, variables: list[str], horizon: int) -> Section:
+def responses(solutions: Solution, variables: list[str], horizon: int) -> Section:
     found = impulse_responses(solutions, horizon, variables=variables)
     note = (
         f"Deviations {'of logs ' * solutions.loglinear}from the steady state after a shock of one standard "
         "deviation in period 0."
     )
-    if np.tril(solutions.arrays.shock_covariance, -1).any():
+    if np.tril(solutions.shock_covariance, -1).any():
         note += (
             " Correlated shocks are made independent by a Cholesky factor, in the order of their declaration."
         )
@@ -49,12 +48,12 @@ def responses(solutions: Solutions, variables: list[str], horizon: int) -> Secti
     for name, label in zip(found["shock"].values[active], found["shock_label"].values[active], strict=True):
         blocks.append(Text(name if label == name else f"{label} ({name})", "heading"))
         blocks.append(Plot(f"responses_to_{name}", plot_responses(found, name)))
-    if solutions.design:
+    if solutions.var is not None:
         blocks = [*var_responses(solutions, variables, horizon), Text("The model alone", "heading"), *blocks]
     return Section("Responses", blocks)
 
 
-def variances(solutions: Solutions, variables: list[str]) -> Section:
+def variances(solutions: Solution, variables: list[str]) -> Section:
     shares, found = (
         variance_decomposition(solutions, variables=variables),
         moments(solutions, 1, variables=variables),
@@ -66,7 +65,7 @@ def variances(solutions: Solutions, variables: list[str]) -> Section:
             table |= {f"{name} {tail}%": values.sel(statistic=f"q{tail:02}").values for tail in (5, 95)}
     frame = pd.DataFrame(table, pd.Index(variables, name="variable"))
     if (sample := solutions.sample) is not None:
-        trend = np.outer(sample["trend_time"].values, solutions.arrays.trends.mean(axis=0))
+        trend = np.outer(sample["trend_time"].values, solutions.trends.mean(axis=0))
         data = pd.DataFrame(sample["transformed"].values - trend, columns=list(solutions.observables))
         data = data.loc[:, (data * data.shift()).count() > 2].loc[:, lambda kept: kept.std() > 0]
         persistence = in_samples(parse("autocorr(y)", ["y"]), data.to_numpy().T[..., None])
@@ -92,7 +91,7 @@ def variances(solutions: Solutions, variables: list[str]) -> Section:
     return Section("Variance decomposition", blocks)
 
 
-def _with_noise(solutions: Solutions, variables: list[str]) -> list[Text | Table | Plot]:
+def _with_noise(solutions: Solution, variables: list[str]) -> list[Text | Table | Plot]:
     noisy = [name for i in solutions.noisy if (name := solutions.observables[i]) in variables]
     if not noisy:
         return []
@@ -107,7 +106,7 @@ def _with_noise(solutions: Solutions, variables: list[str]) -> list[Text | Table
     ]
 
 
-def history_and_forecast(solutions: Solutions, variables: list[str], horizon: int) -> list[Section]:
+def history_and_forecast(solutions: Solution, variables: list[str], horizon: int) -> list[Section]:
     parts = shock_decomposition(solutions, variables=variables, quantiles=())
     smoothed, shocks = variables_and_shocks(solutions, solutions.rows(variables))
     whole = require_sample(solutions)["transformed"].notnull().all("period").values
@@ -141,9 +140,9 @@ def history_and_forecast(solutions: Solutions, variables: list[str], horizon: in
         Plot("forecast", plot_paths(ahead, smoothed.isel(period=slice(-_HISTORY_SHOWN * horizon, None)))),
         Table("forecast", as_frame(ahead), "folded"),
     ]
-    if may_announce(solutions.model_text):
+    if solutions.announces:
         future.insert(1, Text("Every varexo_det stays at its steady state, whatever its path.", "warning"))
-    if not solutions.design:
+    if solutions.var is None:
         return [Section("Historical decomposition", past), Section("Forecast", future)]
     note = Text("This is the state-space model at the DSGE-VAR's parameters, without the VAR.")
     return [

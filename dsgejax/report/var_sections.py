@@ -13,16 +13,17 @@ from dsgejax.analysis.dsge_var.draws import (
 from dsgejax.analysis.history import require_sample, sample_periods
 from dsgejax.analysis.responses import impulse_responses
 from dsgejax.errors import SolutionError, collecting
-from dsgejax.estimation.solutions import Solutions
+from dsgejax.estimation.solutions import design_of
 from dsgejax.likelihood.var_design import var_description
 from dsgejax.report.export import as_frame
 from dsgejax.report.page import Plot, Section, Table, Text
 from dsgejax.report.path_plots import plot_paths, plot_responses
+from dsgejax.solvers.solution import Solution
 
 _HISTORY_SHOWN = 36
 
 
-def var_section(solutions: Solutions) -> Section:
+def var_section(solutions: Solution) -> Section:
     sample, drawn = require_sample(solutions), dsge_var_draws(solutions, affordable_draws(solutions, 1))
     rows = sample.sizes["period"] - sample.attrs["presample"]
     size = drawn.sizes["regressor"] + drawn.sizes["series"]
@@ -40,7 +41,7 @@ def var_section(solutions: Solutions) -> Section:
     return Section("The VAR", blocks)
 
 
-def var_responses(solutions: Solutions, variables: list[str], horizon: int) -> list[Text | Table | Plot]:
+def var_responses(solutions: Solution, variables: list[str], horizon: int) -> list[Text | Table | Plot]:
     """For the observables among the variables, or else for all."""
     shown = observed_among(solutions, variables)
     try:
@@ -66,7 +67,7 @@ def var_responses(solutions: Solutions, variables: list[str], horizon: int) -> l
     return blocks
 
 
-def var_forecast(solutions: Solutions, variables: list[str], horizon: int) -> Section:
+def var_forecast(solutions: Solution, variables: list[str], horizon: int) -> Section:
     shown = observed_among(solutions, variables)
     ahead = dsge_var_forecast(solutions, horizon, variables=shown, draws=affordable_draws(solutions, horizon))
     return Section(
@@ -81,19 +82,20 @@ def var_forecast(solutions: Solutions, variables: list[str], horizon: int) -> Se
     )
 
 
-def observed_among(solutions: Solutions, variables: list[str]) -> list[str]:
+def observed_among(solutions: Solution, variables: list[str]) -> list[str]:
     return [name for name in variables if name in solutions.observables] or list(solutions.observables)
 
 
-def affordable_draws(solutions: Solutions, horizon: int) -> int:
+def affordable_draws(solutions: Solution, horizon: int) -> int:
     """The default number, or fewer if the horizon is long or the VAR large."""
-    series, size = len(solutions.observables), solutions.design.size if solutions.design else 0
+    design = design_of(solutions)
+    series, size = len(solutions.observables), design.size if design else 0
     return max(
         1, min(DRAWS, MOST_NUMBERS // (series * max(series, len(solutions.shocks)) * horizon + size**2))
     )
 
 
-def recent_data(solutions: Solutions) -> xr.DataArray:
+def recent_data(solutions: Solution) -> xr.DataArray:
     """The end of the sample, laid out as the history that `plot_paths` takes."""
     sample = require_sample(solutions)
     values = (sample["transformed"] + sample["removed_mean"]).to_numpy().T[None]

@@ -15,6 +15,7 @@ from dsgejax.linalg.inverse import invert
 from dsgejax.linalg.riccati import Riccati, solve_by_doubling
 from dsgejax.linalg.stein import is_stable, solve_stein
 from dsgejax.solvers.jacobians import Jacobians, Timing, balanced, find_units
+from dsgejax.solvers.solution import Solution
 from dsgejax.solvers.status import Status, first_failure
 from dsgejax.statespace.unit_roots import UNIT_ROOT_MARGIN, UnitRoots, deflate
 
@@ -29,9 +30,11 @@ _LARGEST_RESIDUAL = 1e-7
 _SHIFT = 0.8
 """The γ of `_shifted_equation`."""
 
+Rule = Solution
 
-class Rule(NamedTuple):
-    """X and R, which are NaN unless the status is OK."""
+
+class Matrices(NamedTuple):
+    """X and R, which are NaN unless the status is OK. Outside the solvers they are part of a `Solution`."""
 
     policy: Array
     impact: Array
@@ -39,7 +42,7 @@ class Rule(NamedTuple):
     eigenvalues: Array | None = None
     """From the QZ solver: one for each state and each forward variable, by modulus."""
 
-    def unbalanced(self, timing: Timing, variables: Any) -> "Rule":
+    def unbalanced(self, timing: Timing, variables: Any) -> "Matrices":
         """In the model's own units, if it was found with the variables measured in these."""
         policy = rescale(self.policy, 1 / variables, 1 / take_rows(variables, timing.states))
         return self._replace(policy=policy, impact=rescale(self.impact, 1 / variables, 1.0))
@@ -58,7 +61,7 @@ def solve_doubling(
     guess: Array,
     radius: float = STABLE,
     repeated: UnitRoots | None = None,
-) -> Rule:
+) -> Matrices:
     """The fast solver. It needs only products and LU, so it runs on a GPU.
 
     `guess` is a value of the forward variables' rows of X. It need not be close: it only has to make
@@ -84,7 +87,7 @@ def solve_doubling(
 
 def solve_qz(
     jacobians: Jacobians, timing: Timing, radius: float = STABLE, shock_covariance: Array | None = None
-) -> Rule:
+) -> Matrices:
     """The solver that explains itself: Sims's verdict and the eigenvalues. It runs on a CPU only.
 
     It balances the equations anew at each point.
@@ -159,10 +162,10 @@ def _solve_given(jacobians: Jacobians, timing: Timing, expectations: Array) -> _
     return _Solved(inverse @ -jnp.hstack([lag, shock]), inverse)
 
 
-def _rule(jacobians: Jacobians, timing: Timing, solved: _Solved, status: Array) -> Rule:
+def _rule(jacobians: Jacobians, timing: Timing, solved: _Solved, status: Array) -> Matrices:
     failed = jnp.where(status == Status.OK, 0.0, jnp.nan)
     solution, _ = _implicit(timing, jacobians, _Solved(*(x + failed for x in solved)))
-    return Rule(solution[:, : len(timing.states)], solution[:, len(timing.states) :], status)
+    return Matrices(solution[:, : len(timing.states)], solution[:, len(timing.states) :], status)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -192,14 +195,14 @@ def _implicit_derivative(timing: Timing, primals: tuple[Jacobians, _Solved], tan
 
 def solve_sims_form(
     jacobians: Jacobians, timing: Timing, radius: float = STABLE, units: Balance | None = None
-) -> Rule:
+) -> Matrices:
     """The QZ solver without a derivative, in NumPy or JAX as the Jacobians are."""
     units = units or find_units(jacobians, timing)
     rule = _solve_balanced(balanced(jacobians, timing, units), timing, radius)
     return rule.unbalanced(timing, units.columns)
 
 
-def _solve_balanced(jacobians: Jacobians, timing: Timing, radius: float) -> Rule:
+def _solve_balanced(jacobians: Jacobians, timing: Timing, radius: float) -> Matrices:
     """Sims's variables are y and the expectations of the forward variables. The lagged states enter as
     shocks too, so that a solution must exist from every starting state.
     """
@@ -225,7 +228,7 @@ def _solve_balanced(jacobians: Jacobians, timing: Timing, radius: float) -> Rule
         (_satisfies(jacobians, timing, solved.impact[:size]), Status.INACCURATE),
     )
     solution = xp.where(status == Status.OK, solved.impact[:size], xp.nan)
-    return Rule(solution[:, : len(timing.states)], solution[:, len(timing.states) :], status, eigenvalues)
+    return Matrices(solution[:, : len(timing.states)], solution[:, len(timing.states) :], status, eigenvalues)
 
 
 def _satisfies(jacobians: Jacobians, timing: Timing, solution: Any) -> Any:

@@ -13,7 +13,7 @@ from jax import Array
 
 from dsgejax.backend.selection import place, take_rows
 from dsgejax.linalg.balance import Balance
-from dsgejax.solvers.first_order import Rule, solve_doubling
+from dsgejax.solvers.first_order import Matrices, solve_doubling
 from dsgejax.solvers.jacobians import Jacobians, Timing, balanced
 from dsgejax.solvers.status import Status, first_failure
 from dsgejax.statespace.unit_roots import UnitRoots
@@ -43,7 +43,7 @@ class Reduced(eqx.Module):
 @partial(jax.jit, static_argnames=("timing", "radius", "repeated"))
 def solve_reduced(
     reduced: Reduced, timing: Timing, guess: Array, radius: float, repeated: UnitRoots | None
-) -> Rule:
+) -> Matrices:
     """The doubling solver's rule for all the variables."""
     kept, (lead, current, lag, shock) = reduced.kept, reduced.definitions
     inner = reduced.inner(timing)
@@ -55,4 +55,4 @@ def solve_reduced(
     rows = [*kept, *(i for i in range(len(lead) + len(kept)) if i not in kept)]
     solution = place(jnp.vstack([core, defined]), rows, len(rows)) + jnp.where(finite, 0.0, jnp.nan)
     status = first_failure((finite & (rule.status == Status.OK), Status.NO_UNIQUE_SOLUTION))
-    return Rule(solution[:, : len(timing.states)], solution[:, len(timing.states) :], status)
+    return Matrices(solution[:, : len(timing.states)], solution[:, len(timing.states) :], status)

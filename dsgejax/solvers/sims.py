@@ -25,10 +25,27 @@ class SimsSolution(NamedTuple):
 
 
 def solve_sims(gamma0: Any, gamma1: Any, psi: Any, pi: Any) -> SimsSolution:
-    """Solve Γ0 y = Γ1 y₋ + Ψ ε + Π η by the ordered QZ, with Sims's (2002) verdict.
+    """Solve Γ0 y = Γ1 y₋ + Ψ ε + Π η by the ordered QZ decomposition, as Sims's (2002) gensys does.
 
-    A pure function for a CPU. The matrices are NaN if no stable solution exists. They have derivatives
-    where there are as many unstable roots as expectation errors, and the solution is unique.
+    It is a pure function for a CPU. The solution has derivatives where it is unique and there are as many
+    unstable roots as expectation errors.
+
+    Args:
+        gamma0: Γ0, the coefficients of the variables.
+        gamma1: Γ1, those of their lags.
+        psi: Ψ, with a column for each shock.
+        pi: Π, with a column for each expectation error.
+
+    Returns:
+        A named tuple of `transition` and `impact`, for y = transition y₋ + impact ε; `exists` and `unique`;
+        and the `eigenvalues`. The matrices are NaN if no stable solution exists.
+
+    Examples:
+        With y = (p, E[p₊]), the equations p = 0.5 E[p₊] + ε and p = E₋[p] + η give p = ε:
+
+        >>> found = dsgejax.solve_sims([[1, -0.5], [1, 0]], [[0, 0], [0, 1]], [[1], [0]], [[0], [1]])
+        >>> bool(found.unique), round(float(found.impact[0, 0]), 6)
+        (True, 1.0)
     """
     matrices = [as_numbers("each matrix", matrix, jnp.asarray) for matrix in (gamma0, gamma1, psi, pi)]
     shapes = [matrix.shape for matrix in matrices]

@@ -18,7 +18,6 @@ from dsgejax.analysis.history import shock_decomposition, smoothed_shocks, smoot
 from dsgejax.analysis.moments import moments
 from dsgejax.analysis.responses import impulse_responses, variance_decomposition
 from dsgejax.analysis.simulation import simulate, simulation_smoother
-from dsgejax.estimation import solutions
 from dsgejax.estimation.solutions import solve_at
 from dsgejax.model.loading import model_from_text
 
@@ -222,8 +221,7 @@ def test_fan_charts_are_quantiles_of_the_mixture_over_draws(posterior, draws):
 def test_a_small_workspace_changes_nothing(draws, analysis, monkeypatch):
     solved = draws[1].take(slice(5))
     whole = analysis(solved)
-    for module in (bands, solutions):
-        monkeypatch.setattr(module, "WORKSPACE", 50)
+    monkeypatch.setattr(bands, "WORKSPACE", 50)
     xr.testing.assert_allclose(analysis(solved), whole, atol=1e-12)
 
 

@@ -12,10 +12,12 @@ from dsgejax.analysis.evaluation.prior_draws import PriorDraws
 from dsgejax.arguments import check_count, positions
 from dsgejax.errors import InputError, SolutionError, warn
 from dsgejax.estimation.result import periods_of, stored_group
-from dsgejax.estimation.solutions import WORKSPACE, Solutions, evenly_spaced, lower_factor, solutions_of
+from dsgejax.estimation.solutions import WORKSPACE, evenly_spaced, solutions_of
 from dsgejax.likelihood.observations import Data, observations
 from dsgejax.likelihood.settings import read_settings
+from dsgejax.linalg.cholesky import semidefinite_cholesky
 from dsgejax.model.model import Model
+from dsgejax.solvers.solution import Solution
 from dsgejax.statespace.process import Process
 
 FEWEST_DRAWS, MOST_DRAWS = 100, 100_000
@@ -39,7 +41,7 @@ class Candidate(NamedTuple):
     sample: Sample
     origins: np.ndarray
     """For each draw, which draw of the parameters it has."""
-    solve: Callable[[slice], tuple[np.ndarray, Solutions]]
+    solve: Callable[[slice], tuple[np.ndarray, Solution]]
     """Which of these draws have a unique stable solution, and their solutions."""
     size: int
     """About how many numbers one solution takes."""
@@ -113,7 +115,7 @@ def from_prior(name: str, model: Model, sample: Sample, draws: int, seed: int) -
 def from_run(result: xr.DataTree, series: Sequence[str] | None, draws: int) -> Candidate:
     """The draws are spread evenly over the solutions that the run stores."""
     solutions, stored = solutions_of(result), stored_group(result, "observed_data")
-    if solutions.design is not None:
+    if solutions.var is not None:
         warn("this run is of a DSGE-VAR: the check is of its DSGE model alone, at the run's draws")
     columns = positions(series, solutions.observables, "observable")
     frame = pd.DataFrame(stored["transformed"].values, periods_of(stored), solutions.observables)
@@ -129,21 +131,21 @@ def from_run(result: xr.DataTree, series: Sequence[str] | None, draws: int) -> C
     )
 
 
-def _size(solutions: Solutions) -> int:
+def _size(solutions: Solution) -> int:
     return 2 * len(solutions.variables) * (1 + len(solutions.states) + len(solutions.shocks))
 
 
-def _process(solutions: Solutions, sample: Sample) -> Process:
+def _process(solutions: Solution, sample: Sample) -> Process:
     """The series of the sample, with the measurement errors and trends of those that are observables."""
-    arrays, states, series = solutions.arrays, solutions.states, list(sample.frame.columns)
+    states, series = solutions.state_rows, list(sample.frame.columns)
     rows = solutions.rows(series)
     observed = np.array([[name == other for other in solutions.observables] for name in series], float)
-    noise = (observed @ lower_factor(arrays.noise_covariance))[..., solutions.noisy]
-    trend = arrays.trends @ observed.T
+    noise = (observed @ semidefinite_cholesky(solutions.noise_covariance))[..., solutions.noisy]
+    trend = solutions.trends @ observed.T
     return Process(
-        solutions.balanced.arrays.policy[:, states],
+        solutions.balanced.policy[:, states],
         np.pad(solutions.balanced.impulses[:, states], ((0, 0), (0, 0), (0, noise.shape[-1]))),
-        arrays.policy[:, rows] * solutions.units[states],
+        solutions.policy[:, rows] * solutions.units[states],
         np.concatenate([solutions.impulses[:, rows], noise], axis=-1),
         (0.0 if sample.demeaned else solutions.levels[:, rows]) + sample.time * trend,
         trend,

@@ -35,18 +35,34 @@ def minimal_interpretation(
 ) -> xr.Dataset:
     """Population moments under each model's prior, against their posterior under a Bayesian VAR.
 
-    The result has the draws, `prior` and `posterior`; and by model and moment `cic`, `log_overlap` with
-    its `mcse` and whether it is `reliable`, and `log_odds` against the first model. Those that start with
-    `joint_` are of all the moments together. `unsolved` is the share of each model's draws that had no unique
-    stable solution, and `explosive` the share of the VAR's that were not stationary; both are dropped.
+    This is the minimal econometric interpretation of Geweke (2010), which needs no likelihood of the model.
 
     Args:
         models: One, a list, or a dict by name. `with_parameters` fixes an estimated parameter.
+        data: A DataFrame or a file; by default the model's `datafile`.
         moments: As the statistics of `predictive_check`; each stands for its limit in a long sample.
+        series: The variables to compare with the data; by default the observables.
         lags: Those of the VAR.
         method: "exact", for first and second moments; or "simulation", for any, from one long sample a draw.
         periods: The length of that sample; by default five times that of the data.
-        level: The percentage of the posterior in the interval of the CIC.
+        level: The percentage of the posterior in the interval of the confidence interval criterion (CIC).
+        draws: The number of draws from each model's prior, and from the VAR's posterior.
+        sample: The dates to use, such as "1984Q1:2002Q4"; by default the file's.
+        first_obs: The first row or date to use.
+        nobs: The number of rows to use.
+        seed: The seed of the random numbers.
+
+    Returns:
+        A dataset with the draws, `prior` and `posterior`; and by model and moment `cic`, `log_overlap` with
+        its `mcse` and whether it is `reliable`, and `log_odds` against the first model. Those that start with
+        `joint_` are of all the moments together. `unsolved` is the share of each model's draws that had no
+        unique stable solution, and `explosive` the share of the VAR's that were not stationary; both are
+        dropped.
+
+    Examples:
+        >>> found = dsgejax.minimal_interpretation(model, moments=["sd(infl)"], lags=1, draws=500)
+        >>> round(found["prior"].median().item(), 1), round(found["posterior"].median().item(), 1)
+        ?
     """
     options = Options(lags, method, periods, level, draws, seed)
     options.check()

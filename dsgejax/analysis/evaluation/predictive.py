@@ -37,10 +37,8 @@ def predictive_check(
     """A prior predictive check of a model, or a posterior one of the result of `estimate`.
 
     Each draw of the parameters makes a sample as long as the data, with the same values missing. There is
-    no likelihood, so the model may be stochastically singular. The result has, by `check`: `observed`,
-    `replicated` (also by draw), `p_value` with its `mcse`, and the share of draws in which it is `undefined`.
-    The p-value is the share of samples above the data, ties counting half; near 0 or 1, it discredits the
-    model. `unsolved` is the share of draws that were dropped for having no unique stable solution.
+    no likelihood, so the model may be stochastically singular. The p-value is the share of samples above the
+    data, ties counting half; near 0 or 1, it discredits the model.
 
     Args:
         source: A run; or a model, whose estimated parameters are drawn unless `with_parameters` set them.
@@ -48,6 +46,22 @@ def predictive_check(
         statistics: Formulas such as "sd(dc)/sd(dy)", or functions from a DataFrame to a number, in a list
             or a dict by name. By default means, deviations, first autocorrelations and correlations.
         series: The variables to compare with the data; by default the observables.
+        draws: The number of artificial samples.
+        sample: The dates to use, such as "1984Q1:2002Q4"; by default the file's.
+        first_obs: The first row or date to use.
+        nobs: The number of rows to use.
+        seed: The seed of the random numbers.
+
+    Returns:
+        A dataset with, by `check`: `observed`, `replicated` (also by draw), `p_value` with its `mcse`, and
+        the share of draws in which the statistic is `undefined`. `unsolved` is the share of draws that were
+        dropped for having no unique stable solution.
+
+    Examples:
+        >>> calibrated = model.with_parameters(model.parameters)  # so that none is drawn from its prior
+        >>> check = dsgejax.predictive_check(calibrated, statistics=["sd(infl)"], draws=200)
+        >>> round(check["observed"].item(), 2), round(check["p_value"].item(), 1)
+        (1.47, 1.0)
     """
     check_draws(draws, seed)
     rows = {"sample": sample, "first_obs": first_obs, "nobs": nobs}

@@ -1,16 +1,15 @@
 """A model solved at draws of its prior. It needs no data and no likelihood."""
 
-from dataclasses import replace
-from typing import Any
 from weakref import WeakKeyDictionary
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from dsgejax.backend.parallel import Batched, group_width
 from dsgejax.errors import InputError, warn
-from dsgejax.estimation.solutions import Solutions, batched_solver, solutions_of
+from dsgejax.estimation.solutions import batched_solver, in_units_of, solutions_of
 from dsgejax.inference.priors.joint import TRUNCATION, Priors
 from dsgejax.likelihood.settings import read_settings
 from dsgejax.likelihood.var_design import is_var_parameter
@@ -19,11 +18,11 @@ from dsgejax.posterior.solvable import solvable_point
 from dsgejax.posterior.starting import constrained_start, starting_values
 from dsgejax.posterior.terms.combined import model_terms
 from dsgejax.posterior.terms.term import Evaluation, PriorTerm
-from dsgejax.solvers.first_order import Rule
-from dsgejax.solvers.linearization import Linearization
+from dsgejax.solvers.linearization import Dynamics, Linearization
+from dsgejax.solvers.solution import Solution
 from dsgejax.solvers.status import Status
 
-_SOLVERS: WeakKeyDictionary[Any, tuple[Any, Batched]] = WeakKeyDictionary()
+_SOLVERS: WeakKeyDictionary[Dynamics, tuple[object, Batched]] = WeakKeyDictionary()
 """The last solver of each model's equations. Variants that fix different parameters share it."""
 
 
@@ -72,17 +71,15 @@ class PriorDraws:
         )
         self.description += f", within {' and '.join(term.name for term in terms)}" * bool(terms)
 
-    def solve(self, draws: slice) -> tuple[np.ndarray, Solutions]:
+    def solve(self, draws: slice) -> tuple[np.ndarray, Solution]:
         """Which draws have a unique stable solution that meets any restrictions, and the solutions at all."""
         theta = self._theta[draws]
         if self._solver is None:
             return np.ones(len(theta), bool), self.reference.take(np.zeros(len(theta), int))
-        solved, arrays = self._solver(theta)
-        for array in arrays:
+        solved, found = self._solver(theta)
+        for array in jax.tree.leaves(found):
             solved &= np.isfinite(array).reshape(len(theta), -1).all(axis=1)
-        solutions = replace(self.reference, arrays=arrays)
-        noisy = np.diagonal(arrays.noise_covariance[solved], 0, 1, 2).any(axis=0)
-        return solved, replace(solutions, noisy=np.flatnonzero(noisy).tolist())
+        return solved, in_units_of(self.reference, found)
 
 
 def _solver(model: Model, names: tuple[str, ...], start: np.ndarray, terms: list[PriorTerm]) -> Batched:
@@ -93,11 +90,11 @@ def _solver(model: Model, names: tuple[str, ...], start: np.ndarray, terms: list
         return _SOLVERS[model.dynamics][1]
     linearize = model.dynamics.as_function(model.spec, names)
 
-    def solve(theta: Array) -> tuple[Linearization, Rule]:
+    def solve(theta: Array) -> tuple[Linearization, Solution]:
         rule = model.solve_fast(point := linearize(theta))
         for term in terms:  # A draw that is ruled out counts as one without a solution.
             held = jnp.isfinite(term(Evaluation(theta, point, rule)))
-            rule = rule._replace(status=jnp.where(held, rule.status, Status.NO_STABLE_SOLUTION))
+            rule = rule.replace(status=jnp.where(held, rule.status, Status.NO_STABLE_SOLUTION))
         return point, rule
 
     solver = batched_solver(solve, group_width(1024), start)

@@ -43,20 +43,37 @@ def compare_spectra(
 ) -> xr.Dataset:
     """The spectrum that one shock gives a growth rate, in a VAR of the data and in one of each model.
 
-    The result is that of `minimal_interpretation`, without the joint overlap, for three Kolmogorov-Smirnov
-    distances from the spectrum of the least-squares VAR: `ks_all`, `ks_band` and `ks_band_only`. It also has
-    `prior_spectrum`, `posterior_spectrum` and `estimated_spectrum`, by frequency in radians.
+    This is the evaluation of Kano and Nason (2014).
 
     Args:
+        models: One, a list, or a dict by name. `with_parameters` fixes an estimated parameter.
+        data: A DataFrame or a file; by default the model's `datafile`.
         series: Two variables. The level of the first is what the transitory shock cannot move for good.
         shock: "transitory" or "permanent", as Blanchard and Quah identify them.
         band: The shortest and the longest cycle of the band, in periods.
         horizon: The last lag of the moving average whose spectrum is taken.
         normalize: Whether to compare the spectra's shapes alone. The paper's distance shrinks as a model's
             spectrum grows, so it favours a model with too much variance.
+        lags: Those of the VARs.
         method: "exact" fits the VAR to a model's population moments, and "simulation" to a long sample.
         periods: The length of that sample; by default five times that of the data. Under either method
             it is the H of the models' statistics, which grow with its square root.
+        level: The percentage of the posterior in the interval of the confidence interval criterion (CIC).
+        draws: The number of draws from each model's prior, and from the VAR's posterior.
+        sample: The dates to use, such as "1984Q1:2002Q4"; by default the file's.
+        first_obs: The first row or date to use.
+        nobs: The number of rows to use.
+        seed: The seed of the random numbers.
+
+    Returns:
+        The dataset of `minimal_interpretation`, without the joint overlap, for three Kolmogorov-Smirnov
+        distances from the spectrum of the least-squares VAR: `ks_all`, `ks_band` and `ks_band_only`. It also
+        has `prior_spectrum`, `posterior_spectrum` and `estimated_spectrum`, by frequency in radians.
+
+    Examples:
+        >>> found = dsgejax.compare_spectra(model, series=["ygr", "infl"], draws=500)
+        >>> found["cic"].values.round(1)
+        ?
     """
     options = Options(lags, method, periods, level, draws, seed)
     options.check()

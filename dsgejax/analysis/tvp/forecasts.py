@@ -20,10 +20,27 @@ _FUTURES = 8000
 def tvp_forecast(
     result: xr.DataTree, horizon: int = 12, *, quantiles: Quantiles = QUANTILES, seed: int = 0
 ) -> xr.DataArray:
-    """The series after the sample, by statistic, variable and period, from simulated futures.
+    """Forecasts of a time-varying VAR, from simulated futures.
 
-    Bands cover the future shocks, the parameters, and their further drift. With `quantiles=None`, each
-    future is a draw.
+    Bands cover the future shocks, the parameters, and their further drift.
+
+    Args:
+        result: The result of `tvp_var`.
+        horizon: The number of periods.
+        quantiles: The probabilities to report beside `mean` and `sd`, as the statistics `q05`, `q50` and so
+            on. With None there is an axis `draw` in place of `statistic`, with one for each future.
+        seed: The seed of the random numbers.
+
+    Returns:
+        An array by statistic, variable and period.
+
+    Examples:
+        >>> simulated = dsgejax.simulate(model, 60, variables=model.observables)
+        >>> data = simulated["endogenous"].sel(path=0).to_pandas().T
+        >>> run = dsgejax.tvp_var(data, lags=1, draws=50, warmup=50, progress=False)
+        >>> ahead = dsgejax.tvp_forecast(run, 2)
+        >>> ahead["period"].values.tolist()
+        ?
     """
     paths = stored_paths(result)
     check_horizon(horizon)

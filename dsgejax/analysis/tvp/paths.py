@@ -36,12 +36,26 @@ def stored_paths(result: xr.DataTree) -> Blocks[np.ndarray]:
 def tvp_paths(
     result: xr.DataTree, block: str = "volatility", *, quantiles: Quantiles = QUANTILES
 ) -> xr.DataArray:
-    """A block of a time-varying VAR through time, in the data's units.
+    """A block of the parameters of a time-varying VAR through time, in the data's units.
 
     Args:
-        block: "volatility", the shocks' standard deviations by statistic, shock and period; "coefficients",
-            by statistic, variable, regressor and period; or "relations", the matrix A, by statistic,
-            variable, other and period.
+        result: The result of `tvp_var`.
+        block: "volatility" for the shocks' standard deviations, "coefficients" for those of the lags and the
+            intercept, or "relations" for the matrix A of contemporaneous relations.
+        quantiles: The probabilities to report beside `mean` and `sd`, as the statistics `q05`, `q50` and so
+            on. With None there is an axis `draw` in place of `statistic`.
+
+    Returns:
+        The volatility by statistic, shock and period; the coefficients by statistic, variable, regressor and
+        period; or the relations by statistic, variable, other and period.
+
+    Examples:
+        >>> simulated = dsgejax.simulate(model, 60, variables=model.observables)
+        >>> data = simulated["endogenous"].sel(path=0).to_pandas().T
+        >>> run = dsgejax.tvp_var(data, lags=1, draws=50, warmup=50, progress=False)
+        >>> relations = dsgejax.tvp_paths(run, "relations").sel(statistic="mean")
+        >>> relations.isel(period=-1, variable=0).values.round(6)  # A is lower triangular
+        array([1., 0., 0.])
     """
     paths = stored_paths(result)
     check_choice("block", block, Blocks._fields)
@@ -63,14 +77,31 @@ def tvp_responses(
     size: str = "current",
     quantiles: Quantiles = QUANTILES,
 ) -> xr.DataArray:
-    """Responses by statistic, variable, shock, period and horizon, where 0 is the impact.
+    """The impulse responses of a time-varying VAR to a shock at each date.
 
     The parameters stay as they are in the period of the shock.
 
     Args:
+        result: The result of `tvp_var`.
+        horizon: The number of periods. Horizon 0 is the impact.
         periods: The dates of the shock, such as ["1975Q1", "1996Q1"], or row numbers; by default all.
+        variables: The series to report; by default all.
+        shocks: The shocks to report, each named after its series; by default all.
         size: "current" for the shock's standard deviation in that period; "average" for its mean over the
             sample, so that only the transmission differs between periods; or "unit" for a shock of one.
+        quantiles: The probabilities to report beside `mean` and `sd`, as the statistics `q05`, `q50` and so
+            on. With None there is an axis `draw` in place of `statistic`.
+
+    Returns:
+        An array by statistic, variable, shock, period and horizon.
+
+    Examples:
+        >>> simulated = dsgejax.simulate(model, 60, variables=model.observables)
+        >>> data = simulated["endogenous"].sel(path=0).to_pandas().T
+        >>> run = dsgejax.tvp_var(data, lags=1, draws=50, warmup=50, progress=False)
+        >>> responses = dsgejax.tvp_responses(run, periods=[40], shocks=["int"], size="unit")
+        >>> responses.sel(statistic="mean", horizon=0).values.ravel().round(6)  # the last series moves alone
+        array([0., 0., 1.])
     """
     coefficients, relations, deviations = stored_paths(result)
     check_horizon(horizon)
