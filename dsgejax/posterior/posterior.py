@@ -4,12 +4,13 @@ from collections.abc import Hashable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
 
 from dsgejax.errors import InputError, as_dict, as_numbers, collecting, wrong_type
 from dsgejax.inference.priors.joint import TRUNCATION, Priors
@@ -30,33 +31,44 @@ from dsgejax.posterior.starting import constrained_start, starting_values
 from dsgejax.posterior.terms.combined import PriorTerms, read_terms
 from dsgejax.statespace.filtering import Method
 
+Theta: TypeAlias = Float[ArrayLike, " parameters"] | Sequence[float]
 BY_NAME = 'For values by name, pass posterior.theta({"NAME": VALUE}).'
 
 
 class Posterior:
-    """The posterior of a model's estimated parameters. Options left as None come from the model's file.
+    """The posterior of a model's estimated parameters: its priors times the likelihood of the data.
 
-    `log_likelihood`, `log_prior` and `log_density` are pure functions of theta, a flat array on the
-    natural scale in the order of `names`, so `jit`, `vmap`, `grad`, `jacfwd` and `hessian` all apply.
-    Where the model has no unique stable solution they are minus infinity, and derivatives are NaN.
-    So is the likelihood where a prior restriction fails. `log_density` also counts any endogenous prior.
-    Those three, `names`, `initial`, `nobs`, `theta` and `explain` are the public part.
+    `log_likelihood`, `log_prior` and `log_density` are pure functions of `theta`, a flat array of the
+    parameters on their natural scale, so JAX's `jit`, `vmap`, `grad`, `jacfwd` and `hessian` all apply.
+    An option that is left as None comes from the `estimation` command of the model's file.
 
     Args:
-        data: A DataFrame or a file; by default the file's `datafile`.
-        sample: The dates to use, as "1965Q1:2004Q4", in place of `first_obs` and `nobs`.
-        first_obs: The first row, counted from 1, or its date.
-        nobs: The number of rows, the presample included.
-        presample: Rows that are filtered, but do not count.
-        lik_init: The start of the filter: 1 stationary, 2 a variance of 10, 3 exact diffuse.
+        model: From `load_model` or `define_model`.
+        data: A DataFrame or the path of a data file. By default it is the file's `datafile`.
+        sample: The dates to use, such as "1965Q1:2004Q4", in place of `first_obs` and `nobs`.
+        first_obs: The first row of the sample, counted from 1, or its date.
+        nobs: The number of rows, including the presample.
+        presample: The number of first rows that are filtered but left out of the likelihood.
+        lik_init: How the Kalman filter starts: 1 from the stationary distribution, 2 with a variance of 10,
+            or 3 with an exact diffuse prior.
         prefilter: Whether to demean the data, and the model's observables with them.
         filter: "doubling", "sequential", or "auto" for the faster on this sample. All are exact.
         dsge_var: The weight λ of a DSGE-VAR, whose density then stands for the likelihood: a number,
             `math.inf`, "estimate", or a prior such as "uniform(0, 5)". False asks for the Kalman likelihood.
-        lags: The VAR's, by default 4. They come from the presample and the rows before the sample, or else
-            from its first rows. With `dsge_var=False`, the Kalman likelihood is conditional on those rows.
+        lags: The VAR's lags, by default 4. They come from the presample and the rows before the sample, or
+            else from its first rows. With `dsge_var=False`, the likelihood is conditional on those rows.
         cointegration: For a DSGE-VECM, combinations of observed growth rates such as "dc - dy", whose sums
             over time are stationary.
+
+    Examples:
+        >>> model = dsgejax.load_model("an_schorfheide")
+        >>> posterior = dsgejax.Posterior(model, sample="1990Q1:2002Q4")
+        >>> posterior
+        <Posterior of an_schorfheide: 13 parameters, 52 rows>
+        >>> posterior.names[3:6]
+        ('tau', 'kappa', 'psi1')
+        >>> posterior.initial[3:6]
+        array([2.3, 0.8, 1.9])
     """
 
     def __init__(
@@ -131,6 +143,7 @@ class Posterior:
 
     @property
     def nobs(self) -> int:
+        """The number of rows in the sample, including any presample."""
         return self.sample.nobs
 
     @property
@@ -171,14 +184,52 @@ class Posterior:
     def filter_start(self) -> FilterStart:
         return self.likelihood.filter_start
 
-    def log_likelihood(self, theta: Any) -> Array:
+    def log_likelihood(self, theta: Theta) -> Float[Array, ""]:
+        """The log density of the data, given the parameters.
+
+        Args:
+            theta: A value for each parameter, in the order of `names`.
+
+        Returns:
+            A scalar. Where the model has no unique stable solution or a prior restriction fails, it is
+                minus infinity, and `explain` says why. Without a solution its derivatives are NaN.
+
+        Examples:
+            >>> round(float(posterior.log_likelihood(posterior.initial)), 2)
+            -288.56
+        """
         return self.terms.log_likelihood(self._checked(theta), self.data)
 
-    def log_prior(self, theta: Any) -> Array:
-        """Minus infinity outside the bounds. It is not renormalised for them, nor for determinacy."""
+    def log_prior(self, theta: Theta) -> Float[Array, ""]:
+        """The log density of the stated priors.
+
+        Args:
+            theta: A value for each parameter, in the order of `names`.
+
+        Returns:
+            A scalar, which is minus infinity outside the bounds. The priors are not renormalised for their
+                bounds, nor for the region in which the model has a unique stable solution.
+
+        Examples:
+            >>> round(float(posterior.log_prior(posterior.initial)), 2)
+            -11.49
+        """
         return self._log_prior(self._checked(theta))
 
-    def log_density(self, theta: Any) -> Array:
+    def log_density(self, theta: Theta) -> Float[Array, ""]:
+        """The log posterior up to a constant, which is what the samplers draw from.
+
+        Args:
+            theta: A value for each parameter, in the order of `names`.
+
+        Returns:
+            The log likelihood plus the log prior, plus anything that the file adds to its priors, such as
+                an `endogenous_prior`.
+
+        Examples:
+            >>> round(float(posterior.log_density(posterior.initial)), 2)
+            -300.05
+        """
         return self.density(self._checked(theta), self.data)
 
     @property
@@ -218,8 +269,19 @@ class Posterior:
     def density(self, theta: Array, data: object) -> Array:
         return self.terms.penalized(theta, data) + self._log_prior(theta)
 
-    def theta(self, values: Mapping[str, float]) -> np.ndarray:
-        """The starting values, with the named parameters changed."""
+    def theta(self, values: Mapping[str, float]) -> Float[np.ndarray, " parameters"]:
+        """The starting values, with the named parameters changed.
+
+        Args:
+            values: New values of estimated parameters by name, such as `{"stderr e_r": 0.3}`.
+
+        Returns:
+            A value for each parameter, in the order of `names`.
+
+        Examples:
+            >>> posterior.theta({"kappa": 0.5})[3:6]
+            array([2.3, 0.5, 1.9])
+        """
         theta = self.initial.copy()
         for name, value in as_dict("values", values).items():
             if (known := self.model.parameter_name(name)) not in self.names:
@@ -227,8 +289,23 @@ class Posterior:
             theta[self.names.index(known)] = finite_value(name, value)
         return theta
 
-    def explain(self, theta: Any) -> NoReturn:
-        """Raise the error that says why the likelihood is minus infinity at theta."""
+    def explain(self, theta: Theta) -> NoReturn:
+        """Raise the error that says why the likelihood is minus infinity at `theta`.
+
+        Args:
+            theta: A value for each parameter, in the order of `names`.
+
+        Raises:
+            DsgeError: Always. It is a `SolutionError`, unless the values themselves are not allowed.
+
+        Examples:
+            >>> try:
+            ...     posterior.explain(posterior.theta({"psi1": 0.5}))
+            ... except dsgejax.SolutionError as error:
+            ...     print(error.message)
+            the Blanchard-Kahn conditions fail: the solution is indeterminate.
+            ...
+        """
         theta = np.asarray(self._checked(theta))
         model = at_point(self.model, self.names, theta)
         if self.terms.terms:
@@ -236,8 +313,8 @@ class Posterior:
             self.terms.require(theta, model, self.data)
         self.likelihood.explain(model, self.sample)
 
-    def _checked(self, theta: Any) -> Array:
-        theta = as_numbers("theta", theta, jnp.asarray, BY_NAME)
+    def _checked(self, values: Theta) -> Array:
+        theta = as_numbers("theta", values, jnp.asarray, BY_NAME)
         if theta.shape != (len(self.names),):
             raise InputError(
                 f"theta has the shape {theta.shape}, "

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
+from jaxtyping import Float
 
 from dsgejax.errors import InputError, warn
 from dsgejax.files.mat import load_plain
@@ -18,7 +19,7 @@ from dsgejax.model.model import Model
 
 def starting_values(
     model: Model, priors: Priors, settings: Settings, stated: Sequence[Estimated] | None = None
-) -> np.ndarray:
+) -> Float[np.ndarray, " parameters"]:
     """In order of precedence: the user's own values, the mode file, the stated start, the prior mean.
 
     `stated` is what the file estimates, and so what its mode file holds, if the model has been changed.
@@ -43,10 +44,10 @@ def starting_values(
 def constrained_start(
     model: Model,
     names: tuple[str, ...],
-    theta: np.ndarray,
+    theta: Float[np.ndarray, " parameters"],
     constraints: Sequence[Constraint],
     apart: Collection[str] = (),
-) -> tuple[Restriction, np.ndarray]:
+) -> tuple[Restriction, Float[np.ndarray, " parameters"]]:
     """What the constraints leave free of the model's own parameters, and starting values that meet them.
 
     The parameters `apart` are a likelihood's own, as is any of a DSGE-VAR's that the file estimates.

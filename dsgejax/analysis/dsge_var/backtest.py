@@ -38,19 +38,36 @@ def backtest(
     seed: int = 0,
     progress: bool = False,
 ) -> xr.Dataset:
-    """Estimate each model again on every window of a DSGE-VAR's sample, and forecast the rows after it.
+    """Compare the out-of-sample forecasts of a DSGE-VAR, its DSGE model, a Minnesota VAR and a plain VAR.
 
-    The model's parameters, and λ if it is estimated, are at each window's mode; a VAR's coefficients are at
-    their posterior mean. The DSGE-VAR and the DSGE model take one compilation each, for all the windows.
-
-    The result holds `forecast` and `error` (data less forecast) by model, origin, variable and horizon;
-    `rmse`; `log_det`, the log determinant of the errors' mean square matrix over twice the number of series;
-    `count`, the errors at each horizon; and `weight`, each window's λ. An origin is a window's last period.
+    Each model is estimated again on every window of the sample, and forecasts the rows after it. The DSGE
+    parameters, and λ if it is estimated, are at each window's mode. A VAR's coefficients are at their
+    posterior mean. The DSGE-VAR and the DSGE model take one compilation each, for all the windows.
 
     Args:
-        start: The first period to forecast, as a date or a row of the data; by default half way.
+        posterior: That of a DSGE-VAR.
+        start: The first period to forecast, as a date or a row of the data. By default it is half way.
+        horizon: The number of periods to forecast from each origin, which is a window's last period.
         rolling: Whether the windows keep the first one's length, instead of growing.
-        step: The periods from one origin to the next.
+        step: The number of periods from one origin to the next.
+        seed: Seeds the searches for the modes.
+        progress: Whether to show progress bars.
+
+    Returns:
+        A dataset of `forecast` and `error` (data less forecast) by model, origin, variable and horizon;
+            `rmse`; `log_det`, the log determinant of the errors' mean square matrix over twice the number of
+            series; `count`, the number of errors at each horizon; and `weight`, each window's λ.
+
+    Examples:
+        >>> var = dsgejax.Posterior(model, dsge_var=1.0, lags=2)
+        >>> found = dsgejax.backtest(var, start="2002Q3", horizon=1)
+        >>> found["rmse"].sel(variable="infl", horizon=1).to_series().round(1)
+        model
+        DSGE-VAR         0.5
+        DSGE             0.4
+        Minnesota VAR    0.2
+        VAR              0.3
+        Name: rmse, dtype: float64
     """
     check_posterior(posterior)
     design = require_var(posterior.likelihood).design

@@ -49,20 +49,36 @@ def dsge_var_curve(
     seed: int = 0,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """The log marginal likelihood at each λ, for one DSGE-VAR posterior or for several by name.
+    """The log marginal likelihood of a DSGE-VAR along a grid of its weight λ.
 
-    Their own λ is not used. Each model's grid takes one compilation. The columns are `model`, `kind`,
-    `lambda`, `share` (λ/(1+λ)), `log_evidence`, its Monte Carlo error `mcse`, `laplace`, and the effective
-    number `ess` of importance draws. `kind` is "dsge_var"; "state_space" for the Kalman likelihood of the
-    same rows given the same lags; or, in the last row, "var" for the Minnesota VAR.
+    The λ at which the curve peaks says how far the data accept the model's restrictions. The whole grid of a
+    model takes one compilation.
 
     Args:
-        weights: The grid, which may hold `math.inf`; by default from the bound (k + n)/T to infinity.
+        posteriors: The `Posterior` of a DSGE-VAR, or several by name on the same data. Their λ is ignored.
+        weights: The grid, which may hold `math.inf`. By default it runs from the least λ that gives a proper
+            prior, (k + n)/T for k regressors, n series and T rows, to infinity.
         method: "importance" for importance sampling around each mode, "laplace" for the mode alone, or
             "bridge" for bridge sampling from the chains of `estimate` at each point.
         draws: The importance draws at a point, by default 250 for each parameter and at least 4,000; or the
             kept draws of each chain, by default until they converge.
         state_space: Whether to estimate the state-space model too, which takes a second compilation.
+        seed: Seeds the searches and the draws.
+        progress: Whether to show progress bars.
+
+    Returns:
+        A table with the columns `model`, `kind`, `lambda`, `share` (λ/(1+λ)), `log_evidence`, its Monte Carlo
+            error `mcse`, `laplace`, and the effective number `ess` of importance draws. `kind` is "dsge_var"
+            on the grid; "state_space" for the Kalman likelihood of the same rows given the same lags; or, in
+            the last row, "var" for a VAR with a Minnesota prior.
+
+    Examples:
+        >>> var = dsgejax.Posterior(model, dsge_var=1.0, lags=2)
+        >>> curve = dsgejax.dsge_var_curve(var, [0.5, 2], method="laplace", state_space=False)
+        >>> curve.loc[:1, ["lambda", "log_evidence"]].round({"log_evidence": 0})
+           lambda  log_evidence
+        0     0.5        -283.0
+        1     2.0        -296.0
     """
     named = {posteriors.model.name: posteriors} if isinstance(posteriors, Posterior) else posteriors
     if not (isinstance(named, Mapping) and named and all(isinstance(p, Posterior) for p in named.values())):
@@ -74,7 +90,7 @@ def dsge_var_curve(
     require_same_data(samples)
     benchmarks = var_benchmarks(next(iter(samples.values())), ["minnesota"])
 
-    rows: list[tuple] = []
+    rows: list[tuple[str | float, ...]] = []
     for name, grid in grids.items():
         parts = {DSGE_VAR: grid} | (
             {STATE_SPACE: {math.nan: without_var(named[name])}} if state_space else {}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from jaxtyping import Float
 
 from dsgejax.analysis.bands import QUANTILES, Quantiles, banded, periods_after, statistics_of
 from dsgejax.analysis.history import sample_periods
@@ -30,11 +31,11 @@ class VarPosterior:
 
     design: VarDesign
     distribution: NormalInverseWishart
-    centre: np.ndarray
+    centre: Float[np.ndarray, "draws series"]
     """What to add to the series for the units of the data."""
-    last: np.ndarray
+    last: Float[np.ndarray, "draws regressors"]
     """The regressors of the row after the sample."""
-    weights: np.ndarray
+    weights: Float[np.ndarray, " draws"]
 
     def take(self, draws: np.ndarray) -> "VarPosterior":
         distribution = NormalInverseWishart(*(np.asarray(field)[draws] for field in self.distribution))
@@ -42,8 +43,10 @@ class VarPosterior:
             self.design, distribution, self.centre[draws], self.last[draws], self.weights[draws]
         )
 
-    def forecast(self, coefficients: np.ndarray, horizon: int) -> np.ndarray:
-        """The path without shocks, by draw, series and period."""
+    def forecast(
+        self, coefficients: Float[np.ndarray, "draws regressors series"], horizon: int
+    ) -> Float[np.ndarray, "draws series periods"]:
+        """The path without shocks."""
         return (
             paths(coefficients, self.last[:, None], self.design.relations, horizon)[:, 0]
             + self.centre[..., None]
@@ -76,10 +79,25 @@ def var_posterior(solutions: Solutions) -> VarPosterior:
 
 
 def dsge_var_draws(source: Source, draws: int = DRAWS, *, seed: int = 0) -> xr.Dataset:
-    """Draws of the VAR y' = x'Φ + u' in the units of the data, spread evenly over the model's parameters.
+    """Draw the VAR of a DSGE-VAR, y' = x'Φ + u' with var u = Σ, from its posterior, in the units of the data.
 
-    It holds `coefficients` (Φ, by draw, regressor and series), `covariance` (Σ), `weight` (λ) and
-    `largest_root`, which is one or more for a draw that is not stationary. No draw is discarded.
+    Args:
+        source: The result of `estimate` for a DSGE-VAR; or its `Posterior`, at the starting values; or what
+            `solve_at` gives for that.
+        draws: The number of draws of the VAR, spread evenly over the draws of the model's parameters.
+        seed: Seeds the draws of the VAR.
+
+    Returns:
+        A dataset of `coefficients` (Φ, by draw, regressor and series), `covariance` (Σ), `weight` (λ) and
+            `largest_root`, which is one or more for a draw that is not stationary. No draw is discarded.
+
+    Examples:
+        >>> var = dsgejax.Posterior(model, dsge_var=1.0, lags=2)
+        >>> phi = dsgejax.dsge_var_draws(var)["coefficients"]
+        >>> phi.shape
+        (2000, 7, 3)
+        >>> round(phi.sel(regressor="int(-1)", series="int").mean().item(), 1)
+        1.0
     """
     var, coefficients, covariance = _draw(solutions_of(source), draws, seed, 1)
     design, lagged = var.design, np.tile(var.centre, var.design.lags)[:, None]
@@ -110,10 +128,32 @@ def dsge_var_responses(
     draws: int = DRAWS,
     seed: int = 0,
 ) -> xr.DataArray:
-    """The VAR's responses of the observables to the model's shocks, laid out as `impulse_responses`.
+    """The impulse responses of a DSGE-VAR's VAR to the model's structural shocks.
 
-    The model's impact matrix is LΩ, with L lower triangular and ΩΩ' = I. The VAR's is chol(Σ)Ω, which
-    is Del Negro and Schorfheide's (2004) identification. It depends on the order of the observables.
+    The shocks are identified as by Del Negro and Schorfheide (2004). The model's impact matrix is written as
+    LΩ, with L lower triangular and ΩΩ' = I, and the VAR's is then chol(Σ)Ω. So the responses depend on the
+    order of the observables.
+
+    Args:
+        source: The result of `estimate` for a DSGE-VAR; or its `Posterior`, at the starting values; or what
+            `solve_at` gives for that.
+        horizon: The number of periods, including that of the shock.
+        variables: The observed series that respond, by default all.
+        shocks: The shocks, by default all.
+        quantiles: Those to give beside the mean and the standard deviation, or None for every draw.
+        draws: The number of draws of the VAR, spread evenly over the draws of the model's parameters.
+        seed: Seeds the draws of the VAR.
+
+    Returns:
+        The responses to one standard deviation, by statistic, variable, shock and horizon, laid out as those
+            of `impulse_responses`.
+
+    Examples:
+        >>> var = dsgejax.Posterior(model, dsge_var=1.0, lags=2)
+        >>> responses = dsgejax.dsge_var_responses(var, horizon=8)
+        >>> on_impact = responses.sel(variable="int", shock="e_r", horizon=0)
+        >>> round(on_impact.sel(statistic="mean").item(), 1)
+        0.4
     """
     check_horizon(horizon)
     solutions = solutions_of(source)
@@ -141,9 +181,28 @@ def dsge_var_forecast(
     draws: int = DRAWS,
     seed: int = 0,
 ) -> xr.DataArray:
-    """The VAR's forecast of the observables, laid out as `forecast`.
+    """Forecast the observed series with a DSGE-VAR's VAR.
 
-    Bands cover future shocks, Φ and Σ, and over the draws of a run the model's parameters and λ too.
+    The bands cover future shocks and the VAR's coefficients and covariance. For the result of `estimate` they
+    also cover the model's parameters and λ.
+
+    Args:
+        source: The result of `estimate` for a DSGE-VAR; or its `Posterior`, at the starting values; or what
+            `solve_at` gives for that.
+        horizon: The number of periods after the sample.
+        variables: The observed series to forecast, by default all.
+        quantiles: Those to give beside the mean and the standard deviation, or None for every draw.
+        draws: The number of draws of the VAR, spread evenly over the draws of the model's parameters.
+        seed: Seeds the draws of the VAR.
+
+    Returns:
+        The forecast in the units of the data, by statistic, variable and period, as `forecast` gives it.
+
+    Examples:
+        >>> var = dsgejax.Posterior(model, dsge_var=1.0, lags=2)
+        >>> inflation = dsgejax.dsge_var_forecast(var, horizon=4).sel(variable="infl")
+        >>> inflation.sel(statistic="mean").values.round(1)
+        array([1.9, 1.9, 2. , 2. ])
     """
     check_horizon(horizon)
     solutions = solutions_of(source)
@@ -177,8 +236,8 @@ def _draw(
     return var, *var.distribution.draw(np.random.default_rng(seed))
 
 
-def _rotation(solutions: Solutions) -> np.ndarray:
-    """Ω, by draw, series and shock. Measurement errors count as shocks, but get no column."""
+def _rotation(solutions: Solutions) -> Float[np.ndarray, "draws series shocks"]:
+    """Ω. Measurement errors count as shocks, but get no column."""
     impact, noise = solutions.impulses[:, solutions.observed_rows], solutions.noise_covariance
     variance = impact @ impact.mT + noise
     lower = semidefinite_cholesky(variance)

@@ -59,12 +59,36 @@ def identify(
     seed: int = 0,
     progress: bool = False,
 ) -> Identification:
-    """Check the estimated parameters at their starting values, or all of a model that estimates none.
+    """Check whether the observed series identify the parameters locally, and how strongly.
+
+    This is Iskrev's (2010) rank condition on the means and the autocovariances, so it needs no data. It is
+    checked at the starting values of the estimated parameters, or for all those of a model that
+    estimates none.
 
     Args:
+        model: A model that names its observed variables.
         draws: How many draws of the prior to check as well, not counting those without a solution.
         nobs: The length of the sample that the standard errors are for. The verdict does not depend on it.
-        lags: The last autocovariance; by default, twice the number of states, which decide all later ones.
+        lags: The last autocovariance to use. By default there are enough to determine all the later ones:
+            twice the number of states up to 60, and at least one for each parameter.
+        seed: Seeds the draws of the prior.
+        progress: Whether to show a progress bar over those draws.
+
+    Returns:
+        An object with the verdict `identified`; the groups `unidentified` of parameters that the data cannot
+            tell apart; `only_here`, which is true if they fail at this point but not nearby; and the table
+            `parameters`, weakest first, of each `value`, the least standard error `se` that `nobs` rows
+            allow, `relative_se`, and the most confounded `partner` with its `correlation`. Its `draws` say
+            how often each group failed over the prior.
+
+    Examples:
+        The coefficients of An and Schorfheide's policy rule cannot be told from the size of its shock:
+
+        >>> found = dsgejax.identify(model)
+        >>> found.unidentified
+        [['stderr e_r', 'psi1', 'psi2', 'rho_r']]
+        >>> print(round(found.parameters.loc["kappa", "se"], 2))
+        0.14
     """
     check_model(model)
     check_count("nobs", nobs, 1)

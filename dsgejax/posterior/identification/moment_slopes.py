@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from dsgejax.likelihood.measurement import observable_rows
 from dsgejax.linalg.balance import rescale
@@ -18,12 +19,12 @@ _FREQUENCIES = 96
 class _System(NamedTuple):
     """s = T s₋ + R ε and y = Z s₋ + G ε + v, with var ε = Σ and var v = H."""
 
-    t: np.ndarray
-    r: np.ndarray
-    z: np.ndarray
-    g: np.ndarray
-    sigma: np.ndarray
-    h: np.ndarray
+    t: Float[np.ndarray, "*directions states states"]
+    r: Float[np.ndarray, "*directions states shocks"]
+    z: Float[np.ndarray, "*directions series states"]
+    g: Float[np.ndarray, "*directions series shocks"]
+    sigma: Float[np.ndarray, "*directions shocks shocks"]
+    h: Float[np.ndarray, "*directions series series"]
 
 
 class MomentSlopes:
@@ -51,7 +52,7 @@ class MomentSlopes:
         self._means = (means - means @ wandering @ wandering.T) * (not demeaned)
         self._trends = slopes.trends / units[rows]
 
-    def jacobian(self, lags: int) -> np.ndarray:
+    def jacobian(self, lags: int) -> Float[np.ndarray, "moments directions"]:
         """A row for each moment, in units of the series' deviations, and a column for each direction.
 
         With unit roots there are no autocovariances. The spectrum, which holds the same, stands in for them.
@@ -67,7 +68,7 @@ class MomentSlopes:
             second = moments.imag / _IMAGINARY_STEP / np.outer(spread, spread)
         return np.hstack([self._means / spread, self._trends / spread, second.reshape(len(second), -1)]).T
 
-    def information(self, nobs: int) -> np.ndarray:
+    def information(self, nobs: int) -> Float[np.ndarray, "directions directions"]:
         """Fisher's information in so many rows, by Whittle's approximation.
 
         With spectrum S a row adds (1/2π) ∫ tr(S⁻¹ dS S⁻¹ dS) on (0, π), and dμ' S(0)⁻¹ dμ for the means.

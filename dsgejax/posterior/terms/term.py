@@ -35,13 +35,13 @@ class PriorTerm(ABC):
     """A term that does not also says which draws of the prior count, and where a search can start."""
 
     @abstractmethod
-    def __call__(self, at: Evaluation) -> Array:
+    def __call__(self, at: Evaluation) -> Float[Array, ""]:
         """A pure function, which may be minus infinity. Where the model has no solution it is unused."""
 
     @abstractmethod
     def explain(self, at: Evaluation) -> SolutionError:
         """Why the term is not finite at these concrete values."""
 
-    def violation(self, at: Evaluation) -> Array:
+    def violation(self, at: Evaluation) -> Float[Array, ""]:
         """Zero where the term is finite. Elsewhere any slope guides the search for such a point."""
         return jnp.where(jnp.isfinite(self(at)), 0.0, 1.0)

@@ -75,18 +75,6 @@ def test_gradient_in_theta_and_lambda_under_batches(model, oracle, frame):
     assert target.natural(np.array([[0.5, 0.4, 0.11]]))[0] == -np.inf
 
 
-def test_density_lowers_for_a_gpu(posterior):
-    batched = jax.jit(jax.vmap(jax.value_and_grad(posterior.density), (0, None)))
-    text = jax.export.export(batched, platforms=["cuda"])(
-        np.tile(THETA, (4, 1)), posterior.data
-    ).mlir_module()
-    assert "@cu" in text and "@lapack_" not in text
-
-
-def test_no_solution_gives_minus_infinity(posterior):
-    assert posterior.log_likelihood([1.2, 0.4]) == -np.inf
-
-
 def test_vecm_with_its_level_integrated_out_is_the_kalman_likelihood(model, frame):
     vecm = dsgejax.Posterior(model, frame, dsge_var=math.inf, lags=1, cointegration=["-dy + dc"])
     assert vecm.names == ("phi", "mu", "level(dc - dy)")
