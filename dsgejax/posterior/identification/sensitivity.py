@@ -117,6 +117,3 @@ def _solved(point: Any, slopes: Any, rule: Rule, timing: Timing) -> Sensitivity:
             *slopes[2:5],
         ),
     )
-
-
-stein_series = solve_stein
