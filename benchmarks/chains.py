@@ -16,8 +16,9 @@ import sys
 import time
 import tracemalloc
 import warnings
+from collections import deque
 from contextlib import ExitStack
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -26,11 +27,8 @@ from dsgejax.backend.parallel import devices, group_width, one_blas_thread
 from dsgejax.cli.runtime import start_jax
 from dsgejax.estimation.mode import search
 from dsgejax.inference.diagnostics.convergence import diagnose
-from dsgejax.inference.samplers.chains import Chains
-from dsgejax.inference.samplers.kernels import CHAINS, DEFAULT, KERNELS
-from dsgejax.inference.samplers.tempering import Populations, Tempered
-from dsgejax.inference.samplers.trajectories import target_for
-from dsgejax.inference.samplers.warmup import warm_up
+from dsgejax.inference.samplers.base import CHAINS, Problem
+from dsgejax.inference.samplers.registry import DEFAULT, SAMPLERS
 
 LONG = {"mclmc": 400, "nuts": 500, "rwmh": 8000, "adaptive": 8000}
 SCALING, ROUNDS = (CHAINS, 64), 7
@@ -40,55 +38,60 @@ POPULATIONS, FEWEST_PARTICLES = 2, 256
 class Bench:
     def __init__(self, model, seconds):
         self.posterior, self.seconds = dsgejax.Posterior(dsgejax.load_model(model)), seconds
-        self.rng, self.surfaces, self.tuned = np.random.default_rng(0), {}, cache(self._tuned)
-        peak = search(self.posterior, self.target(DEFAULT, 8), None, self.rng, progress=False)
-        self.basins = peak.basins
+        self.rng, self.targets, self.tuned = np.random.default_rng(0), {}, cache(self._tuned)
+        target = self.target(SAMPLERS[DEFAULT].plan(8, None, None, None, 0))
+        self.gaussians = search(self.posterior, target, None, self.rng, progress=False).gaussians
 
-    def target(self, sampler, count):
-        points, posterior = KERNELS[sampler].group(count), self.posterior
-        if (key := (target_for(sampler), group_width(points))) not in self.surfaces:
-            compiled = key[0](posterior.density, posterior.priors.bounds, points, posterior.data)
-            compiled.natural(posterior.initial[None])
-            self.surfaces[key] = compiled
-        return self.surfaces[key]
+    def target(self, plan):
+        posterior, points = self.posterior, plan.chains * (plan.particles or 1)
+        if (key := (plan.sampler, group_width(points))) not in self.targets:
+            target = SAMPLERS[plan.sampler].compile(
+                posterior.density, posterior.priors.bounds, posterior.data, plan
+            )
+            target.log_density(posterior.initial[None])
+            self.targets[key] = target
+        return self.targets[key]
 
-    def chains(self, sampler, count):
-        return Chains(KERNELS[sampler], self.target(sampler, count), count, self.basins, self.rng)
+    def problem(self, name, chains, draws=None):
+        plan = SAMPLERS[name].plan(chains, draws, None, None, 0)
+        return Problem(self.target(plan), self.posterior.priors, self.gaussians, plan)
 
-    def _tuned(self, sampler):
-        chains = self.chains(sampler, CHAINS)
-        chains.start()
-        list(warm_up(chains, chains.kernel.warmup(chains.count)))
-        return chains
+    def warmed_up(self, problem):
+        sampler = SAMPLERS[problem.plan.sampler]
+        return deque(sampler.warm_up(problem, sampler.init(problem, self.rng)), maxlen=1).pop()
 
-    def effective_share(self, sampler):
-        draws = self.tuned(sampler).advance(LONG[sampler])["position"]
-        return diagnose(draws).ess_bulk.min() / draws[..., 0].size
+    def _tuned(self, name):
+        return self.warmed_up(self.problem(name, CHAINS))
 
-    def draws_a_second(self, sampler, count):
-        """With the chains, which go on from the tuned ones."""
-        tuned, chains = self.tuned(sampler), self.chains(sampler, count)
-        starts = tuned.points.position[np.arange(count) % tuned.count]
-        chains.tuning, chains.points = tuned.tuning, chains.density.at(starts, chains.kernel.gradient)
-        chains.rng, started = np.random.default_rng(1), time.perf_counter()
-        while time.perf_counter() < started + self.seconds or chains.steps < 3:
-            chains.advance(chains.kernel.stride)
-        return count * chains.steps / (time.perf_counter() - started), chains
+    def effective_share(self, name):
+        problem = self.problem(name, CHAINS)
+        _, trace = SAMPLERS[name].advance(problem.target, problem.jumps, self.tuned(name), LONG[name])
+        return diagnose(trace["position"]).ess_bulk.min() / trace["value"].size
+
+    def draws_a_second(self, name, count):
+        """Of chains that go on from the tuned ones; and a function that takes them a stride further."""
+        sampler, problem, tuned = SAMPLERS[name], self.problem(name, count), self.tuned(name)
+        starts = tuned.points.position[np.arange(count) % CHAINS]
+        points = problem.target.unconstrained(starts, sampler.needs_gradient)
+        state = tuned._replace(points=points, steps=0, rng=np.random.default_rng(1).bit_generator.state)
+        stride = partial(sampler.advance, problem.target, problem.jumps, steps=sampler.stride)
+        started = time.perf_counter()
+        while time.perf_counter() < started + self.seconds or state.steps < 3:
+            state, _ = stride(state)
+        return count * state.steps / (time.perf_counter() - started), partial(stride, state)
 
     def tempered_ess_a_second(self, count):
-        kernel, tempered = KERNELS["smc"], Tempered(self.target("smc", count), self.posterior.priors)
-        shape, started = (POPULATIONS, count // POPULATIONS), time.perf_counter()
-        chains = Populations(kernel, tempered, shape, kernel.warmup(POPULATIONS), self.basins, self.rng)
-        chains.start()
-        list(chains.temper())
-        draws = chains.advance()["position"]
-        return diagnose(draws).ess_bulk.min() / (time.perf_counter() - started), chains
+        """And a function that moves the particles once."""
+        problem, started = self.problem("smc", POPULATIONS, count // POPULATIONS), time.perf_counter()
+        state, trace = SAMPLERS["smc"].step(problem, self.warmed_up(problem))
+        rate = diagnose(trace["position"]).ess_bulk.min() / (time.perf_counter() - started)
+        return rate, partial(SAMPLERS["mclmc"].advance, problem.target, problem.jumps, state, 1)
 
 
-def memory(chains):
+def memory(stride):
     """Megabytes: the arrays of one stride on the host, the process's peak so far, and the device's."""
     tracemalloc.start()
-    Chains.advance(chains, chains.kernel.stride)
+    stride()
     arrays = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     process = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
@@ -142,12 +145,12 @@ def main(given):
         share = 1 if sampler == "smc" else bench.effective_share(sampler)
         for count in given.chains:
             if sampler != "smc":
-                rate, chains = bench.draws_a_second(sampler, count)
+                rate, stride = bench.draws_a_second(sampler, count)
             elif count >= FEWEST_PARTICLES:
-                rate, chains = bench.tempered_ess_a_second(count)
+                rate, stride = bench.tempered_ess_a_second(count)
             else:
                 continue
-            print(f"| {sampler} | {count:,} | {share * rate:,.1f} | {memory(chains)} |", flush=True)
+            print(f"| {sampler} | {count:,} | {share * rate:,.1f} | {memory(stride)} |", flush=True)
     if (
         devices()[0].platform == "cpu"
         and hasattr(os, "sched_getaffinity")
@@ -161,7 +164,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--model", default="an_schorfheide")
     parser.add_argument("--chains", type=int, nargs="+", default=[1, 4, 16, 64, 256, 1024])
-    parser.add_argument("--samplers", nargs="+", choices=list(KERNELS), default=list(KERNELS))
+    parser.add_argument("--samplers", nargs="+", choices=list(SAMPLERS), default=list(SAMPLERS))
     parser.add_argument("--seconds", type=float, default=1.5, help="The time that each row is measured for.")
     parser.add_argument("--scaling", action="store_true", help="Only compare two cores with one.")
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)

@@ -6,11 +6,11 @@ import numpy as np
 
 from dsgejax.errors import collecting, warn
 from dsgejax.estimation.mode import default_starts
-from dsgejax.inference.diagnostics.missed_mass import Missed, missed_basins, unknown_basins
+from dsgejax.inference.diagnostics.missed_mass import Missed, missed_modes, unknown_modes
 from dsgejax.inference.optimize.mode_warnings import contrast
-from dsgejax.inference.optimize.peak import Peak
-from dsgejax.inference.optimize.search import find_peak
-from dsgejax.inference.samplers.kernels import Trace
+from dsgejax.inference.optimize.modes import GlobalMode
+from dsgejax.inference.optimize.search import find_global_mode
+from dsgejax.inference.samplers.base import Trace
 from dsgejax.inference.target import Target
 from dsgejax.posterior.posterior import Posterior
 from dsgejax.progress import Report, stage
@@ -21,7 +21,7 @@ _MOST_DRAWS, _FEWEST_IN_A_CHAIN = 20_000, 20
 
 
 class Review(NamedTuple):
-    peak: Peak
+    mode: GlobalMode
     """With all the modes that are now known."""
     missed: list[Missed]
     warnings: list[str]
@@ -35,7 +35,7 @@ def thinned(trace: Trace, name: str) -> np.ndarray:
 def review_modes(
     posterior: Posterior,
     target: Target,
-    peak: Peak,
+    mode: GlobalMode,
     trace: Trace,
     converged: bool,
     seed: int,
@@ -46,34 +46,36 @@ def review_modes(
     Only chains that would be called `converged` are held against a new look at the prior's whole range.
     """
     heights, bounds, missed = trace["lp"], target.bounds, []
-    excess, leads = heights.max() - peak.log_density, []
+    excess, leads = heights.max() - mode.log_density, []
     if excess > _ABOVE_THE_MODE:
         best = np.unravel_index(np.argsort(-heights, axis=None)[:_BEST_DRAWS], heights.shape)
         leads += list(trace["theta"][best])
     with stage("Other modes", show=progress and bool(converged or leads)) as report, collecting() as said:
         if converged:
-            theta, rng = thinned(trace, "theta"), np.random.default_rng([seed, 2, len(peak.basins)])
+            theta, rng = thinned(trace, "theta"), np.random.default_rng([seed, 2, len(mode.gaussians)])
             rows, starts = theta.reshape(-1, theta.shape[-1]), default_starts(posterior) * 3 // 4
-            new = unknown_basins(
-                target, posterior.priors, posterior.solvable, peak.basins, rows, starts, rng, report
+            new = unknown_modes(
+                target, posterior.priors, posterior.solvable, mode.gaussians, rows, starts, rng, report
             )
-            free = bounds.unconstrain(theta)
-            values = thinned(trace, "lp") + bounds.log_slopes(free).sum(axis=-1)
-            missed = missed_basins(target, peak.basins, new, free, values, rng)
+            position = bounds.unconstrain(theta)
+            values = thinned(trace, "lp") + bounds.log_slopes(position).sum(axis=-1)
+            missed = missed_modes(target, mode.gaussians, new, position, values, rng)
             leads += [bounds.constrain(centre) for centre, _ in new]
-        if leads or not peak.modes:  # an earlier checkpoint has no list of them
-            peak = _sought_again(posterior, target, peak, leads, report)
+        if leads or not mode.modes:  # an earlier checkpoint has no list of them
+            mode = _sought_again(posterior, target, mode, leads, report)
         report(0, note="the chains missed one" if missed else "the chains missed none" * converged)
-        _warn_of_higher_draw(excess, heights.max() - peak.log_density)
-    return Review(peak, missed, said)
+        _warn_of_higher_draw(excess, heights.max() - mode.log_density)
+    return Review(mode, missed, said)
 
 
 def _sought_again(
-    posterior: Posterior, target: Target, peak: Peak, leads: list[np.ndarray], report: Report
-) -> Peak:
-    known = [target.bounds.constrain(centre) for centre, _ in peak.basins]
+    posterior: Posterior, target: Target, mode: GlobalMode, leads: list[np.ndarray], report: Report
+) -> GlobalMode:
+    known = [target.bounds.constrain(centre) for centre, _ in mode.gaussians]
     points = np.array([posterior.solvable, *known, *leads])
-    return find_peak(target, posterior.names, points, len(points), report, posterior.priors, own_start=True)
+    return find_global_mode(
+        target, posterior.names, points, len(points), report, posterior.priors, own_start=True
+    )
 
 
 def _warn_of_higher_draw(before: float, now: float) -> None:

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 from scipy.special import softmax
 
-from dsgejax.inference.optimize.peak import LocalMode, Peak
-from dsgejax.inference.samplers.jumps import Basin
+from dsgejax.inference.optimize.modes import GlobalMode, LocalMode
+from dsgejax.inference.samplers.jumps import Gaussian
 
 Records = list[dict[str, Any]]
 """For each mode, the highest first: its figures, `from_start`, and its `parameters` by name."""
@@ -22,7 +22,9 @@ _FIGURES = {
 }
 
 
-def mode_records(names: Sequence[str], modes: Sequence[LocalMode], **figures: Any) -> Records:
+def mode_records(
+    names: Sequence[str], modes: Sequence[LocalMode], **figures: Sequence[float] | np.ndarray
+) -> Records:
     return [
         {key: float(values[i]) for key, values in figures.items()}
         | {
@@ -33,7 +35,7 @@ def mode_records(names: Sequence[str], modes: Sequence[LocalMode], **figures: An
     ]
 
 
-def posterior_modes(names: Sequence[str], modes: Sequence[LocalMode], **more: Any) -> Records:
+def posterior_modes(names: Sequence[str], modes: Sequence[LocalMode], **more: np.ndarray) -> Records:
     """The shares by Laplace's method are NaN unless every mode has a Laplace value."""
     heights, laplace = [mode.log_density for mode in modes], [mode.laplace for mode in modes]
     return mode_records(
@@ -51,17 +53,17 @@ def mode_table(records: Records) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("parameter")
 
 
-def modes_group(names: Sequence[str], peak: Peak, shares: np.ndarray) -> xr.Dataset:
-    """The group `modes` of a run, given the share of its draws in each of the peak's basins."""
-    theta, heights, laplace, from_start, owned = zip(*peak.modes, strict=True)
-    centres, covariances = zip(*peak.basins, strict=True)
+def modes_group(names: Sequence[str], highest: GlobalMode, shares: np.ndarray) -> xr.Dataset:
+    """The group `modes` of a run, given the share of its draws nearest to each of the Gaussians."""
+    theta, heights, laplace, from_start, owned = zip(*highest.modes, strict=True)
+    centres, covariances = zip(*highest.gaussians, strict=True)
     return xr.Dataset(
         {
             "estimate": (("local_mode", "parameter"), np.array(theta)),
             "log_posterior": ("local_mode", list(heights)),
             "laplace": ("local_mode", list(laplace)),
             "from_start": ("local_mode", np.array(from_start, np.int8)),
-            "share": ("local_mode", [shares[basins].sum() for basins in owned]),
+            "share": ("local_mode", [shares[gaussians].sum() for gaussians in owned]),
             "centre": (("basin", "parameter"), np.array(centres)),
             "covariance": (("basin", "parameter", "other"), np.array(covariances)),
         },
@@ -75,13 +77,16 @@ def stored_modes(result: xr.DataTree) -> Records:
         return []
     group = result["modes"]
     columns = (group[key].to_numpy() for key in ("estimate", "log_posterior", "laplace", "from_start"))
-    modes = [LocalMode(*row, []) for row in zip(*columns, strict=True)]  # type: ignore[call-arg]
+    modes = [LocalMode._make((*row, [])) for row in zip(*columns, strict=True)]
     return posterior_modes(group["parameter"].to_numpy().tolist(), modes, share=group["share"].to_numpy())
 
 
-def stored_basins(result: xr.DataTree) -> list[Basin]:
+def stored_gaussians(result: xr.DataTree) -> list[Gaussian]:
     if "modes" not in result.children:
         return []
     return list(
         zip(result["modes"]["centre"].to_numpy(), result["modes"]["covariance"].to_numpy(), strict=True)
     )
+
+
+stored_basins = stored_gaussians

@@ -1,64 +1,16 @@
 """What a run is asked to do, and what must stay the same when it is resumed."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from dsgejax.arguments import check_counts
 from dsgejax.errors import InputError
-from dsgejax.inference.diagnostics.convergence import FEWEST_DRAWS, MIN_ESS
-from dsgejax.inference.samplers.kernels import CHAINS, KERNELS
-from dsgejax.inference.samplers.sampling import lengths
+from dsgejax.inference.diagnostics.convergence import FEWEST_DRAWS
+from dsgejax.inference.samplers.base import CHAINS, Plan
+from dsgejax.inference.samplers.registry import SAMPLERS
 from dsgejax.posterior.posterior import Posterior
-
-_FEWEST_PARTICLES = 100
-
-
-class Plan(NamedTuple):
-    sampler: str
-    chains: int
-    draws: int | None
-    ess: int | None
-    warmup: int
-    seed: int
-    particles: int = 0
-    """In each population of sequential Monte Carlo."""
-
-    @property
-    def target(self) -> int:
-        return self.ess or MIN_ESS
-
-    def continued(self, state: Mapping[str, Any]) -> "Plan":
-        """After a checkpoint: the length that was asked for then holds until another is asked for."""
-        if not state:
-            return self
-        if self.draws and self.draws < state.get("finished", 0):
-            raise InputError(
-                f"the run has {state['finished']} draws a chain already, "
-                f"so it cannot be resumed with {self.draws}",
-                hint="Ask for as many or more. To start afresh, choose another folder, or pass --overwrite.",
-            )
-        plan = self._replace(particles=state["particles"])
-        return plan if self.draws or self.ess else plan._replace(draws=state["draws"], ess=state["ess"])
-
-    def goals(self, finished: int) -> list[int]:
-        """The lengths at which the run may end. One that ended before never gets shorter."""
-        if self.draws:
-            return [self.draws]
-        kernel = KERNELS[self.sampler]
-        if self.particles:
-            most = kernel.draws[1] // kernel.draws[0] * -(-self.target // (self.particles * self.chains))
-            looks = [self.particles * generation for generation in range(1, most + 1)]
-        else:
-            looks = lengths(kernel, self.chains, self.target)
-        return [finished] * (finished > 0) + [length for length in looks if length > finished]
-
-    def options(self, kept: int) -> dict[str, Any]:
-        """As a run stores them."""
-        always = {"sampler": self.sampler, "chains": self.chains, "draws": kept, "warmup": self.warmup}
-        sometimes = {"ess": self.ess, "particles": self.particles}
-        return always | {"seed": self.seed} | {name: value for name, value in sometimes.items() if value}
 
 
 def make_plan(
@@ -74,26 +26,50 @@ def make_plan(
     if seed is None:
         command = posterior.model.spec.command("estimation")
         seed = command.options.get("rseed", 0) if command else 0
-    if not isinstance(sampler, str) or sampler not in KERNELS:
-        raise InputError(f"there is no sampler '{sampler}'", hint=f"Choose from {', '.join(KERNELS)}.")
-    kernel, smc = KERNELS[sampler], sampler == "smc"
+    if not isinstance(sampler, str) or sampler not in SAMPLERS:
+        raise InputError(f"there is no sampler '{sampler}'", hint=f"Choose from {', '.join(SAMPLERS)}.")
     check_counts(
         chains=(chains, 1),
         draws=(draws, FEWEST_DRAWS),
         ess=(ess, 1),
-        warmup=(warmup, int(smc)),
+        warmup=(warmup, SAMPLERS[sampler].least_warmup),
         seed=(seed, 0),
     )
     if draws and ess:
         raise InputError("draws and ess each set the length of the run", hint="Give only one of them.")
-    chains, draws, ess = int(chains or CHAINS), draws and int(draws), ess and int(ess)
-    warmup = kernel.warmup(chains) if warmup is None else int(warmup)
-    total = max(CHAINS * kernel.draws[0], 2 * (ess or 0))
-    particles = max(draws or -(-total // chains), _FEWEST_PARTICLES) if smc else 0
-    return Plan(sampler, chains, draws, ess, warmup, int(seed), particles)
+    draws, ess, warmup = (None if count is None else int(count) for count in (draws, ess, warmup))
+    return SAMPLERS[sampler].plan(int(chains or CHAINS), draws, ess, warmup, int(seed))
 
 
-def identity_of(posterior: Posterior, plan: Plan) -> dict[str, Any]:
+def continued(plan: Plan, saved: Mapping[str, Any]) -> Plan:
+    """After a checkpoint: the length that was asked for then holds until another is asked for."""
+    if not saved:
+        return plan
+    if plan.draws and plan.draws < saved.get("finished", 0):
+        raise InputError(
+            f"the run has {saved['finished']} draws a chain already, "
+            f"so it cannot be resumed with {plan.draws}",
+            hint="Ask for as many or more. To start afresh, choose another folder, or pass --overwrite.",
+        )
+    plan = plan._replace(particles=saved["particles"])
+    return plan if plan.draws or plan.ess else plan._replace(draws=saved["draws"], ess=saved["ess"])
+
+
+def goals(plan: Plan, finished: int) -> list[int]:
+    """The lengths at which the run may end. One that ended before never gets shorter."""
+    if plan.draws:
+        return [plan.draws]
+    lengths = SAMPLERS[plan.sampler].lengths(plan)
+    return [finished] * (finished > 0) + [length for length in lengths if length > finished]
+
+
+def stored_options(plan: Plan, kept: int) -> dict[str, object]:
+    always = {"sampler": plan.sampler, "chains": plan.chains, "draws": kept, "warmup": plan.warmup}
+    sometimes = {"ess": plan.ess, "particles": plan.particles}
+    return always | {"seed": plan.seed} | {name: value for name, value in sometimes.items() if value}
+
+
+def identity_of(posterior: Posterior, plan: Plan) -> dict[str, object]:
     """All that the draws depend on, under the names by which a change is reported. The length is not."""
     model, sample, names = posterior.model, posterior.sample, posterior.names
     starts = dict(zip(names, posterior.initial, strict=True))

@@ -3,25 +3,27 @@
 import threading
 from collections.abc import Callable
 from copy import copy
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import jax
 import numpy as np
 from jax import Array
+from jaxtyping import Bool
 
 from dsgejax.backend.parallel import Batched, group_width
 from dsgejax.inference.bijection import Bounds
+from dsgejax.inference.shapes import Rows, Values
 
 
 class Points(NamedTuple):
     """Positions, one to a row, with the log density. Where no gradient was asked for, it has no columns."""
 
-    position: np.ndarray
-    value: np.ndarray
-    gradient: np.ndarray
+    position: Rows
+    value: Values
+    gradient: Rows
 
 
-def choose(which: np.ndarray, first: Points, second: Points) -> Points:
+def choose(which: Bool[np.ndarray, " points"], first: Points, second: Points) -> Points:
     """Row by row, the first where `which` holds and otherwise the second."""
     return Points(
         *(
@@ -31,28 +33,30 @@ def choose(which: np.ndarray, first: Points, second: Points) -> Points:
     )
 
 
-def only_valid(values: Any, gradients: Any) -> tuple[Any, Any]:
+def only_valid(values: Values, gradients: Rows) -> tuple[Values, Rows]:
     """A point without a finite gradient counts as one without a density."""
     xp = values.__array_namespace__()
     valid = xp.isfinite(values) & xp.isfinite(gradients).all(axis=1)
     return xp.where(valid, values, -np.inf), xp.where(valid[:, None], gradients, np.nan)
 
 
-def unconstrained(natural: Callable[[Any], Any], bounds: Bounds, free: Any, jacobian: bool = True) -> Points:
+def to_unconstrained(
+    log_density: Callable[[Rows], tuple[Values, Rows]], bounds: Bounds, position: Rows, jacobian: bool = True
+) -> Points:
     """A density of rows on the natural scale, at rows on the unconstrained one, in NumPy or JAX."""
-    theta, logs = bounds.expand(free)
-    values, gradients = natural(theta)
+    theta, logs = bounds.expand(position)
+    values, gradients = log_density(theta)
     if gradients.size:
-        gradients = gradients * bounds.slopes(free, logs) + (
-            bounds.log_slope_gradients(free) if jacobian else 0
+        gradients = gradients * bounds.slopes(position, logs) + (
+            bounds.log_slope_gradients(position) if jacobian else 0
         )
-    return Points(free, values + logs.sum(axis=1) if jacobian else values, gradients)
+    return Points(position, values + logs.sum(axis=1) if jacobian else values, gradients)
 
 
 class Density(Protocol):
     """What a sampler needs: a log density on the unconstrained scale."""
 
-    def at(self, free: np.ndarray, gradient: bool = True) -> Points: ...
+    def unconstrained(self, position: Rows, gradient: bool = True) -> Points: ...
 
 
 class Target:
@@ -62,7 +66,7 @@ class Target:
     """
 
     def __init__(
-        self, log_density: Callable[..., Array], bounds: Bounds, points: int = 8, data: Any = None
+        self, log_density: Callable[..., Array], bounds: Bounds, points: int = 8, data: object = None
     ) -> None:
         """`points` is the usual number in a call. With `data`, the density takes them after theta."""
         self.bounds, self._shared = bounds, () if data is None else (data,)
@@ -82,26 +86,31 @@ class Target:
             self._functions[gradient], self._width, np.zeros(len(self.bounds.lower)), *self._shared
         )
 
-    def given(self, data: Any) -> "Target":
+    def given(self, data: object) -> "Target":
         """The same compiled density, on other data of the same shape."""
         other = copy(self)
         other._shared = (data,)
         return other
 
-    def evaluate(self, theta: np.ndarray, gradient: bool) -> tuple[np.ndarray, np.ndarray | None]:
+    def evaluate(self, theta: Rows, gradient: bool) -> tuple[Values, Rows | None]:
         """The raw values at rows on the natural scale, and the gradients if they are asked for."""
         answer = self.compile(gradient)(theta, *self._shared)
         return answer if gradient else (answer, None)
 
-    def natural(self, theta: np.ndarray, gradient: bool = True) -> tuple[np.ndarray, np.ndarray]:
-        """Values and gradients, which are minus infinity and NaN where either is not finite."""
+    def log_density(self, theta: Rows, gradient: bool = True) -> tuple[Values, Rows]:
+        """Values and gradients on the natural scale: minus infinity and NaN where either is not finite."""
         values, gradients = self.evaluate(theta, gradient)
-        return only_valid(values, gradients if gradient else theta[:, :0])
+        return only_valid(values, gradients if gradient and gradients is not None else theta[:, :0])
 
-    def at(self, free: np.ndarray, gradient: bool = True, jacobian: bool = True) -> Points:
-        """The same in unconstrained coordinates. Without the Jacobian, the peak is the natural scale's."""
+    def unconstrained(self, position: Rows, gradient: bool = True, jacobian: bool = True) -> Points:
+        """The same in unconstrained coordinates. Without the Jacobian, the mode is the natural scale's."""
         with np.errstate(over="ignore", invalid="ignore"):
-            return unconstrained(lambda theta: self.natural(theta, gradient), self.bounds, free, jacobian)
+            return to_unconstrained(
+                lambda theta: self.log_density(theta, gradient), self.bounds, position, jacobian
+            )
 
-    def free(self, free: np.ndarray, jacobian: bool = True) -> tuple[np.ndarray, np.ndarray]:
-        return self.at(free, jacobian=jacobian)[1:]
+    def objective(self, position: Rows, jacobian: bool = True) -> tuple[Values, Rows]:
+        """The unconstrained values and gradients alone, as an optimiser takes them."""
+        return self.unconstrained(position, jacobian=jacobian)[1:]
+
+    natural, free = log_density, objective

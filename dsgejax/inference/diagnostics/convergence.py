@@ -1,11 +1,15 @@
 """Whether the chains can be trusted, by the rules of Vehtari et al. (2021), computed by ArviZ."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from arviz_stats.base import array_stats
+from jaxtyping import Bool, Int
 from scipy.special import ndtri
 from scipy.stats import rankdata
+
+from dsgejax.inference.shapes import ByDraw, Draws, Mask, Vector
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -18,21 +22,21 @@ MANY_CHAINS, _SUPERCHAINS = 32, 8
 class Diagnostics(NamedTuple):
     """One value for each parameter; NaN for one that never moved."""
 
-    r_hat: np.ndarray
-    ess_bulk: np.ndarray
-    ess_tail: np.ndarray
-    r_hat_nested: np.ndarray | None = None
+    r_hat: Vector
+    ess_bulk: Vector
+    ess_tail: Vector
+    r_hat_nested: Vector | None = None
     """Only for many chains, whose convergence it then decides."""
 
     @property
-    def deciding(self) -> np.ndarray:
+    def deciding(self) -> Vector:
         return self.r_hat if self.r_hat_nested is None else self.r_hat_nested
 
     @property
-    def ess(self) -> np.ndarray:
+    def ess(self) -> Vector:
         return np.minimum(self.ess_bulk, self.ess_tail)
 
-    def failing(self, ess: float = MIN_ESS) -> np.ndarray:
+    def failing(self, ess: float = MIN_ESS) -> Mask:
         return ~((self.deciding <= MAX_R_HAT) & (self.ess >= ess))
 
     @property
@@ -40,14 +44,14 @@ class Diagnostics(NamedTuple):
         return not self.failing().any()
 
 
-def superchains(count: int) -> np.ndarray:
+def superchains(count: int) -> Int[np.ndarray, " chains"]:
     """Each chain's group for nested R-hat: eight equal groups of many chains, and else a group of its own."""
     chains = np.arange(count)
     whole = count - count % _SUPERCHAINS if count >= MANY_CHAINS else 0
     return np.where(chains < whole, chains % _SUPERCHAINS, chains - max(whole - _SUPERCHAINS, 0))
 
 
-def diagnose(draws: np.ndarray) -> Diagnostics:
+def diagnose(draws: Draws) -> Diagnostics:
     """Rank-normalised split R-hat and effective sample sizes of draws by chain, draw and parameter.
 
     For many chains there is also the nested R-hat of Margossian et al. (2024). Unlike R-hat, it falls
@@ -59,7 +63,7 @@ def diagnose(draws: np.ndarray) -> Diagnostics:
     return Diagnostics(r_hat, bulk, tail, nested if len(draws) >= MANY_CHAINS else None)
 
 
-def _diagnose(draws: np.ndarray) -> tuple[float, ...]:
+def _diagnose(draws: ByDraw) -> tuple[float, ...]:
     if not np.ptp(draws) > 0:
         return (np.nan,) * 4
     # ArviZ wants two chains for R-hat: the halves of a single one serve.
@@ -77,12 +81,12 @@ def _diagnose(draws: np.ndarray) -> tuple[float, ...]:
         return r_hat, min(bulk, _ess_between(ndtri(ranks))), min(tail, *tails), nested
 
 
-def _ess_between(draws: np.ndarray) -> float:
+def _ess_between(draws: ByDraw) -> float:
     """From the spread of many chains' means. A short chain's autocorrelations stop too soon to show it."""
     return len(draws) * draws.var() / draws.mean(axis=1).var(ddof=1)
 
 
-def standard_errors(draws: np.ndarray) -> np.ndarray:
+def standard_errors(draws: Draws) -> Vector:
     """The Monte Carlo standard errors of the means."""
     errors = np.asarray(array_stats.mcse(draws, method="mean", chain_axis=0, draw_axis=1))
     if len(draws) < MANY_CHAINS:
@@ -90,36 +94,43 @@ def standard_errors(draws: np.ndarray) -> np.ndarray:
     return np.maximum(errors, draws.mean(axis=1).std(axis=0, ddof=1) / len(draws) ** 0.5)
 
 
-def advice(diagnostics: Diagnostics, names: tuple[str, ...], draws: int, sampler: str, saved: bool) -> str:
-    """What is wrong with a run that has not converged, and what to do. `saved`: it has a checkpoint."""
+def advice(
+    diagnostics: Diagnostics,
+    names: tuple[str, ...],
+    draws: int,
+    saved: bool,
+    remedy: Callable[[str, str], str],
+) -> str:
+    """What is wrong with a run that has not converged, and what to do.
+
+    Args:
+        saved: Whether it has a checkpoint.
+        remedy: The sampler's advice, from the usual one and the option that asks for enough draws.
+    """
     r_hat, ess = diagnostics.deciding, diagnostics.ess
     label = "R-hat" if diagnostics.r_hat_nested is None else "nested R-hat"
     failing = [i for i in np.argsort(np.nan_to_num(ess)) if diagnostics.failing()[i]]
     worst = "; ".join(f"{names[i]} ({label} {r_hat[i]:.3f}, ESS {ess[i]:.0f})" for i in failing[:4])
     factor = np.clip(2 * MIN_ESS / np.nan_to_num(ess.min(), nan=1.0), 2, 1000)
     more = f"--draws {float(f'{factor * draws:.1g}'):.0f}"
-    if sampler == "smc":
-        remedy = f"Start afresh with more particles, as with {more}, or with more moves by --warmup"
-    elif draws >= 200 and not r_hat.max() < 1.2:
-        remedy = (
+    if draws >= 200 and not r_hat.max() < 1.2:
+        usual = (
             "The chains disagree. Look for several modes, which --sampler smc can weigh, and for "
-            "parameters that are not identified, and try a longer --warmup"
+            "parameters that are not identified, and try a longer --warmup."
         )
     else:
-        remedy = (
+        usual = (
             f"Run again with {'--resume and ' * saved}{more}, or with --ess {MIN_ESS} in place of --draws, "
-            "which goes on until convergence"
+            "which goes on until convergence."
         )
     return (
         "THE CHAINS HAVE NOT CONVERGED: do not use these results yet. "
         f"{len(failing)} of {len(names)} parameters miss "
-        f"{label} <= {MAX_R_HAT} or ESS >= {MIN_ESS}, worst first: {worst}. {remedy}."
-        + " The default sampler needs far fewer draws."
-        * (sampler in ("rwmh", "adaptive"))
+        f"{label} <= {MAX_R_HAT} or ESS >= {MIN_ESS}, worst first: {worst}. {remedy(usual, more)}"
     )
 
 
-def separate_modes(draws: np.ndarray, log_density: np.ndarray, names: tuple[str, ...]) -> str:
+def separate_modes(draws: Draws, log_density: ByDraw, names: tuple[str, ...]) -> str:
     """Say so if the middle 90% of two chains do not even overlap; otherwise an empty string."""
     if draws.shape[1] < _SETTLED_DRAWS:
         return ""
@@ -133,7 +144,7 @@ def separate_modes(draws: np.ndarray, log_density: np.ndarray, names: tuple[str,
     worst = int(np.argmax(gaps))
     upper = middle[:, worst] > (low[:, worst].max() + high[:, worst].min()) / 2
 
-    def place(group: np.ndarray) -> str:
+    def place(group: Bool[np.ndarray, " chains"]) -> str:
         chains = f"chain{'s' * int(group.sum() > 1)} {_listed([str(i) for i in np.flatnonzero(group)])}"
         return (
             f"{np.median(middle[group, worst]):.4g} in {chains} (mean log density "

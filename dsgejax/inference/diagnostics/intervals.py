@@ -1,6 +1,7 @@
 """Highest-density intervals from draws."""
 
 import numpy as np
+from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from dsgejax.errors import InputError
@@ -9,7 +10,9 @@ HPD_LEVEL = 0.9
 """Dynare's default for `mh_conf_sig`."""
 
 
-def highest_density_interval(draws: ArrayLike, level: float) -> tuple[np.ndarray, np.ndarray]:
+def highest_density_interval(
+    draws: ArrayLike, level: float
+) -> tuple[Float[np.ndarray, "..."], Float[np.ndarray, "..."]]:
     """The lower and upper ends of the shortest interval that holds the share `level` of the draws.
 
     The draws lie along the first axis. This is the estimate of Chen and Shao (1999), which Dynare and

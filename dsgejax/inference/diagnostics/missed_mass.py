@@ -8,56 +8,58 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 from scipy.special import logsumexp, softmax
 
 from dsgejax.inference.evidence.from_draws import estimate_evidence
 from dsgejax.inference.evidence.student import Student
 from dsgejax.inference.optimize.maxima import Maxima
-from dsgejax.inference.optimize.search import heavy_basins, with_density
+from dsgejax.inference.optimize.search import heavy_modes, with_density
 from dsgejax.inference.optimize.starts import redrawn, wide_draws
 from dsgejax.inference.priors.joint import Priors
-from dsgejax.inference.samplers.jumps import Basin, Jumps, log_masses
+from dsgejax.inference.samplers.jumps import Gaussian, Jumps, log_masses
+from dsgejax.inference.shapes import Batch, ByDraw, Draws, Rows, Vector
 from dsgejax.inference.target import Target
 from dsgejax.progress import Report
 
 _SCREENED = 16
 """Points of the prior for each start. Those with the highest likelihood are a third of the starts."""
 _SUSPECT, _MISSED = 0.001, 0.01
-"""A basin is weighed if Laplace's method gives it the first share, and missed if it has the second."""
+"""A mode is weighed if Laplace's method gives it the first share, and missed if it has the second."""
 _SHORTFALL = 3
 """Either counts only beyond so many times the share of the draws that lie there."""
 _WEIGHING_DRAWS, _DEGREES = 1000, 8
 
 
 class Missed(NamedTuple):
-    centre: np.ndarray
+    centre: Vector
     """On the unconstrained scale."""
     share: float
     """Of the posterior's mass."""
     visited: float
     """The share of the draws."""
     known: bool
-    """Whether the chains were given this basin to jump to."""
+    """Whether the chains were given this mode to jump to."""
 
 
-def unknown_basins(
+def unknown_modes(
     target: Target,
     priors: Priors,
-    start: np.ndarray,
-    known: Sequence[Basin],
-    draws: np.ndarray,
+    start: Vector,
+    known: Sequence[Gaussian],
+    draws: Rows,
     starts: int,
     rng: np.random.Generator,
     report: Report,
-) -> list[Basin]:
-    """Other basins that may hold mass. `draws` are rows on the natural scale.
+) -> list[Gaussian]:
+    """Other modes that may hold mass. `draws` are rows on the natural scale.
 
     A third of the climbs start from the best of many new points all over the prior, a third from any of
     them, and a third from draws of which a few parameters are replaced by theirs.
     """
     bounds, third, unit = target.bounds, -(-starts // 3), target.bounds.unit(start)
     wide = wide_draws(priors, rng, start, _SCREENED * starts)
-    values = target.natural(wide)[0]
+    values = target.log_density(wide)[0]
     valid = np.flatnonzero(np.isfinite(values))
     best = valid[np.argsort(priors.log_marginals(wide[valid]).sum(axis=1) - values[valid])[:third]]
     mixed = redrawn(draws[rng.integers(len(draws), size=len(wide))], wide, rng)
@@ -69,56 +71,60 @@ def unknown_basins(
     maxima.climb_from_relatives(starts)
     if not (new := [each for each in maxima.found if min(each.starts) >= len(known)]):
         return []
-    return [basin for each, basin in heavy_basins(target, maxima.found, unit).items() if each in new]
+    return [gaussian for each, gaussian in heavy_modes(target, maxima.found, unit).items() if each in new]
 
 
-def visits(basins: Sequence[Basin], free: np.ndarray) -> np.ndarray:
-    """The share of these unconstrained draws in each basin."""
-    labels = Jumps(basins).nearest(free.reshape(-1, free.shape[-1]))
-    return np.bincount(labels, minlength=len(basins)) / labels.size
+def visits(gaussians: Sequence[Gaussian], position: Batch) -> Float[np.ndarray, " modes"]:
+    """The share of these unconstrained draws nearest to each mode."""
+    labels = Jumps(gaussians).nearest(position.reshape(-1, position.shape[-1]))
+    return np.bincount(labels, minlength=len(gaussians)) / labels.size
 
 
-def missed_basins(
+def missed_modes(
     target: Target,
-    known: Sequence[Basin],
-    new: Sequence[Basin],
-    free: np.ndarray,
-    values: np.ndarray,
+    known: Sequence[Gaussian],
+    new: Sequence[Gaussian],
+    position: Draws,
+    values: ByDraw,
     rng: np.random.Generator,
 ) -> list[Missed]:
-    """The basins with far more of the mass than of the draws, the heaviest first.
+    """The modes with far more of the mass than of the draws, the heaviest first.
 
-    `free` and `values` are the unconstrained draws by chain, and their log density. The mass of a basin
+    `position` and `values` are the unconstrained draws by chain, and their log density. The mass of a mode
     comes from importance sampling, less its standard error; that of the rest from bridge sampling.
     """
-    basins = [*known, *new]
-    visited = visits(basins, free)
-    rough = log_masses(target.free(np.array([centre for centre, _ in basins]))[0], basins)
+    gaussians = [*known, *new]
+    visited = visits(gaussians, position)
+    rough = log_masses(target.objective(np.array([centre for centre, _ in gaussians]))[0], gaussians)
     suspects = np.flatnonzero(softmax(rough) > _SUSPECT + _SHORTFALL * visited)
     if not suspects.size:
         return []
-    seen = estimate_evidence(free, values, lambda points: target.free(points)[0], rng, basins).bridge.value
+    seen = estimate_evidence(
+        position, values, lambda points: target.objective(points)[0], rng, gaussians
+    ).bridge.value
     if math.isnan(seen):
         seen = rough[visited.argmax()] - math.log(visited.max())
-    masses = np.array([_least_log_mass(target, basins, number, rng) for number in suspects.tolist()])
+    masses = np.array([_least_log_mass(target, gaussians, number, rng) for number in suspects.tolist()])
     rest = seen + math.log1p(-visited[suspects].sum())
     shares = np.exp(masses - np.logaddexp(logsumexp(masses), rest))
     excess, is_known = shares - _SHORTFALL * visited[suspects], suspects < len(known)
-    # New basins count together. Of many light ones that are known, some lack a draw by chance.
+    # New modes count together. Of many light ones that are known, some lack a draw by chance.
     counted = np.where(is_known, excess, np.maximum(excess[~is_known], 0).sum() * (excess > 0))
     missed = [
-        Missed(basins[number][0], float(share), float(visited[number]), bool(number < len(known)))
+        Missed(gaussians[number][0], float(share), float(visited[number]), bool(number < len(known)))
         for number, share in zip(suspects[counted > _MISSED], shares[counted > _MISSED], strict=True)
     ]
     return sorted(missed, key=lambda each: -each.share)
 
 
-def _least_log_mass(target: Target, basins: Sequence[Basin], number: int, rng: np.random.Generator) -> float:
-    centre, covariance = basins[number]
+def _least_log_mass(
+    target: Target, gaussians: Sequence[Gaussian], number: int, rng: np.random.Generator
+) -> float:
+    centre, covariance = gaussians[number]
     proposal = Student(centre, np.linalg.cholesky(covariance), max(_DEGREES, len(centre)))
     points = proposal.draw(_WEIGHING_DRAWS, rng)
-    points = points[Jumps(basins).nearest(points) == number]
-    ratios = target.free(points)[0] - proposal.log_density(points) if len(points) else np.zeros(0)
+    points = points[Jumps(gaussians).nearest(points) == number]
+    ratios = target.objective(points)[0] - proposal.log_density(points) if len(points) else np.zeros(0)
     if not np.isfinite(ratios).any():
         return -math.inf
     weights = np.pad(np.exp(ratios - ratios.max()), (0, _WEIGHING_DRAWS - len(ratios)))

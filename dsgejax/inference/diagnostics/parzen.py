@@ -6,6 +6,8 @@ import numpy as np
 import scipy.fft
 from scipy.special import ndtr
 
+from dsgejax.inference.shapes import Draws, Vector
+
 _FEWEST = 40
 """A shorter chain has too few draws in its first tenth for Geweke's statistic."""
 
@@ -13,21 +15,21 @@ _FEWEST = 40
 class ParzenDiagnostics(NamedTuple):
     """One value for each parameter, over all chains; NaN for one that never moved."""
 
-    parzen_se: np.ndarray
+    parzen_se: Vector
     """The standard error of the posterior mean."""
-    cd: np.ndarray
+    cd: Vector
     """Geweke's (1992) comparison of the chains' first 10% with their last 50%: N(0, 1) at convergence."""
-    cd_p_value: np.ndarray
-    inefficiency: np.ndarray
+    cd_p_value: Vector
+    inefficiency: Vector
     """How many draws are worth one independent draw (Chib 2001)."""
 
 
-def default_bandwidth(inefficiency: np.ndarray) -> np.ndarray:
+def default_bandwidth(inefficiency: Vector) -> Vector:
     """Ten times a first estimate of the inefficiency: for an autoregression, a bias of about 3%."""
     return np.ceil(10 * np.maximum(np.nan_to_num(inefficiency, nan=1.0), 1))
 
 
-def variance_of_mean(draws: np.ndarray, bandwidth: np.ndarray | int) -> np.ndarray:
+def variance_of_mean(draws: Draws, bandwidth: Vector | int) -> Vector:
     """For draws by chain, draw and parameter: the variance of their mean, the chains being independent.
 
     In a chain of M draws it is [γ(0) + 2M/(M-1) Σ K(i/B) γ(i)] / M, where K is Parzen's kernel and the
@@ -44,7 +46,7 @@ def variance_of_mean(draws: np.ndarray, bandwidth: np.ndarray | int) -> np.ndarr
     return np.where(np.ptp(draws, axis=(0, 1)) > 0, np.maximum(result, 0), np.nan) / (chains * length)
 
 
-def parzen_diagnostics(draws: np.ndarray, bandwidth: np.ndarray | int) -> ParzenDiagnostics:
+def parzen_diagnostics(draws: Draws, bandwidth: Vector | int) -> ParzenDiagnostics:
     chains, length, size = draws.shape
     variance, cd = variance_of_mean(draws, bandwidth), np.full(size, np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):

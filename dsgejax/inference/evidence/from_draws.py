@@ -11,12 +11,14 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 from scipy.optimize import brentq
 from scipy.special import expit, gammaincinv, logsumexp
 
 from dsgejax.inference.diagnostics.convergence import standard_errors
 from dsgejax.inference.evidence.mixture import Mixture, fit_mixture
-from dsgejax.inference.samplers.jumps import Basin
+from dsgejax.inference.samplers.jumps import Gaussian
+from dsgejax.inference.shapes import ByDraw, Draws, Rows, Values
 
 TRUNCATIONS = np.arange(1, 10) / 10
 """The shares of the Gaussian that the harmonic mean keeps."""
@@ -47,24 +49,24 @@ class Evidence(NamedTuple):
 class _Half(NamedTuple):
     """Log ratios of the density to the mixture, at the draws and at the mixture's own points."""
 
-    ratio: np.ndarray
-    truncated: np.ndarray
+    ratio: ByDraw
+    truncated: Float[np.ndarray, "levels chains draws"]
     """By level: the log of the truncated mixture, not scaled up to one, over the density at each draw."""
-    proposed_ratio: np.ndarray
-    proposed_distance: np.ndarray
+    proposed_ratio: Values
+    proposed_distance: Values
     """Squared, from the centre of the Gaussian that each point came from, and in its units."""
 
 
 def estimate_evidence(
-    draws: np.ndarray,
-    values: np.ndarray,
-    log_density: Callable[[np.ndarray], np.ndarray],
+    draws: Draws,
+    values: ByDraw,
+    log_density: Callable[[Rows], Values],
     rng: np.random.Generator,
-    basins: Sequence[Basin] = (),
+    gaussians: Sequence[Gaussian] = (),
 ) -> Evidence:
     """From draws by chain, draw and parameter, the log density at them, and that density at any rows.
 
-    `basins` are the modes that are known.
+    `gaussians` are the modes that are known.
     """
     chains, length, size = draws.shape
     half, fewest = length // 2, max(50, 4 * size)
@@ -73,7 +75,7 @@ def estimate_evidence(
     step = -(-half // _LONGEST_HALF)
     early, late = np.s_[:, :half:step], np.s_[:, -half::step]
     try:
-        mixtures = [fit_mixture(draws[part].reshape(-1, size), basins) for part in (late, early)]
+        mixtures = [fit_mixture(draws[part].reshape(-1, size), gaussians) for part in (late, early)]
     except np.linalg.LinAlgError:
         return Evidence(failure="the chains have hardly moved, so the covariance of the draws is singular")
     halves = [
@@ -88,16 +90,16 @@ def estimate_evidence(
     return Evidence(bridged, overall, tuple(levels), failure)
 
 
-def _limits(size: int) -> np.ndarray:
+def _limits(size: int) -> Float[np.ndarray, " levels"]:
     """The squared distance within which a Gaussian has each of the truncation's shares."""
     return 2 * gammaincinv(size / 2, TRUNCATIONS)
 
 
 def _weigh(
-    draws: np.ndarray,
-    values: np.ndarray,
+    draws: Draws,
+    values: ByDraw,
     mixture: Mixture,
-    log_density: Callable[[np.ndarray], np.ndarray],
+    log_density: Callable[[Rows], Values],
     rng: np.random.Generator,
 ) -> _Half:
     logs, distances = mixture.components(draws)
@@ -115,12 +117,12 @@ def _average(halves: Sequence[Estimate]) -> Estimate:
     return Estimate(*map(float, np.mean(halves, axis=0)))
 
 
-def _relative_error(series: np.ndarray) -> float:
+def _relative_error(series: ByDraw) -> float:
     """Of the mean of values by chain and draw."""
     return float(standard_errors(series[..., None] / series.mean())[0]) if np.ptp(series) else 0.0
 
 
-def bridge(ratio: np.ndarray, proposed_ratio: np.ndarray) -> Estimate:
+def bridge(ratio: ByDraw, proposed_ratio: Values) -> Estimate:
     """Meng and Wong's (1996) optimal bridge, with the error of Frühwirth-Schnatter (2004).
 
     From the log ratio of the density to a proposal: by chain and draw, and at draws of the proposal.
@@ -133,7 +135,7 @@ def bridge(ratio: np.ndarray, proposed_ratio: np.ndarray) -> Estimate:
     error = _relative_error(weights) * weights.mean()
     odds = np.clip(weights.var() / error**2 if error else math.inf, 1, weights.size) / count
 
-    def terms(log_evidence: float) -> tuple[np.ndarray, np.ndarray]:
+    def terms(log_evidence: float) -> tuple[Values, ByDraw]:
         shift = math.log(odds) - log_evidence
         return expit(proposed_ratio + shift), odds * expit(-ratio - shift)
 
@@ -178,5 +180,5 @@ def _harmonic_means(half: _Half, size: int) -> list[Estimate]:
     return [Estimate(float(np.mean([level.value for level in levels])), error), *levels]
 
 
-def _harmonic_error(sampled: np.ndarray, proposed: np.ndarray) -> float:
+def _harmonic_error(sampled: ByDraw, proposed: Values) -> float:
     return math.hypot(_relative_error(sampled), proposed.std() / _PROPOSALS**0.5)

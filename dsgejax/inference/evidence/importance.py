@@ -12,8 +12,8 @@ from scipy.special import logsumexp, softmax
 
 from dsgejax.inference.evidence.student import Student
 from dsgejax.inference.optimize.curvature import negative_hessian
-from dsgejax.inference.optimize.peak import Peak
-from dsgejax.inference.samplers.jumps import Basin
+from dsgejax.inference.optimize.modes import GlobalMode
+from dsgejax.inference.samplers.jumps import Gaussian
 from dsgejax.inference.target import Target
 
 _FLAT = 1e-8
@@ -34,44 +34,44 @@ class Weighed(NamedTuple):
     error: float
     effective: float
     """The effective number of draws, (Σw)²/Σw²."""
-    fit: Basin
+    fit: Gaussian
 
 
-def laplace_evidence(target: Target, peak: Peak) -> tuple[float, Peak]:
-    """NaN unless the density falls every way. If it does, the peak's proposal gets the exact curvature."""
-    scales = np.sqrt(np.diagonal(peak.proposal))
+def laplace_evidence(target: Target, mode: GlobalMode) -> tuple[float, GlobalMode]:
+    """NaN unless the density falls every way. If it does, the mode's proposal gets the exact curvature."""
+    scales = np.sqrt(np.diagonal(mode.proposal))
     values, vectors = np.linalg.eigh(
-        negative_hessian(target.free, peak.centre, scales) * np.outer(scales, scales)
+        negative_hessian(target.free, mode.centre, scales) * np.outer(scales, scales)
     )
     if not values.min() > _FLAT:
-        return math.nan, peak
+        return math.nan, mode
     volume = np.log(2 * np.pi * scales**2 / values).sum() / 2
     root = scales[:, None] * vectors / np.sqrt(values)
-    (height,), (slope,) = target.free(peak.centre[None])
+    (height,), (slope,) = target.free(mode.centre[None])
     if np.sum((slope @ root) ** 2) > _STALLED:
-        return math.nan, peak
-    return float(height + volume), replace(peak, proposal=root @ root.T)
+        return math.nan, mode
+    return float(height + volume), replace(mode, proposal=root @ root.T)
 
 
 def importance_evidence(
-    target: Target, peak: Peak, draws: int, rng: np.random.Generator, nearby: Basin | None = None
+    target: Target, mode: GlobalMode, draws: int, rng: np.random.Generator, nearby: Gaussian | None = None
 ) -> Weighed:
     """Pilot rounds fit the proposal. They are dropped, so the mean weight is unbiased.
 
     `nearby` is the fit to a similar posterior. It helps where the mode is a poor guide, as against a wall.
     """
-    basins = [*peak.basins, *([nearby] if nearby else [])]
-    guards = [Student(centre, np.linalg.cholesky(spread), _DEGREES[0]) for centre, spread in basins]
-    each, size = draws // _ROUNDS[0], len(peak.centre)
+    gaussians = [*mode.gaussians, *([nearby] if nearby else [])]
+    guards = [Student(centre, np.linalg.cholesky(spread), _DEGREES[0]) for centre, spread in gaussians]
+    each, size = draws // _ROUNDS[0], len(mode.centre)
     mixture = [(proposal, max(each // len(guards), 1)) for proposal in guards]
     points, values = _sample(target, mixture, rng)
     if not np.isfinite(values).any():
-        return Weighed(math.nan, math.nan, 0.0, basins[0])
+        return Weighed(math.nan, math.nan, 0.0, gaussians[0])
     ratios = values - _log_mixture(mixture, points)
-    basin = basins[np.argmax([_tamed(ratios) @ proposal.log_density(points) for proposal in guards])]
+    gaussian = gaussians[np.argmax([_tamed(ratios) @ proposal.log_density(points) for proposal in guards])]
     for pilot in range(1, _ROUNDS[1] + 1):
-        basin = _refit(points, _tamed(ratios), *basin)
-        fitted = Student(basin[0], np.linalg.cholesky(basin[1]), max(_DEGREES[1], size))
+        gaussian = _refit(points, _tamed(ratios), *gaussian)
+        fitted = Student(gaussian[0], np.linalg.cholesky(gaussian[1]), max(_DEGREES[1], size))
         if pilot == _ROUNDS[1] or (pilot >= _ROUNDS[0] and _effective(softmax(ratios)) > _SETTLED * draws):
             break
         mixture.append((fitted, each))
@@ -85,14 +85,14 @@ def importance_evidence(
     ratios = values - _log_mixture(mixture, points)
     effective = _effective(softmax(ratios))
     error = math.sqrt(max(1 / effective - 1 / draws, 0))
-    return Weighed(float(logsumexp(ratios) - math.log(draws)), error, effective, basin)
+    return Weighed(float(logsumexp(ratios) - math.log(draws)), error, effective, gaussian)
 
 
 def _sample(
     target: Target, mixture: list[tuple[Student, int]], rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     points = np.concatenate([proposal.draw(count, rng) for proposal, count in mixture])
-    return points, target.free(points)[0]
+    return points, target.objective(points)[0]
 
 
 def _log_mixture(mixture: list[tuple[Student, int]], points: np.ndarray) -> np.ndarray:
@@ -112,7 +112,7 @@ def _tamed(ratios: np.ndarray) -> np.ndarray:
     return softmax(np.minimum(ratios, finite[-math.isqrt(len(finite))]))
 
 
-def _refit(points: np.ndarray, weights: np.ndarray, centre: np.ndarray, covariance: np.ndarray) -> Basin:
+def _refit(points: np.ndarray, weights: np.ndarray, centre: np.ndarray, covariance: np.ndarray) -> Gaussian:
     """Weighted moments, shrunk to the last ones."""
     effective, mean = _effective(weights), weights @ points
     trust = effective / (effective + 3 * len(centre))

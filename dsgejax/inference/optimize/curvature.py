@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dsgejax.inference.optimize.lbfgs import Objective
+from dsgejax.inference.shapes import Mask, Matrix, Vector
 
 _FLAT = 1e-7
 """An eigenvalue of the Hessian, scaled to a unit diagonal, below this is no curvature at all."""
 
 
-def negative_hessian(objective: Objective, point: np.ndarray, scales: np.ndarray) -> np.ndarray:
+def negative_hessian(objective: Objective, point: Vector, scales: Vector) -> Matrix:
     """By central differences of the exact gradient, good to about seven digits.
 
     That reuses the compiled gradient, where `jax.hessian` would compile for longer than the whole
@@ -25,14 +26,14 @@ def negative_hessian(objective: Objective, point: np.ndarray, scales: np.ndarray
 
 
 class Curvature(NamedTuple):
-    covariance: np.ndarray
+    covariance: Matrix
     """The inverse of the negative Hessian, over the directions in which the density falls."""
     log_det: float
-    flat: np.ndarray
+    flat: Mask
     """Which parameters take part in a direction in which it does not."""
 
 
-def analyse(hessian: np.ndarray, scales: np.ndarray) -> Curvature:
+def analyse(hessian: Matrix, scales: Vector) -> Curvature:
     """`scales` are sizeable changes of the parameters, against which a curvature counts as none."""
     size = np.abs(np.diagonal(hessian))
     root = np.sqrt(np.maximum(size, 1e-4 / scales**2))
@@ -44,7 +45,7 @@ def analyse(hessian: np.ndarray, scales: np.ndarray) -> Curvature:
     return Curvature(loadings / values[curved] @ loadings.T, float(log_det), flat)
 
 
-def proposal_covariance(hessian: np.ndarray, scales: np.ndarray) -> np.ndarray:
+def proposal_covariance(hessian: Matrix, scales: Vector) -> Matrix:
     """The inverse of the negative Hessian, but nowhere much wider than `scales`.
 
     It only shapes a sampler's steps, so this limit does not change what the sampler converges to.

@@ -8,10 +8,12 @@ where a step meets it, and each step maximises a quadratic model within the plan
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float
 from scipy.optimize import nnls
 
 from dsgejax.inference.optimize.curvature import negative_hessian, proposal_covariance
 from dsgejax.inference.optimize.lbfgs import Objective
+from dsgejax.inference.shapes import Mask, Matrix, Vector
 
 _GAP = 1e-7
 """How near to the edge a point is brought."""
@@ -30,21 +32,21 @@ _ON_TRIAL = (8, 30)
 
 
 class EdgeMaximum(NamedTuple):
-    position: np.ndarray
+    position: Vector
     value: float
     converged: bool
-    held: np.ndarray
+    held: Mask
     """The parameters that the edge holds back; none if the climb left it."""
 
 
 class _Plane(NamedTuple):
-    normal: np.ndarray
+    normal: Vector
     """Of length one, and pointing outward."""
-    point: np.ndarray
+    point: Vector
 
 
 def climb_edge(
-    objective: Objective, position: np.ndarray, inside: np.ndarray, needed: float = -np.inf
+    objective: Objective, position: Vector, inside: Vector, needed: float = -np.inf
 ) -> EdgeMaximum:
     """From a `position` at which a climb was blocked. `inside` is a point that lies away from the edge.
 
@@ -95,11 +97,11 @@ def climb_edge(
     return EdgeMaximum(position, float(value), bool(promised < _SETTLED), held)
 
 
-def _gain(step: np.ndarray, gradient: np.ndarray, root: np.ndarray) -> float:
+def _gain(step: Vector, gradient: Vector, root: Matrix) -> float:
     return float(gradient @ step - np.sum(np.linalg.solve(root, step) ** 2) / 2)
 
 
-def _updated(covariance: np.ndarray, s: np.ndarray, y: np.ndarray) -> np.ndarray:
+def _updated(covariance: Matrix, s: Vector, y: Vector) -> Matrix:
     """By BFGS, unless the step is too short to tell, or the density hardly concave along it."""
     if np.abs(s).max() < 100 * _GAP or not s @ y > 1e-3 * (y @ covariance @ y):
         return covariance
@@ -109,7 +111,9 @@ def _updated(covariance: np.ndarray, s: np.ndarray, y: np.ndarray) -> np.ndarray
     return (updated + updated.T) / 2 if values[0] > 1e-13 * values[-1] else covariance
 
 
-def _shortest(normals: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _shortest(
+    normals: Float[np.ndarray, "planes parameters"], room: Float[np.ndarray, " planes"]
+) -> tuple[Vector, Bool[np.ndarray, " planes"]]:
     """The shortest x with `normals @ x <= room`, and the rows that bind (Lawson and Hanson 1974, ch. 23)."""
     size, scale = normals.shape[1], max(-room.min(), 1e-300)
     if room.min() >= 0:
@@ -120,15 +124,17 @@ def _shortest(normals: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, np.nda
     return scale * residual[:-1] / max(-residual[-1], 1e-12), weights > 0
 
 
-def _room(planes: list[_Plane], position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _room(
+    planes: list[_Plane], position: Vector
+) -> tuple[Float[np.ndarray, "planes parameters"], Float[np.ndarray, " planes"]]:
     """The normals, and the distance to each plane."""
     normals, points = np.swapaxes(planes, 0, 1)
     return normals, np.maximum(np.vecdot(normals, points - position), 0)
 
 
 def _constrained_step(
-    gradient: np.ndarray, root: np.ndarray, planes: list[_Plane], position: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+    gradient: Vector, root: Matrix, planes: list[_Plane], position: Vector
+) -> tuple[Vector, Bool[np.ndarray, " planes"]]:
     """Newton's step, brought back within the planes; and which of them bind."""
     newton = root @ (gradient @ root)
     if not planes:
@@ -140,8 +146,8 @@ def _constrained_step(
 
 
 def _anchor(
-    objective: Objective, position: np.ndarray, planes: list[_Plane], inside: np.ndarray, depth: float
-) -> np.ndarray:
+    objective: Objective, position: Vector, planes: list[_Plane], inside: Vector, depth: float
+) -> Vector:
     """A point about so deep within the region. A ray from there meets the edge squarely."""
     depths, way = depth * np.array([1, 0.2, 0.03, 0.003]), inside - position
     moves = [way * min(1.0, each / max(np.abs(way).max(), _GAP)) for each in depths]
@@ -152,7 +158,7 @@ def _anchor(
     return next(iter(candidates[np.isfinite(objective(candidates)[0])]), position)
 
 
-def _last_inside(objective: Objective, inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
+def _last_inside(objective: Objective, inside: Vector, outside: Vector) -> Vector:
     """The point of the segment that is just short of the edge."""
     way, low, width = outside - inside, 0.0, 1.0
     gap = _GAP / np.abs(way).max()
@@ -163,7 +169,7 @@ def _last_inside(objective: Objective, inside: np.ndarray, outside: np.ndarray) 
     return inside + max(low - gap, 0.0) * way
 
 
-def _tangent(objective: Objective, point: np.ndarray) -> _Plane | None:
+def _tangent(objective: Objective, point: Vector) -> _Plane | None:
     """The plane through the places where the axes from this point meet the edge."""
     axes = np.vstack([np.eye(len(point)), -np.eye(len(point))])
     axes = axes[~np.isfinite(objective(point + _PROBES[1] * axes)[0])]

@@ -5,9 +5,11 @@ from collections.abc import Callable
 import jax
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from dsgejax.backend.parallel import Batched, group_width
 from dsgejax.inference.bijection import Bounds
+from dsgejax.inference.shapes import Matrix, Rows, Values, Vector
 from dsgejax.inference.target import Target
 
 
@@ -17,17 +19,24 @@ class ExactTarget(Target):
     A search then computes products that it does not need, which costs less than a second compilation.
     """
 
-    def __init__(self, log_density: Callable[[Array], Array], bounds: Bounds, points: int = 8) -> None:
-        def derivatives(item: tuple[Array, Array]) -> tuple[Array, Array, Array]:
+    def __init__(
+        self,
+        log_density: Callable[[Float[Array, " parameters"]], Float[Array, ""]],
+        bounds: Bounds,
+        points: int = 8,
+    ) -> None:
+        def derivatives(
+            item: tuple[Float[Array, " parameters"], Float[Array, " parameters"]],
+        ) -> tuple[Float[Array, ""], Float[Array, " parameters"], Float[Array, " parameters"]]:
             (value, gradient), (_, product) = jax.jvp(jax.value_and_grad(log_density), item[:1], item[1:])
             return value, gradient, product
 
         zero = np.zeros(len(bounds.lower))
         self.bounds, self._derivatives = bounds, Batched(derivatives, group_width(points), (zero, zero))
 
-    def evaluate(self, theta: np.ndarray, gradient: bool) -> tuple[np.ndarray, np.ndarray | None]:
+    def evaluate(self, theta: Rows, gradient: bool) -> tuple[Values, Rows | None]:
         return self._derivatives((theta, np.zeros_like(theta)))[:2]
 
-    def hessian(self, theta: np.ndarray) -> np.ndarray:
+    def hessian(self, theta: Vector) -> Matrix:
         columns = self._derivatives((np.tile(theta, (len(theta), 1)), np.eye(len(theta))))[2]
         return (columns + columns.T) / 2

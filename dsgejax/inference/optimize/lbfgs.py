@@ -8,8 +8,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Int
 
-Objective = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+from dsgejax.inference.shapes import Rows, Values
+
+Objective = Callable[[Rows], tuple[Values, Rows]]
 """From points, one to a row, to values and gradients. Minus infinity marks a point to back away from."""
 
 _MEMORY = 60
@@ -23,11 +26,11 @@ _REVIEW, _PATIENCE, _FAR_BELOW = 30, 20, 30.0
 """Every 30 evaluations, a start is given up if 20 such stretches would leave it 30 below the best."""
 
 
-class Peaks(NamedTuple):
-    position: np.ndarray
-    value: np.ndarray
-    converged: np.ndarray
-    blocked: np.ndarray
+class Optima(NamedTuple):
+    position: Rows
+    value: Values
+    converged: Bool[np.ndarray, " points"]
+    blocked: Bool[np.ndarray, " points"]
     """Whether it ended against an edge, beyond which there is no density."""
 
 
@@ -39,7 +42,7 @@ class _Memory:
         self.s, self.y = np.zeros((2, length, count, size))
         self.rho = np.zeros((length, count))
 
-    def add(self, rows: np.ndarray, s: np.ndarray, y: np.ndarray) -> None:
+    def add(self, rows: Int[np.ndarray, " points"], s: Rows, y: Rows) -> None:
         """A step along which the density is not concave clears the memory."""
         curvature = np.vecdot(s, y)
         concave = curvature > 1e-200
@@ -47,7 +50,7 @@ class _Memory:
             past[1:, rows], past[0, rows] = past[:-1, rows], new
         self.rho[:, rows[~concave]] = 0
 
-    def direction(self, rows: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+    def direction(self, rows: Int[np.ndarray, " points"], gradient: Rows) -> Rows:
         """By the two-loop recursion. With no memory it is the gradient, cut to a length of one."""
         rho = self.rho[:, rows]
         used = np.count_nonzero(rho.any(axis=1))
@@ -66,7 +69,7 @@ class _Memory:
 class _Climbs:
     """The state of every start's line search."""
 
-    def __init__(self, objective: Objective, starts: np.ndarray) -> None:
+    def __init__(self, objective: Objective, starts: Rows) -> None:
         self.position, count = np.array(starts, float), len(starts)
         self.value, self.gradient = (np.array(x) for x in objective(starts))
         self.memory, self.direction = _Memory(*starts.shape), np.zeros(starts.shape)
@@ -74,13 +77,13 @@ class _Climbs:
         self.limit, self.blocked = np.full(count, _FIRST_STEP), np.zeros(count, bool)
         self._begin_lines(np.arange(count))
 
-    def _begin_lines(self, rows: np.ndarray) -> None:
+    def _begin_lines(self, rows: Int[np.ndarray, " points"]) -> None:
         self.direction[rows] = direction = self.memory.direction(rows, self.gradient[rows])
         self.longest[rows] = self.limit[rows] / np.abs(direction).max(axis=1)
         self.step[rows] = np.minimum(1.0, self.longest[rows])
         self.too_short[rows], self.too_long[rows], self.trials[rows] = 0, np.inf, 0
 
-    def advance(self, objective: Objective, rows: np.ndarray) -> None:
+    def advance(self, objective: Objective, rows: Int[np.ndarray, " points"]) -> None:
         """Accept each trial point if it meets the weak Wolfe conditions, or else bisect."""
         step, direction, longest = self.step[rows], self.direction[rows], self.longest[rows]
         move = step[:, None] * direction
@@ -109,8 +112,8 @@ class _Climbs:
 
 
 def maximize(
-    objective: Objective, starts: np.ndarray, report: Callable[[int, float], None], best: float = -np.inf
-) -> Peaks:
+    objective: Objective, starts: Rows, report: Callable[[int, float], None], best: float = -np.inf
+) -> Optima:
     """Climb from each start, at which the objective must be finite.
 
     A start that creeps along far below the others, or below a `best` that is known, is given up. The first
@@ -132,4 +135,4 @@ def maximize(
             climbs.advance(objective, np.flatnonzero(active))
     # A search that rounding error has stopped is as good as one that met the tolerance.
     converged = (gain < 1e-5) & (steepest < 0.1)
-    return Peaks(climbs.position, climbs.value, converged, climbs.blocked & ~converged)
+    return Optima(climbs.position, climbs.value, converged, climbs.blocked & ~converged)

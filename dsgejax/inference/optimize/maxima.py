@@ -3,10 +3,12 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from jaxtyping import Bool
 
 from dsgejax.inference.optimize.edge import climb_edge
-from dsgejax.inference.optimize.lbfgs import Peaks, maximize
+from dsgejax.inference.optimize.lbfgs import Optima, maximize
 from dsgejax.inference.optimize.starts import relatives
+from dsgejax.inference.shapes import Mask, Rows, Values, Vector
 from dsgejax.inference.target import Target
 from dsgejax.progress import Report
 
@@ -26,13 +28,13 @@ _GENERATIONS = 3
 
 @dataclass(eq=False)
 class Maximum:
-    position: np.ndarray
+    position: Vector
     """On the unconstrained scale."""
     value: float
     converged: bool
-    held: np.ndarray
+    held: Mask
     """The parameters that an edge holds back."""
-    inside: np.ndarray
+    inside: Vector
     """A point away from any edge, from which it was reached."""
     starts: list[int] = field(default_factory=list)
     """Those that led to it, numbered in the order in which they were given."""
@@ -47,7 +49,7 @@ class Maxima:
             Those are sought only from the few maxima of the first, so none of them is dropped as too low.
     """
 
-    def __init__(self, target: Target, unit: np.ndarray, jacobian: bool, report: Report) -> None:
+    def __init__(self, target: Target, unit: Vector, jacobian: bool, report: Report) -> None:
         self._target, self._unit, self._jacobian, self._report = target, unit, jacobian, report
         self.found: list[Maximum] = []
         self.tried, self._room = 0, _MOST_MAXIMA
@@ -60,11 +62,11 @@ class Maxima:
     def _floor(self) -> float:
         return self._best - _LOW - len(self._unit) / 2 if self._jacobian else -np.inf
 
-    def _objective(self, scaled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values, gradients = self._target.free(scaled * self._unit, self._jacobian)
+    def _objective(self, scaled: Rows) -> tuple[Values, Rows]:
+        values, gradients = self._target.objective(scaled * self._unit, self._jacobian)
         return values, gradients * self._unit
 
-    def adopt(self, positions: np.ndarray, inside: np.ndarray) -> None:
+    def adopt(self, positions: Rows, inside: Vector) -> None:
         """Take these as the maxima of the first starts."""
         values, gradients = self._objective(positions / self._unit)
         self._room += len(positions)
@@ -73,23 +75,23 @@ class Maxima:
             self._add(Maximum(position, value, True, held, inside, [self.tried]))
             self.tried += 1
 
-    def climb(self, starts: np.ndarray, inside: np.ndarray | None = None) -> None:
+    def climb(self, starts: Rows, inside: Rows | None = None) -> None:
         """From unconstrained points with a density. If they may lie on an edge, those `inside` do not."""
         if not len(starts):
             return
-        peaks = self._maximize(starts / self._unit)
-        positions, edges = peaks.position * self._unit, max(2, len(starts) // _STARTS_AN_EDGE)
-        waiting = [int(i) for i in np.lexsort((-peaks.value, ~peaks.converged))]
+        optima = self._maximize(starts / self._unit)
+        positions, edges = optima.position * self._unit, max(2, len(starts) // _STARTS_AN_EDGE)
+        waiting = [int(i) for i in np.lexsort((-optima.value, ~optima.converged))]
         asked: set[Maximum] = set()
-        while waiting := self._unclaimed(waiting, positions, peaks.value, asked):
+        while waiting := self._unclaimed(waiting, positions, optima.value, asked):
             row = waiting.pop(0)
             first = self.tried + row == 0
-            away, free = (starts if inside is None else inside)[row], np.zeros_like(self._unit, bool)
-            new = Maximum(positions[row], peaks.value[row], peaks.converged[row], free, away)
+            away, none_held = (starts if inside is None else inside)[row], np.zeros_like(self._unit, bool)
+            new = Maximum(positions[row], optima.value[row], optima.converged[row], none_held, away)
             promising = edges > 0 and new.value > self._floor - _LOW_WHEN_BLOCKED
-            if peaks.blocked[row] and (first or promising or new.value > self._best):
+            if optima.blocked[row] and (first or promising or new.value > self._best):
                 needed = self._best - _LOW if self._jacobian else -np.inf
-                end = climb_edge(self._objective, peaks.position[row], away / self._unit, needed)
+                end = climb_edge(self._objective, optima.position[row], away / self._unit, needed)
                 new = Maximum(end.position * self._unit, end.value, end.converged, end.held, away)
                 edges -= self._jacobian
             new.starts.append(self.tried + row)
@@ -102,7 +104,7 @@ class Maxima:
                 self._add(new)
         self.tried += len(starts)
 
-    def _maximize(self, starts: np.ndarray) -> Peaks:
+    def _maximize(self, starts: Rows) -> Optima:
         """Under a wide prior, most climbs may run into an edge while they are still far from any mode.
 
         Those go on once more, from halfway back to the middle of the starts.
@@ -111,17 +113,17 @@ class Maxima:
         def report(step: int, best: float) -> None:
             self._report(step, note=f"log density {best:.3f}")
 
-        peaks = maximize(self._objective, starts, report, self._best)
-        best = max(self._best, peaks.value.max())
-        lost = np.flatnonzero(peaks.blocked & (peaks.value < best - _LOW_WHEN_BLOCKED))
+        optima = maximize(self._objective, starts, report, self._best)
+        best = max(self._best, optima.value.max())
+        lost = np.flatnonzero(optima.blocked & (optima.value < best - _LOW_WHEN_BLOCKED))
         if self._jacobian and (lost := lost[self.tried + lost > 0]).size:
-            points = (peaks.position[lost] + np.median(starts, axis=0)) / 2
+            points = (optima.position[lost] + np.median(starts, axis=0)) / 2
             if (valid := np.isfinite(self._objective(points)[0])).any():
                 for old, new in zip(
-                    peaks, maximize(self._objective, points[valid], report, best), strict=True
+                    optima, maximize(self._objective, points[valid], report, best), strict=True
                 ):
                     old[lost[valid]] = new
-        return peaks
+        return optima
 
     def climb_from_relatives(self, most: int) -> None:
         """Complete the maxima by their symmetries, with at most so many more climbs in each generation."""
@@ -138,7 +140,7 @@ class Maxima:
             if all(each in known for each in self.found if each.value > self._floor):
                 return
 
-    def _joined(self, points: np.ndarray, values: np.ndarray, maximum: Maximum) -> np.ndarray:
+    def _joined(self, points: Rows, values: Values, maximum: Maximum) -> Bool[np.ndarray, " points"]:
         """Whether each point is no higher than the maximum, with no valley on the straight way to it."""
         joined = values <= maximum.value + _DIP
         # Between two points of a curved edge, the straight way may leave the region.
@@ -150,9 +152,7 @@ class Maxima:
                 joined[joined] = self._objective(between / self._unit)[0] >= values[joined] - _DIP
         return joined | beside
 
-    def _unclaimed(
-        self, rows: list[int], positions: np.ndarray, values: np.ndarray, asked: set[Maximum]
-    ) -> list[int]:
+    def _unclaimed(self, rows: list[int], positions: Rows, values: Values, asked: set[Maximum]) -> list[int]:
         """Give each maximum that was not yet `asked` the rows that belong to it, and return the others."""
         left = np.array(
             [i for i in rows if i + self.tried == 0 or values[i] > self._floor - _LOW_WHEN_BLOCKED], int

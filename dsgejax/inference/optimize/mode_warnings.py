@@ -6,36 +6,39 @@ import numpy as np
 
 from dsgejax.errors import collecting, warn
 from dsgejax.inference.bijection import Bounds
-from dsgejax.inference.optimize.peak import LocalMode, Peak
+from dsgejax.inference.optimize.modes import GlobalMode, LocalMode
 from dsgejax.inference.priors.joint import Priors
+from dsgejax.inference.shapes import Mask, Vector
 
 _HAIR = 1e-6
 """A cut that takes less of the support than this, in interquartile ranges, takes no tail."""
 _EQUAL = 0.005
 
 
-def warn_of_mode(peak: Peak, names: tuple[str, ...], held: np.ndarray, priors: Priors | None) -> None:
+def warn_of_mode(highest: GlobalMode, names: tuple[str, ...], held: Mask, priors: Priors | None) -> None:
     """`held` has the parameters that an edge holds back."""
 
-    def listed(which: np.ndarray) -> str:
-        return ", ".join(f"{names[i]} = {peak.theta[i]:.4g}" for i in np.flatnonzero(which))
+    def listed(which: Mask) -> str:
+        return ", ".join(f"{names[i]} = {highest.theta[i]:.4g}" for i in np.flatnonzero(which))
 
-    cut = peak.on_bound & (_in_cut_tail(peak.theta, priors) if priors and peak.on_bound.any() else False)
+    cut = highest.on_bound & (
+        _in_cut_tail(highest.theta, priors) if priors and highest.on_bound.any() else False
+    )
     if cut.any():
         warn(
             f"prior and data conflict: the mode is on a bound that only cuts off the prior's far tail, at "
             f"{listed(cut)}. The posterior is cut there too, and has no Laplace value. Check the data's "
             "units, or widen the prior. In a .mod file, estimation(prior_trunc=0) lifts the cut."
         )
-    if (stated := peak.on_bound & ~cut).any():
+    if (stated := highest.on_bound & ~cut).any():
         warn(
             f"the mode is on a bound: {listed(stated)}. A parameter there has no standard error, and "
             "leaves a posterior no Laplace value; sampling is not affected. "
             "Widen the bound, or fix the parameter."
         )
-    if peak.flat.any():
+    if highest.flat.any():
         warn(
-            f"the density does not fall away from the mode along {listed(peak.flat)}: these are not "
+            f"the density does not fall away from the mode along {listed(highest.flat)}: these are not "
             "identified. They have no standard errors, and leave a posterior no Laplace value. "
             "Fix one, or give it a tighter prior."
         )
@@ -45,7 +48,7 @@ def warn_of_mode(peak: Peak, names: tuple[str, ...], held: np.ndarray, priors: P
             "model has no unique stable solution, or breaks a restriction. These parameters have no standard "
             "errors, and leave a posterior no Laplace value; sampling is not affected."
         )
-    if not peak.converged:
+    if not highest.converged:
         warn(
             "the search stopped where the gradient is not zero, so the curvature there is not to "
             "be trusted. The mode may lie on the edge of the region with a unique stable solution, "
@@ -54,16 +57,16 @@ def warn_of_mode(peak: Peak, names: tuple[str, ...], held: np.ndarray, priors: P
 
 
 def warn_of_rivals(
-    peak: Peak, rivals: Sequence[LocalMode], names: tuple[str, ...], bounds: Bounds, bayesian: bool
+    highest: GlobalMode, rivals: Sequence[LocalMode], names: tuple[str, ...], bounds: Bounds, bayesian: bool
 ) -> None:
     """Of the other modes that matter, and of a lower one that the starting values lead to."""
     # Unlike a standard error, this exists on a bound too.
-    spread = np.abs(bounds.slopes(peak.centre)) * np.sqrt(np.diagonal(peak.proposal))
+    spread = np.abs(bounds.slopes(highest.centre)) * np.sqrt(np.diagonal(highest.proposal))
 
     def described(mode: LocalMode) -> str:
-        gap = peak.log_density - mode.log_density
+        gap = highest.log_density - mode.log_density
         height = "of equal height" if gap < _EQUAL else f"{gap:.2f} lower in log density"
-        return f"{height}, with {contrast(names, mode.theta, peak.theta, spread)}"
+        return f"{height}, with {contrast(names, mode.theta, highest.theta, spread)}"
 
     if rivals:
         more = len(rivals) - 1
@@ -77,7 +80,7 @@ def warn_of_rivals(
                 else "The standard errors describe one of them alone. A bound can rule the others out."
             )
         )
-    for mode in peak.modes[1:]:
+    for mode in highest.modes[1:]:
         if mode.from_start and not any(mode is rival for rival in rivals):
             warn(
                 f"the starting values lead to another mode, {described(mode)}. "
@@ -85,14 +88,14 @@ def warn_of_rivals(
             )
 
 
-def contrast(names: tuple[str, ...], theta: np.ndarray, other: np.ndarray, spread: np.ndarray) -> str:
+def contrast(names: tuple[str, ...], theta: Vector, other: Vector, spread: Vector) -> str:
     """The parameters in which two points are furthest apart, in units of their spread."""
     distance = np.abs(theta - other) / spread
     furthest = [i for i in np.argsort(-distance)[:3] if distance[i] >= 0.05 * distance.max()]
     return ", ".join(f"{names[i]} = {theta[i]:.4g} against {other[i]:.4g}" for i in furthest)
 
 
-def _in_cut_tail(theta: np.ndarray, priors: Priors) -> np.ndarray:
+def _in_cut_tail(theta: Vector, priors: Priors) -> Mask:
     """Whether the nearer bound is only where the prior's tail is cut: not stated, nor the support's end."""
     with collecting():  # the priors have given their warnings
         whole = Priors(priors.estimated, truncation=0).bounds

@@ -10,9 +10,10 @@ from dsgejax.inference.optimize.curvature import analyse, negative_hessian, prop
 from dsgejax.inference.optimize.exact_hessian import ExactTarget
 from dsgejax.inference.optimize.maxima import Maxima, Maximum
 from dsgejax.inference.optimize.mode_warnings import warn_of_mode, warn_of_rivals
-from dsgejax.inference.optimize.peak import LocalMode, Peak
+from dsgejax.inference.optimize.modes import GlobalMode, LocalMode
 from dsgejax.inference.priors.joint import Priors
-from dsgejax.inference.samplers.jumps import Basin, log_masses
+from dsgejax.inference.samplers.jumps import Gaussian, log_masses
+from dsgejax.inference.shapes import Rows, Vector
 from dsgejax.inference.target import Target
 from dsgejax.progress import Report
 
@@ -24,109 +25,117 @@ _AT_BOUND = 0.02
 """A parameter is on a bound if its mode is this much nearer to it than the bulk of the density is."""
 
 
-def find_peak(
+def find_global_mode(
     target: Target,
     names: tuple[str, ...],
-    candidates: np.ndarray,
+    candidates: Rows,
     starts: int,
     report: Report,
     priors: Priors | None = None,
     own_start: bool = False,
-) -> Peak:
+) -> GlobalMode:
     """Climb from the first `starts` candidates at which there is a density.
 
     The first climb is on the unconstrained density, whose Jacobian keeps it off the bounds. The second
     drops the Jacobian, to reach the mode on the natural scale, which is the one that Dynare reports.
 
     Args:
-        priors: Those that the surface's bounds come from, so that a warning tells a cut tail from a stated
+        priors: Those that the target's bounds come from, so that a warning tells a cut tail from a stated
             bound. Without them the density is taken for a likelihood.
         own_start: Whether the first candidate is the user's, whose mode is then listed however low it is.
     """
-    free, unit = with_density(target, candidates, starts), target.bounds.unit(candidates[0])
-    if not len(free):
+    positions, unit = with_density(target, candidates, starts), target.bounds.unit(candidates[0])
+    if not len(positions):
         raise SolutionError("the log density or its gradient is not finite at any starting point")
-    own_start &= np.array_equal(free[0], target.bounds.unconstrain(candidates[0]))
+    own_start &= np.array_equal(positions[0], target.bounds.unconstrain(candidates[0]))
     inner, outer = Maxima(target, unit, True, report), Maxima(target, unit, False, report)
-    inner.climb(free)
+    inner.climb(positions)
     if starts > 1:
         inner.climb_from_relatives(starts)
     # The climb from the starting values goes first, since the first is never given up.
     bulks = sorted(inner.found, key=lambda each: 0 not in each.starts)
     outer.climb(np.array([each.position for each in bulks]), np.array([each.inside for each in bulks]))
-    basins = heavy_basins(target, inner.found, unit)
+    gaussians = heavy_modes(target, inner.found, unit)
 
     def led_to(top: Maximum) -> list[Maximum]:
         return [bulks[i] for i in top.starts]
 
     def order(top: Maximum) -> tuple[float, bool, float]:
         gap = outer.found[0].value - top.value
-        return gap * (gap > _TIE), 0 not in top.starts, np.abs((top.position - free[0]) / unit).sum()
+        return gap * (gap > _TIE), 0 not in top.starts, np.abs((top.position - positions[0]) / unit).sum()
 
     best, *others = sorted(outer.found, key=order)
-    (centre, proposal), *rivals = basins.values()
+    (centre, proposal), *rivals = gaussians.values()
 
-    def described(top: Maximum) -> tuple[Peak, LocalMode]:
+    def described(top: Maximum) -> tuple[GlobalMode, LocalMode]:
         bulk = max(led_to(top), key=lambda each: each.value)
-        peak = _describe(target, top, bulk.position, unit, (centre, proposal))
-        owned = [number for number, each in enumerate(basins) if each in led_to(top)]
-        return peak, LocalMode(
-            peak.theta, peak.log_density, peak.laplace, own_start and 0 in top.starts, owned
+        found = _describe(target, top, bulk.position, unit, (centre, proposal))
+        owned = [number for number, each in enumerate(gaussians) if each in led_to(top)]
+        return found, LocalMode(
+            found.theta, found.log_density, found.laplace, own_start and 0 in top.starts, owned
         )
 
     def matters(top: Maximum) -> bool:
-        return top.value > best.value - _RIVAL or any(each in basins for each in led_to(top))
+        return top.value > best.value - _RIVAL or any(each in gaussians for each in led_to(top))
 
-    peak, highest = described(best)
+    found, highest = described(best)
     listed = {
         top: described(top)[1]
         for top in others
         if top.converged
         and (matters(top) or (own_start and 0 in top.starts))
-        and not _on_ridge(top, best, peak, unit)
+        and not _on_ridge(top, best, found, unit)
     }
-    peak = replace(peak, rivals=tuple(rivals), modes=(highest, *listed.values()))
+    found = replace(found, rivals=tuple(rivals), modes=(highest, *listed.values()))
     agreeing = sum(len(each.starts) for each in led_to(best))
-    report(0, note=f"log density {peak.log_density:.3f}, reached from {agreeing} of {inner.tried} starts")
-    warn_of_mode(peak, names, best.held, priors)
-    mattering = [mode for top, mode in listed.items() if matters(top)]
-    warn_of_rivals(peak, mattering, names, target.bounds, bayesian=priors is not None)
-    return peak
+    report(0, note=f"log density {found.log_density:.3f}, reached from {agreeing} of {inner.tried} starts")
+    warn_of_mode(found, names, best.held, priors)
+    mattering = [local for top, local in listed.items() if matters(top)]
+    warn_of_rivals(found, mattering, names, target.bounds, bayesian=priors is not None)
+    return found
 
 
-def with_density(target: Target, candidates: np.ndarray, count: int) -> np.ndarray:
+find_peak = find_global_mode
+
+
+def with_density(target: Target, candidates: Rows, count: int) -> Rows:
     """The first so many that have one, on the unconstrained scale. No more are evaluated than it takes."""
-    free, found = target.bounds.unconstrain(candidates), list[np.ndarray]()
-    while len(free) and len(found) < count:
-        tried, free = free[:count], free[count:]
-        found += list(tried[np.isfinite(target.free(tried)[0])])
+    positions, found = target.bounds.unconstrain(candidates), list[np.ndarray]()
+    while len(positions) and len(found) < count:
+        tried, positions = positions[:count], positions[count:]
+        found += list(tried[np.isfinite(target.objective(tried)[0])])
     return np.reshape(found[:count], (-1, candidates.shape[1]))
 
 
-def heavy_basins(target: Target, maxima: list[Maximum], unit: np.ndarray) -> dict[Maximum, Basin]:
+def heavy_modes(target: Target, maxima: list[Maximum], unit: Vector) -> dict[Maximum, Gaussian]:
     """The highest of the unconstrained density's maxima, and the others that may hold a share of the mass."""
-    basins = {
-        each: (each.position, proposal_covariance(negative_hessian(target.free, each.position, unit), unit))
+    gaussians = {
+        each: (
+            each.position,
+            proposal_covariance(negative_hessian(target.objective, each.position, unit), unit),
+        )
         for each in maxima
         if each.converged or each is maxima[0]
     }
-    masses = log_masses(np.array([each.value for each in basins]), list(basins.values()))
+    masses = log_masses(np.array([each.value for each in gaussians]), list(gaussians.values()))
     return {
-        each: basin
-        for (each, basin), mass in zip(basins.items(), masses, strict=True)
+        each: gaussian
+        for (each, gaussian), mass in zip(gaussians.items(), masses, strict=True)
         if each.value > maxima[0].value - _RIVAL or mass > masses.max() - _LIGHT
     }
 
 
-def _on_ridge(top: Maximum, best: Maximum, peak: Peak, unit: np.ndarray) -> bool:
+def _on_ridge(top: Maximum, best: Maximum, found: GlobalMode, unit: Vector) -> bool:
     """Whether it differs from the best only in what is not identified. A curved ridge is one mode."""
     moved = np.abs(top.position - best.position) / unit > 0.01
     return bool(
-        peak.flat.any() and top.value > best.value - _TIE and not (moved & ~peak.flat & ~peak.on_bound).any()
+        found.flat.any()
+        and top.value > best.value - _TIE
+        and not (moved & ~found.flat & ~found.on_bound).any()
     )
 
 
-def _describe(target: Target, top: Maximum, bulk: np.ndarray, unit: np.ndarray, basin: Basin) -> Peak:
+def _describe(target: Target, top: Maximum, bulk: Vector, unit: Vector, gaussian: Gaussian) -> GlobalMode:
     """A mode on the natural scale with its curvature. `bulk` is the unconstrained mode that led to it."""
     bounds, size = target.bounds, len(unit)
     theta, value, slopes = bounds.constrain(top.position), top.value, bounds.slopes(top.position)
@@ -138,13 +147,15 @@ def _describe(target: Target, top: Maximum, bulk: np.ndarray, unit: np.ndarray, 
         if isinstance(target, ExactTarget):
             hessian = -target.hessian(theta)
         else:
-            hessian = negative_hessian(target.natural, theta, scales)
+            hessian = negative_hessian(target.log_density, theta, scales)
         curvature = analyse(hessian[inside], scales[loose])
         flat[loose], covariance[inside] = curvature.flat, curvature.covariance
-        polished = theta + covariance @ target.natural(theta[None])[1][0]
-        if not (higher := target.natural(polished[None])[0][0]) > value:
+        polished = theta + covariance @ target.log_density(theta[None])[1][0]
+        if not (higher := target.log_density(polished[None])[0][0]) > value:
             break
         theta, value = polished, higher
     covariance[~loose | flat] = covariance[:, ~loose | flat] = np.nan
     laplace = value + (size * math.log(2 * math.pi) - curvature.log_det) / 2 if loose.all() else math.nan
-    return Peak(theta, float(value), covariance, float(laplace), on_bound, flat, bool(top.converged), *basin)
+    return GlobalMode(
+        theta, float(value), covariance, float(laplace), on_bound, flat, bool(top.converged), *gaussian
+    )

@@ -1,10 +1,12 @@
 """Where a search for modes starts: all over the prior, and at variations of what is known."""
 
 import numpy as np
+from jaxtyping import Bool
 from scipy.special import ndtr, ndtri
 
 from dsgejax.inference.bijection import Bounds
 from dsgejax.inference.priors.joint import Priors
+from dsgejax.inference.shapes import Rows, Vector
 
 _STRETCH = 2.5
 """A draw from the tails is this many times as far out, in standard deviations of a normal prior."""
@@ -14,7 +16,7 @@ _AT_ONCE = 3
 _MOST_PARENTS = 8
 
 
-def wide_draws(priors: Priors, rng: np.random.Generator, centre: np.ndarray, count: int) -> np.ndarray:
+def wide_draws(priors: Priors, rng: np.random.Generator, centre: Vector, count: int) -> Rows:
     """A Latin hypercube of the prior, in every second row of which a few parameters reach for the tails.
 
     With all of them there, a large model would rarely have a solution. A parameter whose prior is missing
@@ -31,8 +33,12 @@ def wide_draws(priors: Priors, rng: np.random.Generator, centre: np.ndarray, cou
 
 
 def _around(
-    priors: Priors, centre: np.ndarray, scores: np.ndarray, stretched: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
+    priors: Priors,
+    centre: Vector,
+    scores: Rows,
+    stretched: Bool[np.ndarray, "points parameters"],
+    rng: np.random.Generator,
+) -> Rows:
     """Between two bounds, half of the points are uniform. Without any, half of the far ones are mirrored."""
     bounds = priors.bounds
     near = bounds.constrain(bounds.unconstrain(centre) + bounds.unit(centre) * scores)
@@ -45,14 +51,14 @@ def _around(
     )
 
 
-def redrawn(points: np.ndarray, fresh: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def redrawn(points: Rows, fresh: Rows, rng: np.random.Generator) -> Rows:
     """Each point with a few parameters from its row of `fresh`. A second mode often differs in no more."""
     noise = rng.random(points.shape)
     chosen = (noise < _AT_ONCE / points.shape[1]) | (noise == noise.min(axis=1, keepdims=True))
     return np.where(chosen, fresh, points)
 
 
-def relatives(modes: np.ndarray, bounds: Bounds) -> np.ndarray:
+def relatives(modes: Rows, bounds: Bounds) -> Rows:
     """Where symmetry would put more modes, given these on the natural scale, the highest first.
 
     One parameter changes its sign, or all that may. And if two modes each differ from a third in some

@@ -7,8 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.optimize
 import scipy.special as sp
+from jaxtyping import Float
+from numpy.typing import ArrayLike
 
+from dsgejax.arrays import SameArray
 from dsgejax.errors import InputError
+from dsgejax.inference.shapes import Vector
 from dsgejax.language.specification import PriorStatement
 
 
@@ -16,18 +20,19 @@ class Family(NamedTuple):
     """A standard distribution with the shape parameters a and b. A prior shifts and scales one."""
 
     support: tuple[float, float]
-    log_kernel: Callable[[Any, Any, Any], Any]
-    log_constant: Callable[[Any, Any], Any]
+    log_kernel: Callable[[Any, Vector, Vector], Any]
+    """Of a NumPy or a JAX array, and of that kind."""
+    log_constant: Callable[[Vector, Vector], Vector | float]
     """The log of the kernel's integral."""
-    quantile: Callable[[Any, Any, Any], Any]
+    quantile: Callable[[Float[np.ndarray, "..."], float, float], Float[np.ndarray, "..."]]
 
 
-def _log(z: Any) -> Any:
+def _log(z: Float[SameArray, "..."]) -> Float[SameArray, "..."]:
     """Of a NumPy or a JAX array."""
     return z.__array_namespace__().log(z)
 
 
-def _power(exponent: Any, base: Any) -> Any:
+def _power(exponent: Vector, base: Float[SameArray, "..."]) -> Float[SameArray, "..."]:
     """The log of base^exponent, also at 0^0."""
     return exponent * _log(base.__array_namespace__().where(exponent == 0, 1.0, base))
 
@@ -83,7 +88,7 @@ class Distribution(NamedTuple):
     a: float = 1.0
     b: float = 1.0
 
-    def quantile(self, probability: Any) -> Any:
+    def quantile(self, probability: ArrayLike) -> Float[np.ndarray, "..."]:
         with np.errstate(divide="ignore", over="ignore"):
             return self.location + self.scale * FAMILIES[self.shape].quantile(
                 np.asarray(probability), self.a, self.b

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.optimize
+from jaxtyping import Float
 
 from dsgejax.errors import InputError, as_numbers, suggestion, warn
 from dsgejax.inference.priors.distributions import Distribution, equal_tails, fit
@@ -26,6 +27,8 @@ _POOR = 0.1
 
 
 class FittedPrior(NamedTuple):
+    """What `fit_prior` finds."""
+
     mean: float
     sd: float
     lower: float
@@ -45,12 +48,28 @@ def fit_prior(
     level: float = 95.0,
     support: tuple[float, float] | None = None,
 ) -> FittedPrior:
-    """Minimise the squared misses of the mean and of the two ends of the equal-tailed interval.
+    """Find the prior that comes nearest to a mean and an interval, and write it for Dynare and for Stata.
+
+    Two parameters can rarely match three figures, so the fit minimises the squared misses of the mean and
+    of the two ends of the equal-tailed interval. It warns if one exceeds a tenth of the interval's width.
 
     Args:
-        family: "beta", "gamma", "normal" or "igamma".
+        family: "beta", "gamma", "normal" or "igamma" (Stata's inverse gamma, Dynare's `inv_gamma2_pdf`).
+        mean: The mean that you want, inside the interval.
+        interval: The lower and the upper end of the interval that you want.
         level: The interval's probability, in percent.
         support: The range of a beta, by default 0 to 1.
+
+    Returns:
+        The `mean`, `sd`, `lower` and `upper` that the fitted prior has; `arguments`, its parameters in
+            Stata's order; and the texts `dynare` and `stata`, to paste into a file.
+
+    Examples:
+        >>> prior = dsgejax.fit_prior("normal", 1.5, (1.01, 1.99))
+        >>> round(prior.sd, 3)
+        0.25
+        >>> prior.dynare
+        'normal_pdf, 1.5, 0.250005'
     """
     if not isinstance(family, str) or family not in _STATA:
         hint = f"{suggestion(str(family), _STATA)} Choose from {', '.join(_STATA)}."
@@ -67,7 +86,7 @@ def fit_prior(
         )
     shape, width, tails = family.replace("igamma", "inv_gamma2"), high - low, equal_tails(level)
 
-    def statement(x: np.ndarray) -> PriorStatement:
+    def statement(x: Float[np.ndarray, " 2"]) -> PriorStatement:
         """From where the mean lies in the interval, and the log of the deviation over its width."""
         centre, sd = low + width * x[0], width * math.exp(x[1])
         if family != "beta":
@@ -76,7 +95,7 @@ def fit_prior(
             shape, centre, (sd**-2 + 1 / ((centre - start) * (end - centre))) ** -0.5, start, end
         )
 
-    def misses(x: np.ndarray) -> np.ndarray:
+    def misses(x: Float[np.ndarray, " 2"]) -> Float[np.ndarray, " unknowns"]:
         return np.append(fit(statement(x)).quantile(tails) - interval, low + width * x[0] - mean) / width
 
     best = scipy.optimize.least_squares(

@@ -8,11 +8,13 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from dsgejax.backend.selection import take_rows
 from dsgejax.errors import InputError, warn
 from dsgejax.inference.bijection import Bounds
 from dsgejax.inference.priors.distributions import FAMILIES, Distribution, Family, fit
+from dsgejax.inference.shapes import Batch, Mask, Rows, Vector
 from dsgejax.language.specification import Estimated, PriorStatement
 
 TRUNCATION = 1e-10
@@ -41,7 +43,7 @@ class Priors:
         return [each for each in self.estimated if each.prior is None]
 
     @property
-    def vague(self) -> np.ndarray:
+    def vague(self) -> Mask:
         """Which priors have no mean. Draws of Stata's igamma(.01, .01), for one, run to 1e100."""
         return np.array([bool(d and d.shape == "inv_gamma2" and d.a <= 1) for d in self.distributions], bool)
 
@@ -60,7 +62,7 @@ class Priors:
                 families.append((list(members), function(family, members.values())))
         return families
 
-    def log_marginals(self, theta: np.ndarray) -> np.ndarray:
+    def log_marginals(self, theta: Batch) -> Batch:
         """Each parameter's own log density, whatever the bounds. The parameters are on the last axis."""
         result = np.zeros_like(theta)
         with np.errstate(all="ignore"):  # a prior may be zero or infinite on a bound
@@ -68,7 +70,7 @@ class Priors:
                 result[..., members] = function(theta[..., members])
         return result
 
-    def log_density(self, theta: Array) -> Array:
+    def log_density(self, theta: Float[Array, " parameters"]) -> Float[Array, ""]:
         total = jnp.zeros(())
         for members, function in self._families:
             total += function(take_rows(theta, members)).sum()
@@ -100,19 +102,19 @@ class Priors:
                 notes[each.name] = f"shifted to start at {fitted.location:g}"
         return notes
 
-    def means(self) -> np.ndarray:
+    def means(self) -> Vector:
         """The stated means; NaN where there is no prior."""
         stated = (each.prior.mean if each.prior else None for each in self.estimated)
         middle = (d.quantile(0.5) if d else math.nan for d in self.distributions)
         return np.array([b if a is None else a for a, b in zip(stated, middle, strict=True)], dtype=float)
 
-    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+    def quantiles(self, probabilities: Batch) -> Batch:
         """Quantiles of the unbounded priors, for probabilities with the parameters on the last axis."""
         columns = zip(self.distributions, np.moveaxis(probabilities, -1, 0), strict=True)
         return np.stack([d.quantile(p) if d else p * math.nan for d, p in columns], axis=-1)
 
     @cached_property
-    def _bound_probabilities(self) -> np.ndarray:
+    def _bound_probabilities(self) -> Float[np.ndarray, "2 parameters"]:
         """The distribution functions at the lower and the upper bounds, by bisection on the quantiles."""
         ends = np.array(self.bounds)
         middle = np.full(ends.shape, 0.5)
@@ -125,12 +127,12 @@ class Priors:
         """The prior's mass inside the bounds."""
         return float(np.prod(np.diff(self._bound_probabilities, axis=0)))
 
-    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+    def draw(self, rng: np.random.Generator, count: int) -> Rows:
         """Draws of the prior inside the bounds. Those of a very vague one are cut before they overflow."""
         low, high = self._bound_probabilities
         return np.clip(self.quantiles(rng.uniform(low, high, (count, len(low)))), -_LARGEST, _LARGEST)
 
-    def scatter(self, rng: np.random.Generator, centre: np.ndarray, count: int) -> np.ndarray:
+    def scatter(self, rng: np.random.Generator, centre: Vector, count: int) -> Rows:
         """Starting points: from the middle 80% of each prior with a mean, or else around `centre`."""
         drawn = self.quantiles(rng.uniform(0.1, 0.9, (count, len(centre))))
         unit = self.bounds.unit(centre)

@@ -6,9 +6,10 @@ import numpy as np
 
 from dsgejax.inference.priors.distributions import Distribution
 from dsgejax.inference.priors.joint import Priors
+from dsgejax.inference.shapes import Vector
 
 
-def prior_modes(priors: Priors) -> np.ndarray:
+def prior_modes(priors: Priors) -> Vector:
     """Within the bounds. A prior with no single mode, as a uniform or a U-shaped one, gives its mean."""
     modes = np.array(
         [d.location + d.scale * _standard_mode(d) if d else math.nan for d in priors.distributions]

@@ -1,12 +1,15 @@
-"""The burn-in of the adaptive random-walk Metropolis-Hastings sampler that Stata's `bayes:` runs."""
+"""The adaptive random-walk Metropolis-Hastings sampler that Stata's `bayes:` runs."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from dsgejax.inference.samplers.chains import Chains
+from dsgejax.inference.samplers.base import Problem, State
 from dsgejax.inference.samplers.coordinates import Tuning
+from dsgejax.inference.samplers.random_walk import RandomWalk
+from dsgejax.inference.shapes import Draws
 
 _ALPHA, _BETA = 0.75, 0.8
 _FEWEST_UPDATES = 5
@@ -15,35 +18,52 @@ _MOVES = 10
 """The accepted moves, for each parameter, that an estimate of the covariance waits for."""
 
 
-def adapt(chains: Chains, length: int) -> Iterator[str]:
-    """Propose from N(θ, ρ²Σ). After each interval, with its acceptance rate a and its draws' covariance S:
+class BurnIn(NamedTuple):
+    rate: float | None = None
+    """The moving average of the acceptance rate."""
+    pending: Draws | None = None
+    """Draws with too few moves for a covariance so far."""
+    settled: bool = False
 
-        AR ← (1 - α) AR + α a     ρ ← ρ exp β (Φ⁻¹(AR / 2) - Φ⁻¹(TAR / 2))     Σ ← (1 - β) Σ + β S
 
-    The target TAR is 0.234, or 0.44 for one parameter (Gelman, Gilks and Roberts 1997). The updates stop
-    once AR is near it, and always with the burn-in, so the kept draws come from one fixed kernel.
+class AdaptiveRandomWalk(RandomWalk[BurnIn]):
+    name = "adaptive"
+    adaptation_type = BurnIn
+    acceptance = 0.234
 
-    Unlike Stata's, the chains pool their draws, and S takes in several intervals if one has too few moves
-    for it: the covariance of a few moves is singular, and Σ would collapse toward it.
-    """
-    kernel, memory, size = chains.kernel, chains.memory, len(chains.tuning.covariance)
-    target = kernel.acceptance if size > 1 else 0.44
-    while chains.steps < length:
-        trace, (scale, covariance, *_) = chains.advance(), chains.tuning
-        memory["rate"] = rate = (1 - _ALPHA) * memory.get("rate", target) + _ALPHA * trace[
-            "acceptance_rate"
-        ].mean()
-        if chains.steps > _FEWEST_UPDATES * kernel.chunk and abs(rate - target) < _TOLERANCE:
-            memory["settled"] = True
-        if "settled" not in memory:
-            scale *= np.exp(_BETA * (ndtri(max(rate, 1e-6) / 2) - ndtri(target / 2)))
-            draws = np.concatenate(
-                [memory.pop("pending", trace["position"][:, :0]), trace["position"]], axis=1
+    def default_warmup(self, chains: int) -> int:
+        return 2500
+
+    def warm_up(self, problem: Problem, state: State[BurnIn]) -> Iterator[State[BurnIn]]:
+        """Propose from N(θ, ρ²Σ). After each interval, with its acceptance rate a and its covariance S:
+
+            AR ← (1 - α) AR + α a     ρ ← ρ exp β (Φ⁻¹(AR / 2) - Φ⁻¹(TAR / 2))     Σ ← (1 - β) Σ + β S
+
+        The target TAR is 0.234, or 0.44 for one parameter (Gelman, Gilks and Roberts 1997). The updates stop
+        once AR is near it, and always with the burn-in, so the kept draws come from one fixed kernel.
+
+        Unlike Stata's, the chains pool their draws, and S takes in several intervals if one has too few moves
+        for it: the covariance of a few moves is singular, and Σ would collapse toward it.
+        """
+        size = len(state.tuning.covariance)
+        goal = self.acceptance if size > 1 else 0.44
+        while state.steps < problem.plan.warmup:
+            state, trace = self.step(problem, state)
+            (scale, covariance, *_), (rate, pending, settled) = state.tuning, state.adaptation
+            rate = (1 - _ALPHA) * (goal if rate is None else rate) + _ALPHA * trace["acceptance_rate"].mean()
+            if state.steps > _FEWEST_UPDATES * self.chunk and abs(rate - goal) < _TOLERANCE:
+                settled = True
+            if not settled:
+                scale *= np.exp(_BETA * (ndtri(max(rate, 1e-6) / 2) - ndtri(goal / 2)))
+                fresh = trace["position"]
+                pending = fresh if pending is None else np.concatenate([pending, fresh], axis=1)
+                if np.diff(pending, axis=1).any(axis=-1).sum() >= _MOVES * size:
+                    sampled = np.atleast_2d(np.cov(pending.reshape(-1, size), rowvar=False))
+                    covariance, pending = (1 - _BETA) * covariance + _BETA * sampled, None
+            state = state._replace(
+                tuning=Tuning(scale, covariance), adaptation=BurnIn(rate, pending, settled)
             )
-            if np.diff(draws, axis=1).any(axis=-1).sum() >= _MOVES * size:
-                sampled = np.atleast_2d(np.cov(draws.reshape(-1, size), rowvar=False))
-                covariance = (1 - _BETA) * covariance + _BETA * sampled
-            else:
-                memory["pending"] = draws
-            chains.tuning = Tuning(scale, covariance)
-        yield f"acceptance rate {rate:.3f}"
+            yield state
+
+    def warmup_note(self, state: State[BurnIn]) -> str:
+        return f"acceptance rate {state.adaptation.rate:.3f}"

@@ -1,4 +1,4 @@
-"""A folder from which a sampler can go on after any interruption. docs/chains.md describes its format.
+"""A folder from which a sampler can go on after any interruption. docs/reference/formats.md describes it.
 
 Draws are appended to raw files. The state is replaced whole, and says how much of each file counts,
 so whatever happens between two saves leaves the earlier one good.
@@ -13,7 +13,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypedDict
 
 import numpy as np
 from filelock import FileLock, Timeout
@@ -28,6 +28,15 @@ INTERVAL = 2.0
 _BLOCK = 1 << 20
 _LONGEST_SHOWN = 80
 _AFRESH = "To start afresh, choose another folder, or pass --overwrite."
+
+
+class _Stream(TypedDict):
+    dtype: str
+    shape: list[int]
+    """Of a row."""
+    file: int
+    rows: int
+    crc: int
 
 
 def has_checkpoint(run: Path) -> bool:
@@ -47,7 +56,7 @@ class Checkpoint:
     def __init__(
         self,
         run: Path | None = None,
-        identity: Mapping[str, Any] | None = None,
+        identity: Mapping[str, object] | None = None,
         restart: bool = False,
         excused: tuple[str, ...] = (),
     ) -> None:
@@ -55,7 +64,7 @@ class Checkpoint:
         self.state: dict[str, Any] = {}
         """What was last saved; empty at a fresh start. Tuples come back as lists."""
         self._identity = {name: _fingerprint(value) for name, value in (identity or {}).items()}
-        self._streams: dict[str, dict[str, Any]] = {}
+        self._streams: dict[str, _Stream] = {}
         self._memory: dict[str, list[np.ndarray]] = {}
         self._excused, self._restart, self._next_save = excused, restart, time.monotonic() + INTERVAL
 
@@ -110,29 +119,30 @@ class Checkpoint:
         """Add rows, along the first axis, to the streams of these names. They count from the next save."""
         self._discard()
         for name, array in arrays.items():
-            form = {"dtype": array.dtype.str, "shape": list(array.shape[1:])}
-            stream = self._streams.setdefault(name, form | {"file": len(self._streams), "rows": 0, "crc": 0})
-            if stream | form != stream or array.dtype.hasobject:
-                raise ValueError(f"the rows {form} do not fit the stream '{name}'")
+            dtype, shape = array.dtype.str, list(array.shape[1:])
+            empty = _Stream(dtype=dtype, shape=shape, file=len(self._streams), rows=0, crc=0)
+            stream = self._streams.setdefault(name, empty)
+            if (stream["dtype"], stream["shape"]) != (dtype, shape) or array.dtype.hasobject:
+                raise ValueError(f"rows of {dtype} and shape {shape} do not fit the stream '{name}'")
             if self.folder is None:
                 self._memory.setdefault(name, []).append(array.copy())
             else:
                 self._extend(stream, array.tobytes())
             stream["rows"] += len(array)
 
-    def rewind(self, state: Mapping[str, Any]) -> None:
+    def rewind(self, state: Mapping[str, object]) -> None:
         """Give up all rows, and go on from this state. The files are cut only by the rows that follow."""
         self._streams, self._memory, self.state = {}, {}, dict(state)
         self.save(self.state)
 
-    def save(self, state: Mapping[str, Any]) -> None:
+    def save(self, state: Mapping[str, object]) -> None:
         """Commit the rows so far with the state: nested dicts and lists of JSON values and arrays."""
         if self.folder is None:
             return
         self._discard()
         started, arrays = time.monotonic(), dict[str, Any]()
 
-        def set_aside(value: Any) -> Any:
+        def set_aside(value: object) -> object:
             if isinstance(value, np.generic):
                 return value.item()
             arrays[key := f"array{len(arrays)}"] = value
@@ -169,10 +179,10 @@ class Checkpoint:
     def read(self, name: str) -> np.ndarray:
         return np.concatenate(list(self.blocks(name)))
 
-    def _path(self, stream: Mapping[str, Any]) -> Path:
+    def _path(self, stream: _Stream) -> Path:
         return Path(self.folder or "", f"draws{int(stream['file'])}.bin")
 
-    def _extend(self, stream: dict[str, Any], data: bytes) -> None:
+    def _extend(self, stream: _Stream, data: bytes) -> None:
         try:
             with self._path(stream).open("ab") as file:
                 file.truncate(stream["rows"] * _row_bytes(stream))  # what an interrupted run left unsaved
@@ -221,11 +231,11 @@ def _read_manifest(path: Path) -> dict[str, Any]:
         )
 
 
-def _row_bytes(stream: Mapping[str, Any]) -> int:
+def _row_bytes(stream: _Stream) -> int:
     return np.dtype(stream["dtype"]).itemsize * math.prod(stream["shape"])
 
 
-def _fingerprint(value: Any) -> str:
+def _fingerprint(value: object) -> str:
     """The value as JSON if that is short enough for a message, and otherwise its hash."""
     text = json.dumps(value, sort_keys=True, ensure_ascii=False, default=lambda x: np.asarray(x).tolist())
     if len(text) <= _LONGEST_SHOWN and not isinstance(value, np.ndarray):

@@ -3,16 +3,22 @@
 The chains grow their trees together, a leaf at a time, and those that have stopped are not evaluated.
 """
 
-import numpy as np
+from collections.abc import Callable, Iterator
 
-from dsgejax.inference.samplers.coordinates import Frame, Tuning
-from dsgejax.inference.samplers.microcanonical import DIVERGENT
+import numpy as np
+from jaxtyping import Bool
+
+from dsgejax.inference.samplers.base import Trace
+from dsgejax.inference.samplers.coordinates import Coordinates, Tuning
+from dsgejax.inference.samplers.hamiltonian import DIVERGENT, HamiltonianSampler, trajectory_warnings
+from dsgejax.inference.samplers.markov import one_draw
+from dsgejax.inference.shapes import Rows
 from dsgejax.inference.target import Density, Points, choose
 
-MAX_TREE_DEPTH = 8
+_MAX_TREE_DEPTH = 8
 
 
-def _turning(first: np.ndarray, last: np.ndarray, total: np.ndarray) -> np.ndarray:
+def _turning(first: Rows, last: Rows, total: Rows) -> Bool[np.ndarray, " points"]:
     """For a stretch with these momenta at its ends, and this sum of momenta."""
     span = total - (first + last) / 2
     return (np.vecdot(first, span) <= 0) | (np.vecdot(last, span) <= 0)
@@ -21,8 +27,10 @@ def _turning(first: np.ndarray, last: np.ndarray, total: np.ndarray) -> np.ndarr
 class _Trees:
     """One trajectory for each chain, with the point that has been chosen from it so far."""
 
-    def __init__(self, frame: Frame, start: Points, step_size: float, rng: np.random.Generator) -> None:
-        self.frame, self.step_size, self.rng, self.chosen = frame, step_size, rng, start
+    def __init__(
+        self, density: Callable[[Rows], Points], start: Points, step_size: float, rng: np.random.Generator
+    ) -> None:
+        self.density, self.step_size, self.rng, self.chosen = density, step_size, rng, start
         self.total = rng.normal(size=start.position.shape)
         self.ends = np.stack([[start.position, self.total, start.gradient]] * 2)
         self.first_energy = self.energy = np.vecdot(self.total, self.total) / 2 - start.value
@@ -47,7 +55,7 @@ class _Trees:
                 np.zeros(len(rows)),
                 np.zeros_like(gradient),
             )
-            _, value[self.growing], gradient[self.growing] = self.frame.at(position[self.growing])
+            _, value[self.growing], gradient[self.growing] = self.density(position[self.growing])
             momentum = momentum + time / 2 * gradient
             error = np.vecdot(momentum, momentum) / 2 - value - self.first_energy
             self.steps += self.growing
@@ -76,20 +84,36 @@ class _Trees:
         self.growing &= ~_turning(self.ends[0, 1], self.ends[1, 1], self.total)
 
 
-def transition(
-    density: Density, tuning: Tuning, points: Points, rng: np.random.Generator
-) -> tuple[Points, dict[str, np.ndarray]]:
-    frame = Frame(density, tuning)
-    start = frame.enter(points)
-    trees = _Trees(frame, start, tuning.step_size, rng)
-    for depth in range(MAX_TREE_DEPTH):
-        if trees.growing.any():
-            trees.double(depth)
-    moved = (trees.chosen.position != start.position).any(axis=1)
-    return choose(moved, frame.leave(trees.chosen), points), {
-        "acceptance_rate": trees.acceptance / trees.steps,
-        "diverging": trees.diverged,
-        "energy": trees.energy,
-        "n_steps": trees.steps,
-        "tree_depth": trees.depth,
-    }
+class NUTS(HamiltonianSampler):
+    name = "nuts"
+    acceptance = 0.8
+    draws = (300, 5000)
+
+    def default_warmup(self, chains: int) -> int:
+        return 150
+
+    def kernel(
+        self, density: Density, tuning: Tuning, points: Points, rng: np.random.Generator
+    ) -> tuple[Points, Trace]:
+        coordinates = Coordinates(tuning)
+        start = coordinates.standardize(points)
+        trees = _Trees(coordinates.of(density), start, tuning.step_size, rng)
+        for depth in range(_MAX_TREE_DEPTH):
+            if trees.growing.any():
+                trees.double(depth)
+        moved = (trees.chosen.position != start.position).any(axis=1)
+        statistics = {
+            "acceptance_rate": trees.acceptance / trees.steps,
+            "diverging": trees.diverged,
+            "energy": trees.energy,
+            "n_steps": trees.steps,
+            "tree_depth": trees.depth,
+        }
+        return one_draw(choose(moved, coordinates.unstandardize(trees.chosen), points), statistics)
+
+    def warnings(self, trace: Trace) -> Iterator[str]:
+        cause = (
+            "Either the posterior reaches the edge of the region with a unique stable solution or of a prior "
+            "restriction, which is harmless, or it has a narrow neck that the chains may miss."
+        )
+        return trajectory_warnings(trace, trace["tree_depth"] >= _MAX_TREE_DEPTH, cause)

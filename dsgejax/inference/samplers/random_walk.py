@@ -1,15 +1,51 @@
 """Random-walk Metropolis-Hastings."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from dsgejax.backend.parallel import WIDTH
+from dsgejax.inference.samplers.adaptation import WindowAdaptation, adapt_in_windows
+from dsgejax.inference.samplers.base import Adaptation, Problem, State, Trace
 from dsgejax.inference.samplers.coordinates import Tuning
+from dsgejax.inference.samplers.markov import MarkovSampler
 from dsgejax.inference.target import Density, Points
+
+
+class RandomWalk(MarkovSampler[Adaptation]):
+    needs_gradient = False
+    stride, chunk = 20, 100
+    draws = (10_000, 250_000)
+
+    def kernel(
+        self, density: Density, tuning: Tuning, points: Points, rng: np.random.Generator
+    ) -> tuple[Points, Trace]:
+        return walk(density, tuning, points, rng, self.stride)
+
+    def first_step_size(self, size: int) -> float:
+        return 2.38 / size**0.5
+
+    def remedy(self, usual: str, more_draws: str) -> str:
+        return f"{usual} The default sampler needs far fewer draws."
+
+
+class RWMH(RandomWalk[WindowAdaptation]):
+    """The proposal keeps the shape of the curvature at the mode. Only its scale is tuned."""
+
+    name = "rwmh"
+    adaptation_type = WindowAdaptation
+    acceptance = 0.25
+
+    def default_warmup(self, chains: int) -> int:
+        return 5000
+
+    def warm_up(self, problem: Problem, state: State[WindowAdaptation]) -> Iterator[State[WindowAdaptation]]:
+        return adapt_in_windows(self, problem, state, interval=self.chunk, window_ends=())
 
 
 def walk(
     density: Density, tuning: Tuning, points: Points, rng: np.random.Generator, steps: int
-) -> tuple[Points, dict[str, np.ndarray]]:
+) -> tuple[Points, Trace]:
     """The last points, and the positions, values and acceptance rates by chain and step.
 
     Most proposals are refused. So a few chains fill a group with their next proposals, all from where they
@@ -25,7 +61,7 @@ def walk(
     while len(rows := chains[done < steps]):
         chain, step = rows[:, None], np.minimum(done[rows, None] + ahead, steps - 1)
         proposed = position[chain] + moves[chain, step]
-        heights = density.at(proposed.reshape(-1, size), gradient=False).value.reshape(step.shape)
+        heights = density.unconstrained(proposed.reshape(-1, size), gradient=False).value.reshape(step.shape)
         ratios[chain, step] = ratio = heights - value[chain]
         taken = bars[chain, step] < ratio
         positions[chain, step] = np.where(taken[..., None], proposed, position[chain])

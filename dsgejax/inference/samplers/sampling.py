@@ -7,55 +7,42 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from dsgejax.errors import InputError
-from dsgejax.inference.bijection import Bounds
-from dsgejax.inference.diagnostics.convergence import MIN_ESS, diagnose
-from dsgejax.inference.samplers.chains import Chains
+from dsgejax.inference.diagnostics.convergence import diagnose
+from dsgejax.inference.samplers.base import Adaptation, Problem, Sampler, State, Trace
 from dsgejax.inference.samplers.checkpoint import Checkpoint
-from dsgejax.inference.samplers.kernels import CHAINS, Kernel, Trace
+from dsgejax.inference.shapes import Draws
 
-_GROWTH = 1.12
-"""Between two looks at the diagnostics, the chains grow by this factor."""
-_SHORTEST = 20
 _LARGEST_IN_MEMORY = 1 << 22
 
 
-def lengths(kernel: Kernel, chains: int, ess: int) -> list[int]:
-    """The lengths at which chains that run toward a target are looked at. The last is their limit."""
-    fewest, most = kernel.draws
-    looks = [max(_SHORTEST, fewest * CHAINS // max(chains, CHAINS))]
-    while looks[-1] < (limit := most * math.ceil(ess / MIN_ESS)):
-        looks.append(min(limit, 10 * math.ceil(looks[-1] * _GROWTH / 10)))
-    return looks
-
-
 def sample(
-    chains: Chains,
-    bounds: Bounds,
+    sampler: Sampler[Adaptation],
+    problem: Problem,
+    state: State[Adaptation],
     store: Checkpoint,
     goals: list[int],
-    ess: int,
-    keep: Callable[[int, int], None],
-) -> Trace:
-    """The draws `theta`, with `lp` and the kernel's statistics, at the first goal that meets the target.
+    keep: Callable[[State[Adaptation], int, int], None],
+) -> tuple[State[Adaptation], Trace]:
+    """The draws `theta`, with `lp` and the kernel's statistics, at the first goal that meets the target ESS.
 
     Args:
-        ess: The target, which R-hat must meet as well.
-        keep: Called after each chunk with the draws so far and the goal, when the chains may be saved.
+        keep: Called after each chunk with the state, which may then be saved, the draws so far and the goal.
     """
+    bounds, ess = problem.priors.bounds, problem.plan.target_ess
     suspects = list(range(len(bounds.lower)))
     for goal in goals:
         while store.rows("theta") < goal:
-            trace = chains.advance()
+            state, trace = sampler.step(problem, state)
             theta, logs = bounds.expand(trace.pop("position"))
             trace |= {"theta": theta, "lp": trace.pop("value") - logs.sum(axis=-1)}
             store.append({name: rows.swapaxes(0, 1) for name, rows in trace.items()})
-            keep(min(store.rows("theta"), goal), goal)
+            keep(state, min(store.rows("theta"), goal), goal)
         if goal == goals[-1] or _reached(gather(store, "theta", goal), ess, suspects):
             break
-    return {name: gather(store, name, goal) for name in store.streams}
+    return state, {name: gather(store, name, goal) for name in store.streams}
 
 
-def _reached(draws: np.ndarray, ess: int, suspects: list[int]) -> bool:
+def _reached(draws: Draws, ess: int, suspects: list[int]) -> bool:
     """The parameter that fails is moved to the front of `suspects`, as it will most likely fail again."""
     for i in suspects:
         if diagnose(draws[..., i, None]).failing(ess)[0]:

@@ -1,4 +1,4 @@
-"""A surface that takes a chain along a whole microcanonical trajectory in one call.
+"""A target that takes a chain along a whole microcanonical trajectory in one call.
 
 A call and the NumPy around it cost about as much as a gradient. The trajectory is therefore compiled
 around the density, and a plain gradient is its special case, so the density is still compiled only once.
@@ -10,79 +10,95 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 
 from dsgejax.backend.parallel import Batched
-from dsgejax.inference.samplers.coordinates import Bend, Frame, from_standard
-from dsgejax.inference.samplers.microcanonical import Flight, leap, take_off
-from dsgejax.inference.target import Points, Target, only_valid, unconstrained
+from dsgejax.inference.samplers.coordinates import Coordinates, SinhArcsinh, from_standard
+from dsgejax.inference.samplers.isokinetic import Trajectory, leapfrog, start_trajectory
+from dsgejax.inference.shapes import Rows, Values
+from dsgejax.inference.target import Density, Points, Target, only_valid, to_unconstrained
 
 
-class FlightSurface(Target):
+class TrajectoryTarget(Target):
     """Arrays are packed into few, since each argument and result adds to the cost of a call."""
 
     def _start(self, gradient: bool) -> Batched:
         if not gradient:
             return super()._start(gradient)
-        row, frame = self._plain(np.zeros((1, len(self.bounds.lower))))
+        row, packed = self._plain(np.zeros((1, len(self.bounds.lower))))
         return Batched(
-            self._functions[True], self._width, row[0], frame, 0, *self._shared, around=self._around
+            self._functions[True], self._width, row[0], packed, 0, *self._shared, around=self._around
         )
 
-    def evaluate(self, theta: np.ndarray, gradient: bool) -> tuple[np.ndarray, np.ndarray | None]:
+    def evaluate(self, theta: Rows, gradient: bool) -> tuple[Values, Rows | None]:
         if not gradient:
             return super().evaluate(theta, gradient)
         answer = _points(self.compile(True)(*self._plain(theta), 0, *self._shared), theta.shape[1])
         return answer.value, answer.gradient
 
-    def fly(self, frame: Frame, flight: Flight, steps: int) -> Flight:
-        """The flight after so many leaps from its take-off."""
-        size = len(frame.root)
-        rows = np.column_stack([*flight.now, flight.velocity, flight.time])
-        packed = np.vstack([frame.root, *(frame.bend or Bend.straight(size))])
+    def integrate(self, coordinates: Coordinates, trajectory: Trajectory, steps: int) -> Trajectory:
+        """The trajectory after so many leapfrog steps from its start."""
+        size = len(coordinates.root)
+        rows = np.column_stack([*trajectory.now, trajectory.velocity, trajectory.step_size])
+        packed = np.vstack([coordinates.root, *(coordinates.transform or SinhArcsinh.identity(size))])
         ends = self.compile(True)(rows, packed, steps, *self._shared)
         kinetic, moved, diverged = ends[:, -3:].T
-        return flight._replace(
+        return trajectory._replace(
             now=_points(ends, size), kinetic=kinetic, moved=moved > 0, diverged=diverged > 0
         )
 
     @staticmethod
-    def _plain(theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _plain(
+        theta: Rows,
+    ) -> tuple[Float[np.ndarray, "points packed"], Float[np.ndarray, "packed parameters"]]:
         count, size = theta.shape
-        return np.hstack([theta, np.zeros((count, 2 * size + 2))]), np.zeros((size + len(Bend._fields), size))
+        return np.hstack([theta, np.zeros((count, 2 * size + 2))]), np.zeros(
+            (size + len(SinhArcsinh._fields), size)
+        )
 
     def _around(self, density: Callable[..., Any]) -> Callable[..., Array]:
-        def program(row: Array, frame: Array, steps: Array, *shared: Any) -> Array:
+        def program(row: Any, packed: Any, steps: Array, *shared: object) -> Array:
             """No steps stand for the density at a position on the natural scale."""
-            size, rows = frame.shape[1], row[None]
+            size, rows = packed.shape[1], row[None]
             start, plain = _points(rows, size), steps == 0
 
-            def step(_: Array, state: tuple[Flight, Points]) -> tuple[Flight, Points]:
+            def step(_: Array, state: tuple[Trajectory, Points]) -> tuple[Trajectory, Points]:
                 found = []
 
-                def natural(theta: Any) -> Any:
+                def log_density(theta: Rows) -> tuple[Values, Rows]:
                     value, slopes = density(jnp.where(plain, start.position, theta)[0], *shared)
                     found.append(Points(start.position, value[None], slopes[None]))
                     return only_valid(*found[0][1:])
 
-                def at(positions: Any) -> Points:
-                    root, bend = frame[:size], Bend(*frame[size:])
+                def standardized(positions: Rows) -> Points:
+                    root, transform = packed[:size], SinhArcsinh(*packed[size:])
                     return from_standard(
-                        lambda x: unconstrained(natural, self.bounds, x), root, bend, positions
+                        lambda x: to_unconstrained(log_density, self.bounds, x), root, transform, positions
                     )
 
-                return leap(at, start, state[0]), found[0]
+                return leapfrog(standardized, start, state[0]), found[0]
 
-            flight = take_off(start, rows[:, 2 * size + 1 : -1], rows[:, -1])
-            flight, last = lax.fori_loop(0, jnp.maximum(steps, 1), step, (flight, start))
-            ends = (jnp.where(plain, a, b) for a, b in zip(last, flight.now, strict=True))
-            return jnp.column_stack([*ends, flight.kinetic, flight.moved, flight.diverged])[0]
+            trajectory = start_trajectory(start, rows[:, 2 * size + 1 : -1], rows[:, -1])
+            trajectory, last = lax.fori_loop(0, jnp.maximum(steps, 1), step, (trajectory, start))
+            ends = (jnp.where(plain, a, b) for a, b in zip(last, trajectory.now, strict=True))
+            return jnp.column_stack([*ends, trajectory.kinetic, trajectory.moved, trajectory.diverged])[0]
 
         return program
 
 
+def integrate(density: Density, coordinates: Coordinates, trajectory: Trajectory, steps: int) -> Trajectory:
+    """So many leapfrog steps from the start: in one call if the density was compiled for that."""
+    if isinstance(density, TrajectoryTarget):
+        return density.integrate(coordinates, trajectory, steps)
+    start, standardized = trajectory.now, coordinates.of(density)
+    for _ in range(steps):
+        trajectory = leapfrog(standardized, start, trajectory)
+    return trajectory
+
+
 def target_for(sampler: str) -> type[Target]:
-    return FlightSurface if sampler == "mclmc" else Target
+    return TrajectoryTarget if sampler == "mclmc" else Target
 
 
-def _points(rows: Any, size: int) -> Points:
+def _points(rows: Float[np.ndarray, "points packed"], size: int) -> Points:
     return Points(rows[:, :size], rows[:, size], rows[:, size + 1 : 2 * size + 1])

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import dsgejax
 from dsgejax.errors import collecting
+from dsgejax.estimation.completion import complete_run
 from dsgejax.estimation.draws import sample_posterior
-from dsgejax.estimation.estimate import complete_run
 from dsgejax.inference.target import Target
 from dsgejax.model.loading import model_from_text
 

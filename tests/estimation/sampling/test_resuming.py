@@ -19,11 +19,11 @@ import xarray as xr
 import dsgejax
 from dsgejax import InputError
 from dsgejax.inference.samplers import checkpoint, sampling
-from dsgejax.inference.samplers.kernels import KERNELS
+from dsgejax.inference.samplers.registry import SAMPLERS
 from dsgejax.inference.target import Target
 
 HERE = Path(__file__).parent
-every_sampler = pytest.mark.parametrize("sampler", list(KERNELS))
+every_sampler = pytest.mark.parametrize("sampler", list(SAMPLERS))
 
 
 @pytest.fixture
@@ -85,7 +85,7 @@ def test_kill_at_many_moments(case, tmp_path):
     """A stopped process's folder is what `kill -9` would leave, so one process gives many such moments."""
     victim = subprocess.Popen([sys.executable, HERE / "two_modes.py"], stdin=subprocess.PIPE, text=True)
     try:
-        for sampler in KERNELS:
+        for sampler in SAMPLERS:
             folder, copies, deadline = tmp_path / sampler, [], time.monotonic() + 300
             print(sampler, folder, file=victim.stdin, flush=True)
             seen = None
@@ -176,6 +176,20 @@ def test_a_checkpoint_of_format_1_goes_on(case, tmp_path):
     assert np.all(result["posterior"]["mu"].values[:, :10] == stored.reshape(10, 4, 2)[..., 1].T)
 
 
+@pytest.mark.parametrize(
+    ("sampler", "keys"),
+    {
+        "mclmc": {"log_steps", "window"},
+        "nuts": {"log_steps", "window"},
+        "rwmh": {"log_steps", "window"},
+        "adaptive": {"rate", "pending", "settled"},
+        "smc": {"temperatures", "log_evidence", "variance", "log_steps"},
+    }.items(),
+)
+def test_the_adaptation_is_stored_under_the_names_of_format_1(sampler, keys):
+    assert set(SAMPLERS[sampler].adaptation_type._fields) == keys
+
+
 def test_a_checkpoint_that_read_labels_in_another_code_page_goes_on(case, tmp_path):
     def posterior(label, prior="0.5, 1.5"):
         text = case.MODEL.read_text().replace("var y;", f"var y (long_name='{label}');")
@@ -218,10 +232,10 @@ def test_the_command_extends_a_run_and_replaces_none_unasked(case, cli, command,
 def test_the_memory_of_sampling_does_not_grow_with_the_draws(case, tmp_path, monkeypatch):
     """Until the diagnostics, which take one parameter at a time."""
     monkeypatch.setattr(sampling, "_LARGEST_IN_MEMORY", 0)
-    peaks = []
+    optima = []
 
     def measure(_):
-        peaks.append(tracemalloc.get_traced_memory()[1])
+        optima.append(tracemalloc.get_traced_memory()[1])
         raise StopIteration
 
     case.alone("rwmh")
@@ -233,4 +247,4 @@ def test_the_memory_of_sampling_does_not_grow_with_the_draws(case, tmp_path, mon
                 case.posterior, "rwmh", checkpoint=tmp_path / str(draws), chains=256, draws=draws, warmup=0
             )
         tracemalloc.stop()
-    assert peaks[1] - peaks[0] < 0.05 * 256 * 2000 * 4 * 8
+    assert optima[1] - optima[0] < 0.05 * 256 * 2000 * 4 * 8

@@ -11,9 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import dsgejax
+from dsgejax.backend.parallel import Batched
 from dsgejax.errors import collecting
 from dsgejax.estimation import draws as estimation
-from dsgejax.estimation.estimate import add_groups
+from dsgejax.estimation.completion import add_groups
 from dsgejax.estimation.summary import summary_of
 from dsgejax.inference.target import Target
 
@@ -35,7 +36,7 @@ def compiled(case):
 def test_the_closed_form_is_the_models_density(case, compiled):
     theta = case.posterior.priors.draw(np.random.default_rng(0), 9)
     for ours, expected in zip(
-        compiled.natural(theta), case.ClosedForm(case.posterior).natural(theta), strict=True
+        compiled.log_density(theta), case.ClosedForm(case.posterior).log_density(theta), strict=True
     ):
         assert_allclose(ours, expected, rtol=1e-9)
 
@@ -98,6 +99,17 @@ def test_other_data_compile_nothing_and_only_a_random_walk_compiles_the_value(ca
         assert len(compilations) == 1
     finally:
         jax.monitoring.unregister_event_duration_listener(listen)
+
+
+@pytest.mark.parametrize(("sampler", "programs"), [("mclmc", 1), ("rwmh", 2)])
+def test_a_whole_run_compiles_its_density_once_and_a_random_walk_its_value_too(
+    case, monkeypatch, sampler, programs
+):
+    started, start = [], Batched.__init__
+    monkeypatch.setattr(Batched, "__init__", lambda *a, **k: started.append(start(*a, **k)))
+    with collecting():
+        estimation.sample_posterior(case.posterior, sampler=sampler, progress=False, **case.SHORT[sampler])
+    assert len(started) == programs
 
 
 def test_threads_keep_their_own_draws_and_warnings(case):

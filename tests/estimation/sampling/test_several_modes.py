@@ -19,7 +19,7 @@ from dsgejax.estimation.evidence import evidence_of_draws
 from dsgejax.estimation.mode_table import stored_modes
 from dsgejax.estimation.result import draws_of
 from dsgejax.inference.samplers.jumps import Jumps
-from dsgejax.inference.samplers.trajectories import FlightSurface
+from dsgejax.inference.samplers.trajectories import TrajectoryTarget
 from dsgejax.model.loading import model_from_text
 
 ROWS = 150
@@ -27,7 +27,7 @@ ROWS = 150
 
 class Case(NamedTuple):
     posterior: dsgejax.Posterior
-    target: FlightSurface
+    target: TrajectoryTarget
     label: object
     """From parameters by name to the number of their mode."""
     weights: np.ndarray
@@ -36,7 +36,7 @@ class Case(NamedTuple):
 
 def build(text, data, label, weights, log_evidence):
     posterior = dsgejax.Posterior(model_from_text(text, "m.mod"), pd.DataFrame(data))
-    target = FlightSurface(posterior.density, posterior.priors.bounds, 4, posterior.data)
+    target = TrajectoryTarget(posterior.density, posterior.priors.bounds, 4, posterior.data)
     return Case(posterior, target, label, weights, log_evidence)
 
 

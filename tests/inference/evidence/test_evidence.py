@@ -85,17 +85,17 @@ def test_useless_draws_give_a_reason_and_no_number(draws, reason):
 
 def test_two_narrow_modes_far_apart():
     """One Gaussian for both has nearly all its weight between them."""
-    basins, runs = [(np.full(3, -8.0), 0.04 * np.eye(3)), (np.full(3, 8.0), 0.01 * np.eye(3))], []
+    gaussians, runs = [(np.full(3, -8.0), 0.04 * np.eye(3)), (np.full(3, 8.0), 0.01 * np.eye(3))], []
 
     def log_density(x):
-        first, second = (stats.multivariate_normal.logpdf(x, *basin) for basin in basins)
+        first, second = (stats.multivariate_normal.logpdf(x, *gaussian) for gaussian in gaussians)
         return TRUTH + np.logaddexp(np.log(0.7) + first, np.log(0.3) + second)
 
     for seed in range(20):
         rng = np.random.default_rng(seed)
         noise = gaussian_chains(rng, (4, 400, 3), 0.5)
         draws = np.where(rng.random((4, 400, 1)) < 0.7, 0.2 * noise - 8, 0.1 * noise + 8)
-        found = estimate_evidence(draws, log_density(draws), log_density, rng, basins)
+        found = estimate_evidence(draws, log_density(draws), log_density, rng, gaussians)
         runs.append([found.bridge, found.harmonic_mean])
     values, errors = np.moveaxis(runs, -1, 0)
     assert np.all((np.abs(values - TRUTH) < 4 * errors) & (errors < 0.1))

@@ -10,11 +10,10 @@ from dsgejax import DsgeWarning
 from dsgejax.errors import Place
 from dsgejax.inference.bijection import Bounds
 from dsgejax.inference.optimize.lbfgs import maximize
-from dsgejax.inference.optimize.search import find_peak
+from dsgejax.inference.optimize.search import find_global_mode
 from dsgejax.inference.priors.joint import Priors
-from dsgejax.inference.samplers.chains import Chains
-from dsgejax.inference.samplers.kernels import KERNELS
-from dsgejax.inference.samplers.warmup import warm_up
+from dsgejax.inference.samplers.base import Problem
+from dsgejax.inference.samplers.mclmc import MCLMC
 from dsgejax.inference.target import Target
 from dsgejax.language.specification import Estimated, PriorStatement
 
@@ -24,9 +23,9 @@ def test_rosenbrock_from_many_starts_beside_a_wall():
         values = np.where(points[:, 0] > 1.05, -np.inf, -scipy.optimize.rosen(points.T))
         return values, -scipy.optimize.rosen_der(points.T).T
 
-    peaks = maximize(objective, np.random.default_rng(0).uniform(-2, 1, (8, 2)), lambda *_: None)
-    assert peaks.converged.all()
-    assert_allclose(peaks.position, 1, atol=1e-3)
+    optima = maximize(objective, np.random.default_rng(0).uniform(-2, 1, (8, 2)), lambda *_: None)
+    assert optima.converged.all()
+    assert_allclose(optima.position, 1, atol=1e-3)
 
 
 def test_chains_jump_between_distant_modes_and_find_their_weights():
@@ -44,18 +43,18 @@ def test_chains_jump_between_distant_modes_and_find_their_weights():
         np.random.default_rng(0),
     )
     with pytest.warns(DsgeWarning, match="second mode"):
-        peak = find_peak(
+        mode = find_global_mode(
             target, ("a", "b"), np.array([[-21.0, -19.0], [20.1, 19.7]]), 2, lambda *_, **__: None
         )
-    chains = Chains(KERNELS["mclmc"], target, 8, [(peak.centre, peak.proposal), *peak.rivals], rng)
-    chains.start()
-    list(warm_up(chains, 60))
-    draws = chains.advance(800)["position"]
+    sampler = MCLMC()
+    problem = Problem(target, None, mode.gaussians, sampler.plan(8, None, None, 60, 0))
+    *_, state = sampler.warm_up(problem, sampler.init(problem, rng))
+    draws = sampler.advance(target, problem.jumps, state, 800)[1]["position"]
     assert np.mean(draws[..., 0] > 0) == pytest.approx(0.3, abs=0.02)
     assert draws[draws < 0].mean() == pytest.approx(-20 - np.euler_gamma, abs=0.08)
 
 
-def test_chains_start_at_the_highest_unconstrained_peak():
+def test_chains_start_at_the_highest_unconstrained_mode():
     """A spike on the bound is the mode, but the mass lies in the broad bump."""
 
     def log_density(x):
@@ -64,8 +63,8 @@ def test_chains_start_at_the_highest_unconstrained_peak():
 
     target = Target(log_density, Bounds(np.zeros(1), np.full(1, np.inf)))
     with pytest.warns(DsgeWarning):
-        peak = find_peak(target, ("a",), np.array([[4.0], [1e-9]]), 2, lambda *_, **__: None)
-    assert peak.theta[0] < 1e-8 and np.exp(peak.centre[0]) == pytest.approx((5 + 29**0.5) / 2, rel=1e-3)
+        mode = find_global_mode(target, ("a",), np.array([[4.0], [1e-9]]), 2, lambda *_, **__: None)
+    assert mode.theta[0] < 1e-8 and np.exp(mode.centre[0]) == pytest.approx((5 + 29**0.5) / 2, rel=1e-3)
 
 
 GAMMA = PriorStatement("gamma", 0.2, 0.1)
@@ -85,4 +84,4 @@ def test_a_cut_tail_is_told_from_a_stated_bound(prior, upper, centre, expected):
     priors = Priors([Estimated("a", Place("m"), prior=prior, upper=upper)])
     target = Target(lambda x: priors.log_density(x) - 500 * (x[0] - centre) ** 2, priors.bounds)
     with pytest.warns(DsgeWarning, match=expected):
-        find_peak(target, ("a",), np.array([[0.2]]), 1, lambda *_, **__: None, priors)
+        find_global_mode(target, ("a",), np.array([[0.2]]), 1, lambda *_, **__: None, priors)

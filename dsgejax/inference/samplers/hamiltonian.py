@@ -1,0 +1,36 @@
+"""What the two Hamiltonian samplers share: their warm-up, and what they warn of."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from jaxtyping import Bool
+
+from dsgejax.inference.samplers.adaptation import WindowAdaptation, adapt_in_windows
+from dsgejax.inference.samplers.base import Problem, State, Trace
+from dsgejax.inference.samplers.markov import MarkovSampler
+
+DIVERGENT = 1000.0
+"""An error in the energy that ends a trajectory."""
+
+
+class HamiltonianSampler(MarkovSampler[WindowAdaptation]):
+    needs_gradient = True
+    adaptation_type = WindowAdaptation
+    chunk = 5
+
+    def first_step_size(self, size: int) -> float:
+        return size**-0.25
+
+    def warm_up(self, problem: Problem, state: State[WindowAdaptation]) -> Iterator[State[WindowAdaptation]]:
+        return adapt_in_windows(self, problem, state)
+
+
+def trajectory_warnings(trace: Trace, longest: Bool[np.ndarray, "chains draws"], cause: str) -> Iterator[str]:
+    """`longest` has the transitions that reached the limit of a trajectory; `cause` explains divergences."""
+    if (share := trace["diverging"].mean()) > 0.01:
+        yield f"{share:.0%} of the transitions diverged. {cause} Compare with --sampler rwmh."
+    if (share := longest.mean()) > 0.1:
+        yield (
+            f"{share:.0%} of the transitions reached the longest trajectory, which is slow but not wrong. "
+            "Look for parameters that the data hardly tell apart, or try a longer --warmup."
+        )
