@@ -22,7 +22,6 @@ from dsgejax.language.expression import ZERO, evaluate, symbol
 from dsgejax.language.formulas import by_label
 from dsgejax.linalg.stein import solve_stein
 from dsgejax.model.model import Model
-from dsgejax.solvers.solution import Solution
 
 __all__ = ["covariances", "expressions", "policy_matrix", "responses", "steady_state", "transition_matrix"]
 
@@ -208,12 +207,11 @@ def responses(fit: Fit, horizon: int = 9) -> pd.DataFrame:
     """
     check_horizon(horizon)
     model, (value, slopes) = fit.model, fit.sensitivity
-    names = model.spec.all_variables
-    states = tuple(names[i] for i in model.dynamics.timing.states)
+    solution = model.qz_rule
 
-    def paths(*matrices: Array) -> Array:
-        solution = Solution(names, states, model.shocks, value.steady_state, *matrices, np.int32(0), None)  # type: ignore[call-arg, arg-type]
-        return solution.responses(horizon)[:, : len(model.variables)]
+    def paths(policy: Array, impact: Array, covariance: Array) -> Array:
+        moved = solution.replace(policy=policy, impact=impact, shock_covariance=covariance)
+        return moved.responses(horizon)[:, : len(model.variables)]
 
     along = jax.vmap(lambda slope: jax.jvp(paths, _MATRICES(value), slope), out_axes=(None, -1))
     values, changes = jax.device_get(jax.jit(along)(_MATRICES(slopes)))

@@ -7,8 +7,9 @@ from dsgejax.analysis.forecasts import forecast
 from dsgejax.analysis.history import require_sample, smoothed_variables
 from dsgejax.arguments import check_counts
 from dsgejax.estimation.maximum_likelihood import Fit
-from dsgejax.estimation.solutions import Solutions, solutions_of, solve_at
+from dsgejax.estimation.solutions import solutions_of, solve_at
 from dsgejax.inference.priors.distributions import equal_tails
+from dsgejax.solvers.solution import Solution
 from dsgejax.statespace.smoothing import Given
 
 __all__ = ["forecasts", "predictions"]
@@ -76,7 +77,7 @@ def forecasts(fit: Fit, horizon: int = 12) -> pd.DataFrame:
     return _table(forecast(solve_at(fit.posterior, fit.theta), horizon, quantiles=equal_tails(fit.level)))
 
 
-def prediction_errors(solutions: Solutions, predicted: pd.DataFrame) -> pd.DataFrame:
+def prediction_errors(solutions: Solution, predicted: pd.DataFrame) -> pd.DataFrame:
     """The data less their `predictions`, which are of observed variables and for the sample's periods."""
     sample, names = require_sample(solutions), list(predicted.index.unique("variable"))
     data = (sample["transformed"] + sample["removed_mean"]).sel(series=names).values.T.ravel()

@@ -8,12 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from dsgejax.analysis.responses import impulse_responses
-from dsgejax.estimation.solutions import WORKSPACE, Solutions
+from dsgejax.estimation.solutions import WORKSPACE
 from dsgejax.inference.diagnostics.intervals import highest_density_interval
 from dsgejax.inference.priors.distributions import equal_tails
+from dsgejax.solvers.solution import Solution
 
 
-def with_shocks_of_100(solutions: Solutions) -> Solutions:
+def with_shocks_of_100(solutions: Solution) -> Solution:
     """With each column of the shocks' Cholesky factor scaled so that its own shock is 100."""
     own = np.diagonal(solutions.shock_factor, 0, 1, 2)[:, None]
     factor = 100 * solutions.shock_factor / np.where(own > 0, own, np.inf)
@@ -21,7 +22,7 @@ def with_shocks_of_100(solutions: Solutions) -> Solutions:
 
 
 def hpd_responses(
-    solutions: Solutions, horizon: int, variables: Sequence[str], shocks: Sequence[str], share: float
+    solutions: Solution, horizon: int, variables: Sequence[str], shocks: Sequence[str], share: float
 ) -> pd.DataFrame:
     """By shock, variable and step: the shortest interval that holds this share of the draws."""
     width, frames = max(1, WORKSPACE // (len(solutions) * horizon)), {}

@@ -10,7 +10,7 @@ from jaxtyping import Float
 
 from dsgejax.analysis.decompositions import RealTime, real_time, vintage
 from dsgejax.analysis.history import contributions, initial_effects, sample_periods
-from dsgejax.estimation.solutions import Solutions
+from dsgejax.solvers.solution import Solution
 
 Parts: TypeAlias = Float[np.ndarray, "variables components periods"]
 
@@ -19,7 +19,7 @@ Parts: TypeAlias = Float[np.ndarray, "variables components periods"]
 class Decomposition:
     """The shock decompositions of one solution's sample, as each length of it would have given them."""
 
-    solutions: Solutions
+    solutions: Solution
     first_shocks: bool
     first: int = 1
     """The rows of the shortest vintage."""
@@ -64,7 +64,7 @@ class Decomposition:
         return parts
 
 
-def initial_conditions(solutions: Solutions, causes: Sequence[int]) -> Parts:
+def initial_conditions(solutions: Solution, causes: Sequence[int]) -> Parts:
     """What the first value of the variable in each of these rows contributes; then later shocks, and the
     steady state."""
     rows = solutions.rows(None)

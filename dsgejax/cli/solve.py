@@ -50,7 +50,7 @@ def solve(
 
     answer = {
         "status": "ok",
-        "parameters": {name: x for name, x in model.calibrated[1].items() if not name.startswith("#")},
+        "parameters": model.settled_parameters,
         "steady_state": named(solution.steady_state),
         "eigenvalues": printable_roots(eigenvalues(model)),
         "irf": dict(zip(model.shocks, map(named, np.asarray(solution.responses(horizon))), strict=True)),

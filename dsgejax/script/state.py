@@ -10,7 +10,7 @@ import xarray as xr
 
 from dsgejax.errors import DsgeError, InputError, Place
 from dsgejax.estimation.maximum_likelihood import Fit
-from dsgejax.estimation.solutions import Solutions, solutions_of
+from dsgejax.estimation.solutions import solutions_of
 from dsgejax.inference.priors.joint import Priors
 from dsgejax.inference.priors.modes import prior_modes
 from dsgejax.language.experiment import Paths
@@ -18,6 +18,7 @@ from dsgejax.language.specification import Command
 from dsgejax.model.model import Model
 from dsgejax.posterior.posterior import Posterior
 from dsgejax.script.step import Step
+from dsgejax.solvers.solution import Solution
 
 _OF_THE_SAMPLE = (
     "datafile xls_sheet xls_range first_obs nobs presample prefilter lik_init diffuse_filter "
@@ -106,7 +107,7 @@ class State:
         options = {name: value for name, value in step.command.options.items() if name in kept}
         return replace(step.command, name="estimation", options=options)
 
-    def with_data(self, step: Step, values: Mapping[str, float]) -> Solutions:
+    def with_data(self, step: Step, values: Mapping[str, float]) -> Solution:
         """The model solved at these values, with the sample that is in force."""
         model = self.model_at(self.as_estimation(step), values)
         if self.estimation_options.get("dsge_var"):

@@ -10,12 +10,12 @@ from dsgejax.analysis.history import sample_periods
 from dsgejax.analysis.vintages import Decomposition, initial_conditions
 from dsgejax.arguments import check_horizon
 from dsgejax.errors import warn
-from dsgejax.estimation.solutions import Solutions
 from dsgejax.language.experiment import whole_numbers
 from dsgejax.script.dynare.decomposition_views import draw, frame_by_period, named_block, show
 from dsgejax.script.dynare.simulation import chosen_variables
 from dsgejax.script.state import State
 from dsgejax.script.step import Step
+from dsgejax.solvers.solution import Solution
 
 _POOLED = {
     1: ("filtered", "Real-time shock decomposition, each period given the data up to it"),
@@ -86,7 +86,7 @@ def squeeze_shock_decomposition(step: Step, state: State) -> None:
     step.say("This only saves memory in Dynare. Here every variable stays available.")
 
 
-def _at_point(step: Step, state: State) -> tuple[Solutions, str]:
+def _at_point(step: Step, state: State) -> tuple[Solution, str]:
     label = str(step.options.get("parameter_set", next(iter(state.parameter_sets), "calibration")))
     return state.with_data(step, state.parameter_set(step, label)), f"at the {label.replace('_', ' ')}"
 
@@ -134,7 +134,7 @@ def _grouped(
 
 
 def _named(
-    step: Step, solutions: Solutions, values: np.ndarray, components: list[str], start: int = 0
+    step: Step, solutions: Solution, values: np.ndarray, components: list[str], start: int = 0
 ) -> xr.DataArray:
     variables = chosen_variables(step, solutions, solutions.variables[: solutions.declared])
     past, stop = sample_periods(solutions), start + values.shape[-1]

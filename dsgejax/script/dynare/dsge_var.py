@@ -2,14 +2,14 @@
 
 from dsgejax.analysis.dsge_var.draws import dsge_var_forecast, dsge_var_responses
 from dsgejax.analysis.responses import impulse_responses
-from dsgejax.estimation.solutions import Solutions
 from dsgejax.report.path_plots import plot_paths, plot_responses
 from dsgejax.report.var_sections import affordable_draws, observed_among, recent_data
 from dsgejax.script.dynare.simulation import chosen_shocks
 from dsgejax.script.step import Step, frame_of
+from dsgejax.solvers.solution import Solution
 
 
-def responses(step: Step, solutions: Solutions, variables: list[str], horizon: int) -> None:
+def responses(step: Step, solutions: Solution, variables: list[str], horizon: int) -> None:
     shown, shocks = observed_among(solutions, variables), chosen_shocks(step, solutions)
     if not shocks:
         return
@@ -22,7 +22,7 @@ def responses(step: Step, solutions: Solutions, variables: list[str], horizon: i
         step.plot(f"The VAR's and the model's responses to {shock}", plot_responses, found, shock, own)
 
 
-def forecasts(step: Step, solutions: Solutions, variables: list[str], horizon: int) -> None:
+def forecasts(step: Step, solutions: Solution, variables: list[str], horizon: int) -> None:
     level = step.share("conf_sig", 0.9)
     ahead = dsge_var_forecast(
         solutions,

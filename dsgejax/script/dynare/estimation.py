@@ -11,7 +11,7 @@ import xarray as xr
 from dsgejax.estimation.estimate import Sampling
 from dsgejax.estimation.mode import find_mode, require_priors
 from dsgejax.estimation.result import draws_of, observed_data
-from dsgejax.estimation.solutions import Solutions, solutions_of, solve_at
+from dsgejax.estimation.solutions import solutions_of, solve_at
 from dsgejax.estimation.summary import sample_signature
 from dsgejax.inference.diagnostics.convergence import FEWEST_DRAWS
 from dsgejax.language.experiment import recursive_samples
@@ -23,6 +23,7 @@ from dsgejax.script.dynare import dsge_var, forecasts, recursive, simulation, sm
 from dsgejax.script.fitting import list_modes, maximum, sample
 from dsgejax.script.state import State
 from dsgejax.script.step import Step
+from dsgejax.solvers.solution import Solution
 
 _TUNING = "mh_conf_sig mh_nblocks mh_drop irf irf_shocks relative_irf ar conditional_variance_decomposition"
 """Options that have nothing to act on without draws, and that ask for no result by themselves."""
@@ -40,7 +41,7 @@ def estimation(step: Step, state: State) -> None:
         _estimate(step, state)
 
 
-def _estimate(step: Step, state: State) -> tuple[Solutions, xr.DataArray | None]:
+def _estimate(step: Step, state: State) -> tuple[Solution, xr.DataArray | None]:
     options, ahead = step.options, None
     starts: dict[str, float] = {}
     if re.search(rf"(^|[/\\]){re.escape(state.model.name)}_mode(\.mat)?$", str(options.get("mode_file"))):
@@ -135,7 +136,7 @@ def identification(step: Step, state: State) -> None:
     step.table("parameters", title, found.parameters.rename_axis("parameter"))
 
 
-def _metropolis(step: Step, state: State, posterior: Posterior, replications: int) -> Solutions:
+def _metropolis(step: Step, state: State, posterior: Posterior, replications: int) -> Solution:
     dropped = int(replications * step.share("mh_drop", 0.5))
     if replications - dropped < FEWEST_DRAWS:
         raise step.error(

@@ -12,13 +12,13 @@ from dsgejax.analysis.history import smoothed_variables
 from dsgejax.analysis.scenarios import announced_effect, finite, history_effect, levels_of
 from dsgejax.arguments import check_horizon, positions
 from dsgejax.errors import InputError
-from dsgejax.estimation.solutions import Solutions
 from dsgejax.language.experiment import Paths
 from dsgejax.model.model import Model
 from dsgejax.report.path_plots import plot_paths
 from dsgejax.script.dynare.simulation import chosen_variables, warn_of_paths, without_data
 from dsgejax.script.state import State
 from dsgejax.script.step import Step, frame_of
+from dsgejax.solvers.solution import Solution
 
 _HISTORY_SHOWN = 24
 _LONGEST_PRINTED = 200
@@ -46,7 +46,7 @@ def forecast(step: Step, state: State) -> None:
 
 
 def forecasts(
-    step: Step, model: Model | None, solutions: Solutions, variables: list[str], horizon: int
+    step: Step, model: Model | None, solutions: Solution, variables: list[str], horizon: int
 ) -> xr.DataArray:
     """`model` is that of the solutions, unless they are draws."""
     check_horizon(horizon)
@@ -119,7 +119,7 @@ def plot_conditional_forecast(step: Step, state: State) -> None:
     _draw(step, found, rows, step.count("periods", found.held.sizes["period"], 1))
 
 
-def recent_past(solutions: Solutions, variables: list[str] | None) -> xr.DataArray | None:
+def recent_past(solutions: Solution, variables: list[str] | None) -> xr.DataArray | None:
     if solutions.sample is None:
         return None
     past = smoothed_variables(solutions, variables=variables, quantiles=())
@@ -131,7 +131,7 @@ def _draw(step: Step, found: _Conditional, rows: list[int], periods: int) -> Non
     step.plot("The forecast with its conditions, and without them.", plot_paths, held, found.past, free)
 
 
-def _controls(step: Step, conditions: Paths | None, solutions: Solutions, horizon: int) -> Controls:
+def _controls(step: Step, conditions: Paths | None, solutions: Solution, horizon: int) -> Controls:
     """As in Dynare, the shocks in the order listed serve the variables in the order declared."""
     if not conditions:
         raise step.error("there is no conditional_forecast_paths block before this command")
@@ -158,7 +158,7 @@ def _require_known_start(state: State) -> None:
         raise InputError(f"this forecast starts from {name}, which dsgejax does not carry out", hint=hint)
 
 
-def _start(step: Step, model: Model | None, solutions: Solutions, horizon: int) -> tuple[str, np.ndarray]:
+def _start(step: Step, model: Model | None, solutions: Solution, horizon: int) -> tuple[str, np.ndarray]:
     """Where the forecast starts, in words, and what that adds to each variable."""
     if (
         solutions.sample is None

@@ -9,14 +9,14 @@ import xarray as xr
 
 from dsgejax.analysis.history import smoothed_variables
 from dsgejax.errors import DsgeError
-from dsgejax.estimation.solutions import Solutions
 from dsgejax.report.page import Text
 from dsgejax.report.script_plots import plot_recursive_forecasts
 from dsgejax.script.dynare.forecasts import bands_frame
 from dsgejax.script.state import State
 from dsgejax.script.step import Step
+from dsgejax.solvers.solution import Solution
 
-Estimate = Callable[[Step, State], tuple[Solutions, xr.DataArray | None]]
+Estimate = Callable[[Step, State], tuple[Solution, xr.DataArray | None]]
 """It gives the solutions at the estimates, and any forecast."""
 
 _LEAD_IN = 8

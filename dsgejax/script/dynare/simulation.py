@@ -17,7 +17,7 @@ from dsgejax.analysis.sample_moments import sample_moments
 from dsgejax.analysis.scenarios import history_effect
 from dsgejax.analysis.simulation import simulate
 from dsgejax.errors import warn
-from dsgejax.estimation.solutions import Solutions, solutions_of
+from dsgejax.estimation.solutions import solutions_of
 from dsgejax.language.experiment import LAST_PERIOD, Paths, whole_numbers
 from dsgejax.model.model import Model
 from dsgejax.model.stability import stability
@@ -25,6 +25,7 @@ from dsgejax.report.path_plots import plot_responses
 from dsgejax.script.fitting import hpd_level
 from dsgejax.script.state import State
 from dsgejax.script.step import Step, frame_of
+from dsgejax.solvers.solution import Solution
 
 _MOST_PANELS = 240
 
@@ -66,7 +67,7 @@ def stoch_simul(step: Step, state: State) -> None:
         decompositions(step, solutions, variables)
 
 
-def chosen_variables(step: Step, solutions: Solutions, default: Sequence[str]) -> list[str]:
+def chosen_variables(step: Step, solutions: Solution, default: Sequence[str]) -> list[str]:
     return [solutions.variables[row] for row in solutions.rows(step.command.arguments or default)]
 
 
@@ -87,19 +88,19 @@ def warn_of_idle_paths(step: Step, state: State) -> None:
         warn_of_paths(step, (name for name in experiment.shock_paths if name in experiment.deterministic))
 
 
-def without_data(model: Model) -> Solutions:
+def without_data(model: Model) -> Solution:
     """The observables' trends belong to the data, so Dynare leaves them out of such forecasts and paths."""
     solutions = solutions_of(model)
     return solutions.replace(trends=0 * solutions.trends)
 
 
-def chosen_shocks(step: Step, solutions: Solutions) -> Sequence[str]:
+def chosen_shocks(step: Step, solutions: Solution) -> Sequence[str]:
     """Those of `irf_shocks`, or else all that have a variance."""
     active = np.ravel(solutions.shock_factor.any(axis=(0, 1)))
     return step.options.get("irf_shocks") or list(compress(solutions.shocks, active))
 
 
-def responses(step: Step, solutions: Solutions, variables: list[str], horizon: int) -> None:
+def responses(step: Step, solutions: Solution, variables: list[str], horizon: int) -> None:
     if not (shocks := chosen_shocks(step, solutions)):
         step.say("There are no responses, since no shock has a variance.")
         return
@@ -123,7 +124,7 @@ def responses(step: Step, solutions: Solutions, variables: list[str], horizon: i
         step.plot(f"Responses to {shock}", plot_responses, found.isel(variable=slice(most), shock=[number]))
 
 
-def theoretical_moments(step: Step, solutions: Solutions, variables: list[str]) -> None:
+def theoretical_moments(step: Step, solutions: Solution, variables: list[str]) -> None:
     """Over draws, their posterior means."""
     found = moments(solutions, step.count("ar", 5), variables=variables, quantiles=(), **_filters(step))
     found = found.sel(statistic="mean")
@@ -137,7 +138,7 @@ def theoretical_moments(step: Step, solutions: Solutions, variables: list[str]) 
     )
 
 
-def decompositions(step: Step, solutions: Solutions, variables: list[str]) -> None:
+def decompositions(step: Step, solutions: Solution, variables: list[str]) -> None:
     if not solutions.shocks:
         return
     _shares(step, solutions, variables, noise=False)
@@ -147,7 +148,7 @@ def decompositions(step: Step, solutions: Solutions, variables: list[str]) -> No
         _shares(step, solutions, observed, noise=True)
 
 
-def _shares(step: Step, solutions: Solutions, variables: list[str], noise: bool) -> None:
+def _shares(step: Step, solutions: Solution, variables: list[str], noise: bool) -> None:
     suffix = " with measurement errors" * noise
     find = partial(
         variance_decomposition, solutions, variables=variables, measurement_errors=noise, quantiles=()
@@ -182,7 +183,7 @@ def _warn_of_order(step: Step, order: int) -> None:
         )
 
 
-def _decision_rules(step: Step, model: Model, solutions: Solutions, variables: list[str]) -> None:
+def _decision_rules(step: Step, model: Model, solutions: Solution, variables: list[str]) -> None:
     rule = np.column_stack([solutions.levels[0], solutions.policy[0], solutions.impact[0]])
     columns = ["steady state", *state_labels(model), *model.shocks]
     frame = pd.DataFrame(rule[solutions.rows(variables)], _index(variables), columns)

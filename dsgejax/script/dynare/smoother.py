@@ -1,11 +1,11 @@
 """Dynare's `calib_smoother`, and the smoother of `estimation`."""
 
 from dsgejax.analysis.history import smoothed_variables, variables_and_shocks
-from dsgejax.estimation.solutions import Solutions
 from dsgejax.report.path_plots import plot_paths
 from dsgejax.script.dynare.simulation import chosen_variables
 from dsgejax.script.state import State
 from dsgejax.script.step import Step, frame_of
+from dsgejax.solvers.solution import Solution
 
 
 def calib_smoother(step: Step, state: State) -> None:
@@ -13,7 +13,7 @@ def calib_smoother(step: Step, state: State) -> None:
     smooth(step, solutions, chosen_variables(step, solutions, state.model.variables))
 
 
-def smooth(step: Step, solutions: Solutions, variables: list[str]) -> None:
+def smooth(step: Step, solutions: Solution, variables: list[str]) -> None:
     smoothed, shocks = variables_and_shocks(solutions, solutions.rows(variables))
     found = {"smoothed_variables": smoothed, "smoothed_shocks": shocks}
     if step.options.get("filtered_vars"):  # Dynare's are one step ahead
