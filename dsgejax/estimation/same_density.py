@@ -12,6 +12,11 @@ from dsgejax.posterior.posterior import Posterior
 CORRECTED = "the diffuse likelihood of this model was corrected since the run began"
 
 
+def was_corrected(posterior: Posterior) -> bool:
+    """Whether an earlier release may have computed its likelihood with another constant."""
+    return posterior.options.get("lik_init") == 3
+
+
 def constant_gap(posterior: Posterior, now: np.ndarray, stored: np.ndarray) -> float | None:
     """The constant that a diffuse likelihood has gained since, if that is all of the difference.
 
@@ -19,7 +24,7 @@ def constant_gap(posterior: Posterior, now: np.ndarray, stored: np.ndarray) -> f
     """
     gaps = now - stored
     if (
-        posterior.lik_init == 3
+        was_corrected(posterior)
         and posterior.model.spec.text
         and np.isfinite(gaps).all()
         and np.ptp(gaps) < 1e-6
@@ -43,7 +48,7 @@ def check_density(posterior: Posterior, target: Target, store: Checkpoint) -> No
         now = np.append(heights, target.free(points.position)[0])
         gap = constant_gap(posterior, now, np.append(state["heights"], points.value))
     if gap is None:
-        otherwise = f", or {CORRECTED}" * (posterior.lik_init == 3)
+        otherwise = f", or {CORRECTED}" * was_corrected(posterior)
         raise store.refusal(f"the model or its data changed{otherwise}: the density differs")
     warn(f"{CORRECTED}, by a constant of {gap:.4f}. The draws stand, and the run goes on with the new value.")
     peak = state["peak"]

@@ -41,7 +41,7 @@ class LinearLikelihood(Likelihood[Prepared]):
         self.lik_init = 2 if self.filter_start.wide else 1
         self.check(sample)
         self.unit_roots = None if self.filter_start.wide else structural_unit_roots(model)
-        self._linearize = model.dynamics.as_function(model.spec, self.names)
+        self._linearize = model.linearizer(self.names)
 
     def check(self, sample: Observations) -> None:
         patterns, counts = np.unique(sample.observed, axis=0, return_counts=True)

@@ -8,8 +8,8 @@ from dsgejax.arrays import AnyArray
 from dsgejax.backend.selection import take_rows
 from dsgejax.likelihood.observations import Observations
 from dsgejax.model.model import Model
-from dsgejax.solvers.first_order import Rule
 from dsgejax.solvers.linearization import Linearization
+from dsgejax.solvers.solution import Solution
 from dsgejax.statespace.system import StateSpace, from_shocks, in_units
 
 
@@ -27,7 +27,7 @@ def deviations(
     return jnp.asarray(values) - means
 
 
-def state_space(model: Model, point: Linearization, rule: Rule) -> StateSpace:
+def state_space(model: Model, point: Linearization, rule: Solution) -> StateSpace:
     states, observables = model.dynamics.timing.states, observable_rows(model)
     system = from_shocks(
         take_rows(rule.policy, states),

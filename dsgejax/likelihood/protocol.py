@@ -16,8 +16,8 @@ from dsgejax.likelihood.filter_start import FilterStart
 from dsgejax.likelihood.observations import Data, Observations
 from dsgejax.likelihood.settings import Settings
 from dsgejax.model.model import Model
-from dsgejax.solvers.first_order import Rule
 from dsgejax.solvers.linearization import Linearization
+from dsgejax.solvers.solution import Solution
 from dsgejax.solvers.status import Status
 from dsgejax.statespace.system import StateSpace
 
@@ -29,7 +29,7 @@ class Solved(NamedTuple):
     """The model at one value of the estimated parameters."""
 
     point: Linearization
-    rule: Rule
+    rule: Solution
     system: StateSpace
     """With the states in the model's `state_units`."""
     initial: Float[Array, " states"] | None = None

@@ -15,12 +15,13 @@ from dsgejax.data.sample import sample_rows
 from dsgejax.errors import InputError, SolutionError, warn
 from dsgejax.estimation.mode import require_priors
 from dsgejax.estimation.result import observed_data, periods_of
-from dsgejax.estimation.solutions import Solutions, solutions_of, solve_at
+from dsgejax.estimation.solutions import solutions_of, solve_at
 from dsgejax.inference.target import Target
 from dsgejax.likelihood.dsge_var import require_var, var_data
 from dsgejax.likelihood.kalman import require_kalman
 from dsgejax.posterior.posterior import Posterior, check_posterior
 from dsgejax.progress import stage
+from dsgejax.solvers.solution import Solution
 from dsgejax.var.autoregression import lagged_regressors, next_regressors, paths
 from dsgejax.var.benchmarks import minnesota_prior
 from dsgejax.var.conjugate import diffuse_posterior
@@ -179,7 +180,7 @@ def _at_modes(
     windows: list[xr.Dataset],
     seed: int,
     progress: bool,
-) -> Iterator[tuple[int, Solutions]]:
+) -> Iterator[tuple[int, Solution]]:
     """The model at each window's mode, with that window as its sample. One that has none is passed over."""
     with stage("Compiling", show=progress):
         target = Target(density, posterior.priors.bounds, data=data[0])

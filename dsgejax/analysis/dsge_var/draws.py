@@ -11,10 +11,11 @@ from dsgejax.analysis.bands import QUANTILES, Quantiles, banded, periods_after, 
 from dsgejax.analysis.history import sample_periods
 from dsgejax.arguments import check_count, check_counts, check_horizon, positions
 from dsgejax.errors import InputError, SolutionError, warn
-from dsgejax.estimation.solutions import Solutions, Source, design_of, evenly_spaced, solutions_of
+from dsgejax.estimation.solutions import Source, design_of, evenly_spaced, solutions_of
 from dsgejax.likelihood.var_design import VarDesign
 from dsgejax.likelihood.var_moments import population_of
 from dsgejax.linalg.cholesky import semidefinite_cholesky
+from dsgejax.solvers.solution import Solution
 from dsgejax.statespace.smoothing import Estimates
 from dsgejax.var.autoregression import lagged_regressors, largest_root, next_regressors, paths, responses
 from dsgejax.var.conjugate import NormalInverseWishart, artificial_prior
@@ -53,7 +54,7 @@ class VarPosterior:
         )
 
 
-def var_posterior(solutions: Solutions) -> VarPosterior:
+def var_posterior(solutions: Solution) -> VarPosterior:
     design, sample = design_of(solutions), solutions.sample
     if design is None or sample is None or solutions.var is None:
         raise InputError(
@@ -221,7 +222,7 @@ def dsge_var_forecast(
 
 
 def _draw(
-    solutions: Solutions, draws: int, seed: int, cells: int
+    solutions: Solution, draws: int, seed: int, cells: int
 ) -> tuple[VarPosterior, np.ndarray, np.ndarray]:
     """`cells` counts the results for one draw and series."""
     check_count("draws", draws, 1)
@@ -236,7 +237,7 @@ def _draw(
     return var, *var.distribution.draw(np.random.default_rng(seed))
 
 
-def _rotation(solutions: Solutions) -> Float[np.ndarray, "draws series shocks"]:
+def _rotation(solutions: Solution) -> Float[np.ndarray, "draws series shocks"]:
     """Ω. Measurement errors count as shocks, but get no column."""
     impact, noise = solutions.impulses[:, solutions.observed_rows], solutions.noise_covariance
     variance = impact @ impact.mT + noise

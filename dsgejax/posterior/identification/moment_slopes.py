@@ -9,7 +9,8 @@ from dsgejax.likelihood.measurement import observable_rows
 from dsgejax.linalg.balance import rescale
 from dsgejax.linalg.stein import solve_stein
 from dsgejax.model.model import Model
-from dsgejax.posterior.identification.sensitivity import ReducedForm, Sensitivity
+from dsgejax.posterior.identification.sensitivity import Sensitivity
+from dsgejax.solvers.solution import Solution
 from dsgejax.statespace.unit_roots import unit_root_schur
 
 _IMAGINARY_STEP = 1e-30
@@ -34,11 +35,11 @@ class MomentSlopes:
         states, rows = list(model.dynamics.timing.states), observable_rows(model)
         units = model.units.columns
 
-        def system(form: ReducedForm) -> _System:
+        def system(form: Solution) -> _System:
             rule = rescale(form.policy, units, units[states]), rescale(form.impact, units, 1.0)
-            parts = (x[..., which, :] for which in (states, rows) for x in rule)
+            t, r, z, g = (x[..., which, :] for which in (states, rows) for x in rule)
             noise = rescale(form.noise_covariance, units[rows], 1 / units[rows])
-            return _System(*parts, form.shock_covariance, noise)  # type: ignore[call-arg]
+            return _System(t, r, z, g, form.shock_covariance, noise)
 
         value, slopes = sensitivity
         self._system, self._slopes = system(value), system(slopes)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
+import jax
 import numpy as np
 import scipy.linalg
 from scipy.sparse.csgraph import connected_components
@@ -52,7 +53,7 @@ class RankCheck:
     def slopes(self, theta: np.ndarray) -> MomentSlopes | None:
         """The exact derivatives, or None where the model has no solution."""
         found = self._differentiate(theta)
-        if found and not all(np.isfinite(x).all() for x in found.slopes):
+        if found and not all(np.isfinite(x).all() for x in jax.tree.leaves(found.slopes)):
             raise SolutionError(
                 "the solution has no finite derivative here, so identification cannot be checked",
                 hint="Look for the root or the power of a parameter that is zero, and move it.",

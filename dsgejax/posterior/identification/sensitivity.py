@@ -6,44 +6,35 @@ follows from theirs by the implicit function theorem, in NumPy, so no solver is 
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
 from dsgejax.errors import InputError, SolutionError
 from dsgejax.linalg.stein import solve_stein
 from dsgejax.model.model import Model, at_point
-from dsgejax.solvers.first_order import Rule, solve_sims_form
-from dsgejax.solvers.jacobians import Jacobians, Timing
+from dsgejax.solvers.first_order import solve_sims_form
+from dsgejax.solvers.jacobians import Jacobians
 from dsgejax.solvers.linearization import Linearization
+from dsgejax.solvers.solution import Solution
 from dsgejax.solvers.status import Status
 
 _STEP = 3e-8
 
 
-class ReducedForm(NamedTuple):
-    """y = policy s₋ + impact ε around the steady state, and what else the observables depend on."""
-
-    steady_state: np.ndarray
-    policy: np.ndarray
-    impact: np.ndarray
-    shock_covariance: np.ndarray
-    noise_covariance: np.ndarray
-    trends: np.ndarray
-
-
 class Sensitivity(NamedTuple):
-    value: ReducedForm
-    slopes: ReducedForm
-    """Each array has a leading axis for the directions."""
+    value: Solution
+    slopes: Solution
+    """Of its matrices, steady state, covariances and trends, with a leading axis for the directions."""
 
 
 def differentiator(
-    model: Model, names: tuple[str, ...], directions: np.ndarray
+    model: Model, names: tuple[str, ...], directions: Float[np.ndarray, "parameters directions"]
 ) -> Callable[[np.ndarray], Sensitivity | None]:
     """Exact derivatives along the columns of `directions`, at any theta; None where there is no solution."""
-    linearize = model.dynamics.as_function(model.spec, names)
+    linearize = model.linearizer(names)
 
     @jax.jit
     def linearized(theta: jax.Array) -> tuple[Linearization, Linearization]:
@@ -57,14 +48,16 @@ def differentiator(
         slopes, point = jax.device_get(linearized(theta))
         if point.status != Status.OK or not all(np.isfinite(x).all() for x in point.jacobians):
             return None
-        rule = solve_sims_form(point.jacobians, model.dynamics.timing, model.radius)
+        rule = model.solution(point, solve_sims_form(point.jacobians, model.timing, model.radius))
         slopes = jax.tree.map(lambda x: np.moveaxis(x, -1, 0), slopes)
-        return _solved(point, slopes, rule, model.dynamics.timing) if rule.status == Status.OK else None
+        return _solved(point, slopes, rule, model) if rule.status == Status.OK else None
 
     return at
 
 
-def by_differences(model: Model, names: tuple[str, ...], directions: np.ndarray) -> Sensitivity | None:
+def by_differences(
+    model: Model, names: tuple[str, ...], directions: Float[np.ndarray, "parameters directions"]
+) -> Sensitivity | None:
     """At the model's calibration, good to about seven digits, with nothing compiled.
 
     None if a small step either way leaves the model without a steady state.
@@ -88,19 +81,19 @@ def by_differences(model: Model, names: tuple[str, ...], directions: np.ndarray)
     if any(each is None for each in slopes):
         return None
     stacked = jax.tree.map(lambda *each: np.stack(each), *slopes)
-    return _solved(jax.device_get(point), stacked, model.qz_rule, model.dynamics.timing)
+    return _solved(jax.device_get(point), stacked, model.qz_rule, model)
 
 
-def _arrays(point: Any) -> Linearization:
+def _arrays(point: Linearization) -> Linearization:
     return point._replace(status=None)
 
 
-def _solved(point: Any, slopes: Any, rule: Rule, timing: Timing) -> Sensitivity:
+def _solved(point: Linearization, slopes: Linearization, rule: Solution, model: Model) -> Sensitivity:
     """Differentiate A X_f T + B X + C = 0 and M R + D = 0, where X_f and T are X's forward and state rows.
 
     With M = B + A X_f in the states' columns, M dX + A dX_f T = -(dA X_f T + dB X + dC).
     """
-    forward, states = list(timing.forward), list(timing.states)
+    forward, states = list(model.timing.forward), list(model.timing.states)
     policy, impact, change = np.asarray(rule.policy), np.asarray(rule.impact), Jacobians(*slopes.jacobians)
     lead, closed = point.jacobians.lead, np.array(point.jacobians.current)
     closed[:, states] += lead @ policy[forward]
@@ -108,12 +101,16 @@ def _solved(point: Any, slopes: Any, rule: Rule, timing: Timing) -> Sensitivity:
     direct = inverse @ (change.lead @ (policy[forward] @ transition) + change.current @ policy + change.lag)
     expected = solve_stein((inverse @ lead)[forward], transition, direct[:, forward])
     anticipation = change.lead @ policy[forward] + lead @ expected
+    value: Solution = jax.device_get(rule)
     return Sensitivity(
-        ReducedForm(point.steady_state, policy, impact, *point[2:5]),
-        ReducedForm(
-            slopes.steady_state,
-            direct + inverse @ lead @ expected @ transition,
-            inverse @ (change.shock + change.current @ impact + anticipation @ impact[states]),
-            *slopes[2:5],
+        value,
+        value.replace(
+            steady_state=slopes.steady_state,
+            policy=direct + inverse @ lead @ expected @ transition,
+            impact=inverse @ (change.shock + change.current @ impact + anticipation @ impact[states]),
+            shock_covariance=slopes.shock_covariance,
+            noise_covariance=slopes.noise_covariance,
+            trends=slopes.trends,
+            eigenvalues=None,
         ),
     )

@@ -8,8 +8,8 @@ from jaxtyping import Array, Float
 
 from dsgejax.arrays import AnyArray
 from dsgejax.errors import SolutionError
-from dsgejax.solvers.first_order import Rule
 from dsgejax.solvers.linearization import Linearization
+from dsgejax.solvers.solution import Solution
 
 
 class Evaluation(NamedTuple):
@@ -17,7 +17,7 @@ class Evaluation(NamedTuple):
 
     theta: Float[AnyArray, " parameters"]
     point: Linearization
-    rule: Rule
+    rule: Solution
     values: Float[AnyArray, "periods series"] | None = None
     """The sample, for a term that `needs_data`."""
 
