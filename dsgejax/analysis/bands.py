@@ -51,13 +51,9 @@ def over_draws(
         # NumPy's products release the interpreter's lock, and are too small for threads of BLAS's own.
         with threadpool_limits(1, "blas"), ThreadPoolExecutor(_THREADS) as pool:
             chunks = _chunks(solutions, work + len(group) * cells)
-            parts: list[Any] = list(pool.map(compute, chunks, repeat(group)))
-        if isinstance(parts[0], Estimates):
-            values: Any = Estimates(*map(np.concatenate, zip(*parts, strict=True)))
-        else:
-            values = np.concatenate(parts)
-        del parts
+            values = _joined(list(pool.map(compute, chunks, repeat(group))))
         results.append(statistics_of(values, quantiles))
+        del values
     return np.concatenate(results, axis=1)
 
 
@@ -69,7 +65,7 @@ def statistics_of(values: np.ndarray | Estimates, quantiles: Quantiles) -> np.nd
 
 
 def banded(
-    solutions: Solution | None, values: np.ndarray, quantiles: Quantiles, /, **axes: Any
+    solutions: Solution | None, values: np.ndarray, quantiles: Quantiles, /, **axes: object
 ) -> xr.DataArray:
     """The result of `over_draws` or `statistics_of`, with these axes after its first."""
     first = {"draw": np.arange(len(values))} if quantiles is None else {"statistic": _statistics(quantiles)}
@@ -94,6 +90,12 @@ def _chunks(solutions: Solution, numbers: int) -> Iterator[Solution]:
     """Runs of draws that fit the workspace, if each draw needs so many numbers."""
     size = max(1, WORKSPACE // max(numbers, solutions.policy[0].size, 1))
     return (solutions.take(slice(first, first + size)) for first in range(0, len(solutions), size))
+
+
+def _joined(parts: list[np.ndarray | Estimates]) -> np.ndarray | Estimates:
+    if isinstance(parts[0], Estimates):
+        return Estimates(*map(np.concatenate, zip(*parts, strict=True)))
+    return np.concatenate(parts)
 
 
 def _statistics(quantiles: Quantiles) -> list[str]:

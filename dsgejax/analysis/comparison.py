@@ -9,6 +9,7 @@ import xarray as xr
 from scipy.special import softmax
 
 from dsgejax.analysis.dsge_var.benchmarks import var_benchmarks
+from dsgejax.analysis.odds import odds_columns
 from dsgejax.arguments import check_choice
 from dsgejax.errors import InputError, warn
 from dsgejax.estimation.evidence import METHODS, log_evidence
@@ -88,19 +89,14 @@ def compare(
     benchmarks = var_benchmarks(longest, var, lags, tightness)
     value, error = np.append(value, list(benchmarks.values())), np.pad(error, (0, len(var)))
 
-    log_posterior = value + np.log(weights)
-    best = int(np.argmax(log_posterior))
-    with np.errstate(over="ignore"):
-        table = {
-            "log_evidence": value,
-            "mcse": error,
-            "log_bayes_factor": value - value[best],
-            "log_bayes_factor_mcse": np.hypot(error, error[best]) * (np.arange(len(value)) != best),
-            "bayes_factor": np.exp(value - value[best]),
-            "prior_probability": softmax(np.log(weights)),
-            "posterior_odds": np.exp(log_posterior - log_posterior[best]),
-            "posterior_probability": softmax(log_posterior),
-        }
+    best = int(np.argmax(value + np.log(weights)))
+    table = {
+        "log_evidence": value,
+        "mcse": error,
+        "log_bayes_factor": value - value[best],
+        "log_bayes_factor_mcse": np.hypot(error, error[best]) * (np.arange(len(value)) != best),
+        **odds_columns(value, softmax(np.log(weights)), best),
+    }
     return pd.DataFrame(table, index=[*results, *benchmarks])
 
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from dsgejax.errors import SolutionError
 from dsgejax.solvers.solution import Solution
@@ -15,12 +16,15 @@ class Controls(NamedTuple):
     rows: list[int]
     shocks: list[int]
     """The one that serves each of the rows."""
-    targets: np.ndarray
-    """By period and row, with NaN where the variable is free. They may end before the forecast does."""
+    targets: Float[np.ndarray, "periods rows"]
+    """NaN where the variable is free. They may end before the forecast does."""
 
 
 def controlled_forecast(
-    solutions: Solution, controls: Controls, state: np.ndarray, baseline: np.ndarray
+    solutions: Solution,
+    controls: Controls,
+    state: Float[np.ndarray, "draws states"],
+    baseline: Float[np.ndarray, "draws periods variables"],
 ) -> Estimates:
     """By draw, output and period, where the outputs are all the variables and then the controlled shocks.
 
@@ -53,7 +57,9 @@ def controlled_forecast(
     return Estimates(np.stack(means, axis=-1), np.stack(variances, axis=-1))
 
 
-def _leverage(solutions: Solution, rows: list[int], shocks: list[int], period: int) -> np.ndarray:
+def _leverage(
+    solutions: Solution, rows: list[int], shocks: list[int], period: int
+) -> Float[np.ndarray, "draws rows shocks"]:
     policy, impact = solutions.balanced.policy[:, rows], solutions.balanced.impact[:, rows]
     scale = np.abs(np.concatenate([policy, impact], axis=-1)).max(axis=-1, keepdims=True, initial=1e-300)
     if np.linalg.svd(impact[..., shocks] / scale, compute_uv=False).min() < _NO_EFFECT:

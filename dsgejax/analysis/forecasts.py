@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
+from jaxtyping import Float
 
 from dsgejax.analysis.bands import QUANTILES, Quantiles, banded, over_draws, periods_after
 from dsgejax.analysis.controlled import Controls, controlled_forecast
@@ -93,11 +94,11 @@ def forecast(
 def shifted_forecast(
     solutions: Solution,
     rows: list[int],
-    shift: np.ndarray,
+    shift: Float[np.ndarray, "periods variables"],
     quantiles: Quantiles,
     imposed: _Conditions = _FREE,
 ) -> xr.DataArray:
-    """`shift` is by period and variable, and is added to the path without shocks."""
+    """`shift` is added to the path without shocks."""
     horizon = len(shift)
 
     def compute(part: Solution, rows: list[int]) -> Estimates:
@@ -141,12 +142,14 @@ def _periods(solutions: Solution, horizon: int) -> pd.Index:
     )
 
 
-def _baseline(solutions: Solution, shift: np.ndarray) -> np.ndarray:
+def _baseline(
+    solutions: Solution, shift: Float[np.ndarray, "periods variables"]
+) -> Float[np.ndarray, "draws periods variables"]:
     past = 0 if solutions.sample is None else solutions.sample.sizes["period"]
     return solutions.baseline(past + np.arange(len(shift))) + shift
 
 
-def _announced(source: Source, solutions: Solution, horizon: int) -> np.ndarray:
+def _announced(source: Source, solutions: Solution, horizon: int) -> Float[np.ndarray, "periods variables"]:
     """The effect of the paths that are in force at the file's first `forecast`, or else its last command."""
     model = at_point(source.model, source.names, source.initial) if isinstance(source, Posterior) else source
     if isinstance(model, Model) and model.spec.commands:
@@ -225,7 +228,12 @@ def _loadings(solutions: Solution, span: int, horizon: int) -> Iterator[np.ndarr
         state = loading[:, solutions.state_rows]
 
 
-def _predict(solutions: Solution, rows: list[int], imposed: _Conditions, baseline: np.ndarray) -> Estimates:
+def _predict(
+    solutions: Solution,
+    rows: list[int],
+    imposed: _Conditions,
+    baseline: Float[np.ndarray, "draws periods variables"],
+) -> Estimates:
     state, spread, unrevealed = _last_state(solutions)
     span, states, size = imposed.span, solutions.state_rows, len(solutions.states)
     mean = np.pad(state, ((0, 0), (0, span * len(solutions.shocks))))[..., None]
@@ -260,7 +268,11 @@ def _predict(solutions: Solution, rows: list[int], imposed: _Conditions, baselin
 
 
 def _impose(
-    solutions: Solution, imposed: _Conditions, baseline: np.ndarray, mean: np.ndarray, covariance: np.ndarray
+    solutions: Solution,
+    imposed: _Conditions,
+    baseline: Float[np.ndarray, "draws periods variables"],
+    mean: np.ndarray,
+    covariance: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Move x to meet Cx = d, by x + WC'(CWC')⁻¹(d - Cx), W being the covariance of the part that may move."""
     loadings = _loadings(solutions, imposed.span, imposed.span)

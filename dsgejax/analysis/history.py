@@ -6,6 +6,7 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 import xarray as xr
+from jaxtyping import Float
 
 from dsgejax.analysis.bands import QUANTILES, Quantiles, banded, over_draws
 from dsgejax.analysis.decompositions import NOISE, Groups, grouping, real_time
@@ -246,8 +247,8 @@ def variables_and_shocks(
 
 def contributions(
     solutions: Solution, rows: list[int], ahead: int = 0, first_shocks: bool = True
-) -> tuple[np.ndarray, np.ndarray]:
-    """By draw, row, component and period, to `ahead` periods after the sample; and its last smoothed shocks.
+) -> tuple[Float[np.ndarray, "draws rows components periods"], Float[np.ndarray, "draws shocks"]]:
+    """Those of each component, to `ahead` periods after the sample; and its last smoothed shocks.
 
     Without `first_shocks` the initial state is that of the first period, and takes in its shocks.
     """

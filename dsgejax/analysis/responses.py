@@ -7,6 +7,7 @@ from numbers import Real
 
 import numpy as np
 import xarray as xr
+from jaxtyping import Float
 
 from dsgejax.analysis.bands import QUANTILES, Quantiles, banded, over_draws
 from dsgejax.analysis.decompositions import NOISE
@@ -156,15 +157,17 @@ def _steps(horizons: Sequence[float]) -> list[float]:
     return sorted(set(steps))
 
 
-def _responses(solutions: Solution) -> Iterator[np.ndarray]:
+def _responses(solutions: Solution) -> Iterator[Float[np.ndarray, "draws variables shocks"]]:
     response = solutions.impulses
     while True:
         yield response
         response = solutions.policy @ response[:, solutions.state_rows]
 
 
-def _unconditional(solutions: Solution, smoothing: float | None, band: Band | None) -> np.ndarray:
-    """The variance by draw, variable and shock."""
+def _unconditional(
+    solutions: Solution, smoothing: float | None, band: Band | None
+) -> Float[np.ndarray, "draws variables shocks"]:
+    """The variance that each shock causes."""
     policy, impulses, states = solutions.policy, solutions.impulses, solutions.state_rows
     if cycle := filtered_moments(
         (policy, impulses, states, list(range(policy.shape[1])), 0), smoothing, band

@@ -6,6 +6,7 @@ At first order each adds a path of its own to any forecast or simulation, and le
 import math
 
 import numpy as np
+from jaxtyping import Float
 from scipy.linalg import lu_factor, lu_solve
 
 from dsgejax.errors import InputError, warn
@@ -17,8 +18,8 @@ from dsgejax.model.model import Model
 from dsgejax.model.steady.source import steady_values
 
 
-def announced_effect(model: Model, paths: Paths, horizon: int) -> np.ndarray:
-    """By period and variable, the effect of deterministic shocks whose whole paths become known in period 1.
+def announced_effect(model: Model, paths: Paths, horizon: int) -> Float[np.ndarray, "periods variables"]:
+    """The effect of deterministic shocks whose whole paths become known in period 1.
 
     With A y₊ + B y + C y₋ + f = 0, where f is the shocks' term, the solution is y = X y₋ + z, and
     z = -(B + AX)⁻¹(f + A z₊) runs back from the last period in which f is not zero.
@@ -35,8 +36,8 @@ def announced_effect(model: Model, paths: Paths, horizon: int) -> np.ndarray:
     return _propagated(model, np.zeros(len(states)), pushes[:horizon])
 
 
-def history_effect(model: Model, history: Paths, horizon: int) -> np.ndarray:
-    """By period and variable, the way back to the steady state from the levels of `histval`."""
+def history_effect(model: Model, history: Paths, horizon: int) -> Float[np.ndarray, "periods variables"]:
+    """The way back to the steady state from the levels of `histval`."""
     model.require_solution()
     spec, past = model.spec, _Past(model, history)
     start = []
@@ -80,8 +81,8 @@ def _steady_values(model: Model) -> dict[Expression, float]:
     return steady_values(model.spec, np.asarray(point.steady_state), parameters)
 
 
-def _forcing(model: Model, paths: Paths, horizon: int) -> np.ndarray:
-    """By period and equation, the first-order term in the deterministic shocks."""
+def _forcing(model: Model, paths: Paths, horizon: int) -> Float[np.ndarray, "periods equations"]:
+    """The first-order term in the deterministic shocks."""
     equations, steady = model.spec.equations, _steady_values(model)
     dated = {i: each for i, each in enumerate(equations) if isinstance(each, DeterministicEquation)}
     residuals = [equation.dated for equation in dated.values()]

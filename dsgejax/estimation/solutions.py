@@ -14,7 +14,6 @@ from dsgejax.errors import InputError, SolutionError, as_numbers
 from dsgejax.estimation.result import draws_of, long_names, names_of, observed_data, stored_group
 from dsgejax.language.experiment import may_announce
 from dsgejax.likelihood.var_design import VarDesign, stored_design
-from dsgejax.linalg.cholesky import semidefinite_cholesky
 from dsgejax.model.model import Model, at_point
 from dsgejax.posterior.posterior import BY_NAME, Posterior, check_posterior
 from dsgejax.solvers.linear import with_status
@@ -39,7 +38,6 @@ _NAMED = "variable", "state", "shock", "series"
 
 Source = Model | Posterior | xr.DataTree | DecisionRule
 Solutions = Solution
-lower_factor = semidefinite_cholesky
 
 
 def solve_at(posterior: Posterior, theta: ArrayLike) -> Solution[np.ndarray]:

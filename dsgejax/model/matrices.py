@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from types import ModuleType
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from dsgejax.arrays import AnyArray, Flag
 from dsgejax.errors import InputError, Place, SolutionError, as_dict, as_numbers, as_texts, suggestion
 from dsgejax.language.expression import ZERO
 from dsgejax.language.specification import Calibration, Estimated, PriorStatement, Specification
@@ -16,7 +18,7 @@ from dsgejax.model.steady.given import call_with_parameters
 from dsgejax.solvers.jacobians import Jacobians, Timing
 from dsgejax.solvers.linearization import Linearization, check_covariances, covariances_hold
 from dsgejax.solvers.sims import as_structural
-from dsgejax.solvers.status import Status, first_failure
+from dsgejax.solvers.status import Code, Status, first_failure
 
 System = Callable[[dict[str, Any]], Mapping[str, Any]]
 _STRUCTURAL, _SIMS = ("lead", "current", "lag", "shock"), ("gamma0", "gamma1", "psi", "pi")
@@ -123,7 +125,7 @@ class _Matrices:
                 "at these values a variable has a lead or a lag that it lacked near the model's calibration",
                 hint="Define the model with a calibration at which every lead and lag is present.",
             )
-        return self._linearization(arrays, 0), spec.calibration.parameters
+        return self._linearization(arrays, np.int32(0)), spec.calibration.parameters
 
     def as_function(self, spec: Specification, free: tuple[str, ...]) -> Callable[[Array], Linearization]:
         def linearize(theta: Array) -> Linearization:
@@ -140,7 +142,7 @@ class _Matrices:
 
         return linearize
 
-    def _keeps_timing(self, arrays: Mapping[str, Any]) -> Any:
+    def _keeps_timing(self, arrays: Mapping[str, AnyArray]) -> Flag:
         columns = np.arange(len(arrays["current"]))
         others = (
             arrays["lag"] * ~np.isin(columns, self.timing.states),
@@ -148,7 +150,7 @@ class _Matrices:
         )
         return (others[0] == 0).all() & (others[1] == 0).all()
 
-    def _linearization(self, arrays: Mapping[str, Any], status: Any) -> Linearization:
+    def _linearization(self, arrays: Mapping[str, Any], status: Code) -> Linearization:
         states, forward = (np.array(rows, dtype=int) for rows in self.timing)
         jacobians = Jacobians(
             arrays["lead"][:, forward], arrays["current"], arrays["lag"][:, states], arrays["shock"]
@@ -158,7 +160,7 @@ class _Matrices:
             arrays["steady_state"], jacobians, *covariances, np.zeros(len(self._spec.observables)), status
         )
 
-    def _arrays(self, parameters: Mapping[str, Any], xp: Any = np) -> dict[str, Any]:
+    def _arrays(self, parameters: Mapping[str, Any], xp: ModuleType = np) -> dict[str, Any]:
         """The function's arrays, checked and completed, in the structural form."""
         given = call_with_parameters(self._system, parameters)
         if not isinstance(given, Mapping):

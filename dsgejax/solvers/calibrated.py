@@ -7,6 +7,7 @@ from functools import cached_property
 import jax
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from dsgejax.backend.selection import take_rows
 from dsgejax.errors import SolutionError
@@ -70,7 +71,7 @@ class CalibratedDynamics:
         return find_units(point.jacobians, self.timing, point.shock_covariance)
 
     @property
-    def state_units(self) -> np.ndarray:
+    def state_units(self) -> Float[np.ndarray, " states"]:
         return take_rows(self.units.columns, self.timing.states)
 
     @cached_property
@@ -80,12 +81,12 @@ class CalibratedDynamics:
         return self.solution(point, solve_sims_form(point.jacobians, self.timing, self.radius, self.units))
 
     @property
-    def balanced_policy(self) -> np.ndarray:
+    def balanced_policy(self) -> Float[np.ndarray, "variables states"]:
         """That of `qz_rule`, with the variables measured in their `units`."""
         return rescale(np.asarray(self.qz_rule.policy), self.units.columns, self.state_units)
 
     @cached_property
-    def guess(self) -> np.ndarray:
+    def guess(self) -> Float[np.ndarray, "forward states"]:
         """Where the doubling solver starts: at the calibration's solution, or else at an arbitrary matrix."""
         timing, solved = self.timing, self.qz_rule.status == Status.OK
         return self.balanced_policy[list(timing.forward)] if solved else arbitrary_guess(timing)

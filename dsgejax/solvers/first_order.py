@@ -1,13 +1,15 @@
 """The stable solution of A E[y₊] + B y + C y₋ + D ε = 0, as y = X s₋ + R ε with s the states."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Complex, Float
 
+from dsgejax.arrays import AnyArray, Flag
 from dsgejax.backend.selection import place, take_rows
 from dsgejax.linalg.balance import Balance, rescale
 from dsgejax.linalg.gensys import gensys
@@ -16,7 +18,7 @@ from dsgejax.linalg.riccati import Riccati, solve_by_doubling
 from dsgejax.linalg.stein import is_stable, solve_stein
 from dsgejax.solvers.jacobians import Jacobians, Timing, balanced, find_units
 from dsgejax.solvers.solution import Solution
-from dsgejax.solvers.status import Status, first_failure
+from dsgejax.solvers.status import Code, Status, first_failure
 from dsgejax.statespace.unit_roots import UNIT_ROOT_MARGIN, UnitRoots, deflate
 
 STABLE = 1 + UNIT_ROOT_MARGIN
@@ -36,29 +38,29 @@ Rule = Solution
 class Matrices(NamedTuple):
     """X and R, which are NaN unless the status is OK. Outside the solvers they are part of a `Solution`."""
 
-    policy: Array
-    impact: Array
-    status: Array
-    eigenvalues: Array | None = None
+    policy: Float[Array, "variables states"]
+    impact: Float[Array, "variables shocks"]
+    status: Code
+    eigenvalues: Complex[Array, " roots"] | None = None
     """From the QZ solver: one for each state and each forward variable, by modulus."""
 
-    def unbalanced(self, timing: Timing, variables: Any) -> "Matrices":
+    def unbalanced(self, timing: Timing, variables: Float[AnyArray, " variables"]) -> "Matrices":
         """In the model's own units, if it was found with the variables measured in these."""
         policy = rescale(self.policy, 1 / variables, 1 / take_rows(variables, timing.states))
         return self._replace(policy=policy, impact=rescale(self.impact, 1 / variables, 1.0))
 
 
 class _Solved(NamedTuple):
-    solution: Array
+    solution: Float[Array, "variables states+shocks"]
     """Y = [X, R] = -K [C, D]."""
-    inverse: Array
+    inverse: Float[Array, "variables equations"]
     """K = (B + AX)⁻¹."""
 
 
 def solve_doubling(
     jacobians: Jacobians,
     timing: Timing,
-    guess: Array,
+    guess: Float[Array, "forward states"],
     radius: float = STABLE,
     repeated: UnitRoots | None = None,
 ) -> Matrices:
@@ -86,9 +88,12 @@ def solve_doubling(
 
 
 def solve_qz(
-    jacobians: Jacobians, timing: Timing, radius: float = STABLE, shock_covariance: Array | None = None
+    jacobians: Jacobians,
+    timing: Timing,
+    radius: float = STABLE,
+    shock_covariance: Float[Array, "shocks shocks"] | None = None,
 ) -> Matrices:
-    """The solver that explains itself: Sims's verdict and the eigenvalues. It runs on a CPU only.
+    """The solver that explains itself: Sims's conditions, and the eigenvalues. It runs on a CPU only.
 
     It balances the equations anew at each point.
     """
@@ -102,7 +107,7 @@ def solve_qz(
     return rule.unbalanced(timing, units.columns)
 
 
-def arbitrary_guess(timing: Timing) -> np.ndarray:
+def arbitrary_guess(timing: Timing) -> Float[np.ndarray, "forward states"]:
     return np.random.default_rng(0).uniform(-0.5, 0.5, (len(timing.forward), len(timing.states)))
 
 
@@ -110,7 +115,9 @@ def _largest(matrix: Array) -> Array:
     return jnp.max(jnp.abs(matrix), initial=0.0)
 
 
-def _iterate(jacobians: Jacobians, timing: Timing, guess: Array) -> tuple[_Solved, Array]:
+def _iterate(
+    jacobians: Jacobians, timing: Timing, guess: Float[Array, "forward states"]
+) -> tuple[_Solved, Array]:
     """The solution, and by how much it misses its equation, relatively.
 
     Doubling does not correct its own rounding, so an inexact result is the guess of a further run. It can
@@ -138,7 +145,7 @@ def _iterate(jacobians: Jacobians, timing: Timing, guess: Array) -> tuple[_Solve
     return lax.while_loop(unfinished, run, (guess, blank, jnp.array(jnp.inf), 0))[1:3]
 
 
-def _shifted_equation(jacobians: Jacobians, timing: Timing, guess: Array) -> Riccati:
+def _shifted_equation(jacobians: Jacobians, timing: Timing, guess: Float[Array, "forward states"]) -> Riccati:
     """The equation for the forward rows of X, less the guess G, in quasi-differences.
 
     With f the forward variables, f - γf₊ depends on s₋ - γs just as f does on s₋. In those terms a root λ
@@ -155,14 +162,16 @@ def _shifted_equation(jacobians: Jacobians, timing: Timing, guess: Array) -> Ric
     return Riccati(back[:, :size], back[:, size:], ahead[:, :size] - guess, ahead[:, size:])
 
 
-def _solve_given(jacobians: Jacobians, timing: Timing, expectations: Array) -> _Solved:
+def _solve_given(
+    jacobians: Jacobians, timing: Timing, expectations: Float[Array, "forward states"]
+) -> _Solved:
     """Given the forward rows of X."""
     lead, current, lag, shock = jacobians
     inverse, _ = invert(current + place(lead @ expectations, timing.states, len(current), axis=1))
     return _Solved(inverse @ -jnp.hstack([lag, shock]), inverse)
 
 
-def _rule(jacobians: Jacobians, timing: Timing, solved: _Solved, status: Array) -> Matrices:
+def _rule(jacobians: Jacobians, timing: Timing, solved: _Solved, status: Code) -> Matrices:
     failed = jnp.where(status == Status.OK, 0.0, jnp.nan)
     solution, _ = _implicit(timing, jacobians, _Solved(*(x + failed for x in solved)))
     return Matrices(solution[:, : len(timing.states)], solution[:, len(timing.states) :], status)
@@ -175,7 +184,9 @@ def _implicit(timing: Timing, jacobians: Jacobians, solved: _Solved) -> _Solved:
 
 
 @_implicit.defjvp
-def _implicit_derivative(timing: Timing, primals: tuple[Jacobians, _Solved], tangents: Any) -> Any:
+def _implicit_derivative(
+    timing: Timing, primals: tuple[Jacobians, _Solved], tangents: tuple[Jacobians, _Solved]
+) -> tuple[_Solved, _Solved]:
     """With subscripts for the forward and state rows, dY = -K (dA X_f Y_s + dB Y + [dC, dD] + A dX_f Y_s).
 
     Its block for X_f is a Stein equation. Only second derivatives use dK.
@@ -231,11 +242,13 @@ def _solve_balanced(jacobians: Jacobians, timing: Timing, radius: float) -> Matr
     return Matrices(solution[:, : len(timing.states)], solution[:, len(timing.states) :], status, eigenvalues)
 
 
-def _satisfies(jacobians: Jacobians, timing: Timing, solution: Any) -> Any:
+def _satisfies(
+    jacobians: Jacobians, timing: Timing, solution: Float[Array, "variables states+shocks"]
+) -> Flag:
     """Whether A X_f Y_s + B Y + [C, D] is zero to rounding, for each lagged state and each shock."""
     xp = solution.__array_namespace__()
 
-    def total(lead: Any, current: Any, given: Any, rule: Any) -> Any:
+    def total(lead: Array, current: Array, given: Array, rule: Array) -> Array:
         expectations = take_rows(rule[:, : len(timing.states)], timing.forward)
         return lead @ expectations @ take_rows(rule, timing.states) + current @ rule + given
 

@@ -1,10 +1,12 @@
 """The matrices of A E[y₊] + B y + C y₋ + D ε = 0, and the units that balance them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
+from dsgejax.arrays import AnyArray
 from dsgejax.backend.selection import place, take_rows
 from dsgejax.linalg.balance import Balance, balance, balance_if_needed, rescale
 
@@ -19,13 +21,13 @@ class Timing(NamedTuple):
 class Jacobians(NamedTuple):
     """A, B, C and D. A has columns for the forward variables only, and C for the states only."""
 
-    lead: Array
-    current: Array
-    lag: Array
-    shock: Array
+    lead: Float[Array, "equations forward"]
+    current: Float[Array, "equations variables"]
+    lag: Float[Array, "equations states"]
+    shock: Float[Array, "equations shocks"]
 
 
-def coefficient_sizes(jacobians: Jacobians, timing: Timing) -> Any:
+def coefficient_sizes(jacobians: Jacobians, timing: Timing) -> Float[AnyArray, "equations variables"]:
     """By equation and variable, the largest coefficient at any date."""
     lead, current, lag = map(abs, jacobians[:3])
     xp, size = current.__array_namespace__(), current.shape[1]
@@ -33,7 +35,9 @@ def coefficient_sizes(jacobians: Jacobians, timing: Timing) -> Any:
     return xp.maximum(current, xp.maximum(*dated))
 
 
-def find_units(jacobians: Jacobians, timing: Timing, shock_covariance: Any = None) -> Balance:
+def find_units(
+    jacobians: Jacobians, timing: Timing, shock_covariance: Float[AnyArray, "shocks shocks"] | None = None
+) -> Balance:
     """A unit for each equation and each variable. For NumPy arrays that are well scaled, all are one.
 
     The shocks' sizes relate the parts of a model that no equation joins.
@@ -42,7 +46,7 @@ def find_units(jacobians: Jacobians, timing: Timing, shock_covariance: Any = Non
     xp = sizes.__array_namespace__()
     deviations = 0.0 if shock_covariance is None else xp.sqrt(xp.abs(xp.diagonal(shock_covariance)))
     anchors = xp.max(xp.abs(jacobians.shock) * deviations, axis=1, initial=0.0)
-    return balance_if_needed(sizes, anchors) if xp is np else balance(sizes, anchors)
+    return balance_if_needed(sizes, anchors) if isinstance(sizes, np.ndarray) else balance(sizes, anchors)
 
 
 def balanced(jacobians: Jacobians, timing: Timing, units: Balance) -> Jacobians:

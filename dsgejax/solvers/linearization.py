@@ -1,32 +1,35 @@
 """What a model is at one value of its parameters, before it is solved."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import Generic, NamedTuple, Protocol
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 
+from dsgejax.arrays import SameArray
 from dsgejax.errors import InputError
 from dsgejax.language.specification import Specification
 from dsgejax.linalg.cholesky import is_semidefinite
 from dsgejax.solvers.jacobians import Jacobians, Timing
 from dsgejax.solvers.reduction import Reduced
+from dsgejax.solvers.status import Code
 
 
-class Linearization(NamedTuple):
+class Linearization(NamedTuple, Generic[SameArray]):
     """NumPy arrays at a calibration, and JAX arrays as a function of parameters."""
 
-    steady_state: Any
+    steady_state: Float[SameArray, " variables"]
     """In levels, auxiliary variables last."""
     jacobians: Jacobians
     """With respect to the logs of the variables, if the model is `loglinear`."""
-    shock_covariance: Any
-    noise_covariance: Any
+    shock_covariance: Float[SameArray, "shocks shocks"]
+    noise_covariance: Float[SameArray, "series series"]
     """Of the observables' measurement errors."""
-    trends: Any
+    trends: Float[SameArray, " series"]
     """The observables' growth each period."""
-    status: Any
+    status: Code
     reduced: Reduced | None = None
     """The same equations in fewer variables, where that has been worked out."""
 

@@ -6,11 +6,12 @@ from typing import Any, Protocol, TypeVar, runtime_checkable
 import jax
 import numpy as np
 from jax import Array
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from dsgejax.arrays import AnyArray
 from dsgejax.solvers.calibrated import CalibratedDynamics
 from dsgejax.solvers.solution import Draws, Solution
+from dsgejax.solvers.status import Code
 
 State = Any
 """A pytree of the rule's own choosing: the lagged states, with any pruning terms or regime."""
@@ -21,8 +22,8 @@ class DecisionRule(Protocol):
     """A solved model, as an immutable pytree. If it has draws, they are the leading axis of every leaf."""
 
     @property
-    def status(self) -> Int[AnyArray, "*draws"]:
-        """A `Status` code. Unless it is OK, `step` gives NaN."""
+    def status(self) -> Code:
+        """A `Status` for each draw. Unless it is OK, `step` gives NaN."""
 
     @property
     def first_order(self) -> Solution:

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from dsgejax.backend.selection import place, take_rows
 from dsgejax.linalg.balance import Balance
@@ -42,7 +43,11 @@ class Reduced(eqx.Module):
 
 @partial(jax.jit, static_argnames=("timing", "radius", "repeated"))
 def solve_reduced(
-    reduced: Reduced, timing: Timing, guess: Array, radius: float, repeated: UnitRoots | None
+    reduced: Reduced,
+    timing: Timing,
+    guess: Float[Array, "forward states"],
+    radius: float,
+    repeated: UnitRoots | None,
 ) -> Matrices:
     """The doubling solver's rule for all the variables."""
     kept, (lead, current, lag, shock) = reduced.kept, reduced.definitions

@@ -6,25 +6,31 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Bool, Complex, Float
+from numpy.typing import ArrayLike
 
+from dsgejax.arrays import AnyArray
 from dsgejax.errors import InputError, as_numbers
 from dsgejax.linalg.balance import balance, rescale
 from dsgejax.linalg.gensys import gensys
 from dsgejax.solvers.first_order import STABLE, solve_qz
 from dsgejax.solvers.jacobians import Jacobians, Timing
 
+_Pair = tuple[Array, Array]
+_Arguments = tuple[_Pair, tuple[Array, ...]]
+
 
 class SimsSolution(NamedTuple):
     """y = transition y₋ + impact ε. If the solution is not unique, this is the one that gensys picks."""
 
-    transition: Array
-    impact: Array
-    exists: Array
-    unique: Array
-    eigenvalues: Array
+    transition: Float[Array, "variables variables"]
+    impact: Float[Array, "variables shocks"]
+    exists: Bool[Array, ""]
+    unique: Bool[Array, ""]
+    eigenvalues: Complex[Array, " variables"]
 
 
-def solve_sims(gamma0: Any, gamma1: Any, psi: Any, pi: Any) -> SimsSolution:
+def solve_sims(gamma0: ArrayLike, gamma1: ArrayLike, psi: ArrayLike, pi: ArrayLike) -> SimsSolution:
     """Solve Γ0 y = Γ1 y₋ + Ψ ε + Π η by the ordered QZ decomposition, as Sims's (2002) gensys does.
 
     It is a pure function for a CPU. The solution has derivatives where it is unique and there are as many
@@ -74,15 +80,15 @@ def _solve(*matrices: Array) -> SimsSolution:
 
 
 @jax.custom_jvp
-def _differentiable(solution: tuple[Array, Array], matrices: tuple[Array, ...]) -> tuple[Array, Array]:
+def _differentiable(solution: _Pair, matrices: tuple[Array, ...]) -> _Pair:
     return solution
 
 
 @_differentiable.defjvp
-def _implicit_derivative(primals: Any, tangents: Any) -> Any:
+def _implicit_derivative(primals: _Arguments, tangents: _Arguments) -> tuple[_Pair, _Pair]:
     """The structural form has the same solution, and its solver has the implicit derivative."""
 
-    def structural(*matrices: Array) -> tuple[Array, Array]:
+    def structural(*matrices: Array) -> _Pair:
         lead, current, lag, shock = as_structural(*matrices)
         size, everything = len(matrices[0]), len(current)
         timing = Timing(tuple(range(size)), tuple(range(size, everything)))
@@ -92,7 +98,7 @@ def _implicit_derivative(primals: Any, tangents: Any) -> Any:
     return _differentiable(*primals), jax.jvp(structural, primals[1], tangents[1])[1]
 
 
-def as_structural(gamma0: Any, gamma1: Any, psi: Any, pi: Any) -> tuple[Any, Any, Any, Any]:
+def as_structural(gamma0: AnyArray, gamma1: AnyArray, psi: AnyArray, pi: AnyArray) -> tuple[Any, ...]:
     """The square A, B and C, and D, of a model in (y, η), with the added equations E[η₊] = 0."""
     xp = np if all(isinstance(matrix, np.ndarray) for matrix in (gamma0, gamma1, psi, pi)) else jnp
     size, errors = pi.shape

@@ -18,6 +18,7 @@ from dsgejax.errors import InputError
 from dsgejax.linalg.balance import rescale
 from dsgejax.linalg.cholesky import semidefinite_cholesky
 from dsgejax.solvers.sample import Sample
+from dsgejax.solvers.status import Code
 from dsgejax.statespace.moments import variances
 
 if TYPE_CHECKING:
@@ -72,7 +73,7 @@ class Solution(Generic[SameArray]):
     policy: Float[SameArray, "*draws variables states"]
     impact: Float[SameArray, "*draws variables shocks"]
     shock_covariance: Float[SameArray, "*draws shocks shocks"]
-    status: Int[AnyArray, "*draws"]
+    status: Code
     eigenvalues: Complex[AnyArray, "*draws roots"] | None = None
 
     balance: Float[SameArray, "*draws variables"] | None = None
@@ -129,7 +130,7 @@ class Solution(Generic[SameArray]):
             One for each variable, which is NaN if it has a unit root.
         """
         if np.ndim(self.status):
-            return np.stack([self.take(draw).variances() for draw in range(len(self.status))])
+            return np.stack([self.take(draw).variances() for draw in range(len(self.policy))])
         balanced = jax.device_get(self).balanced
         policy, impact, shocks = map(np.asarray, (balanced.policy, balanced.impact, self.shock_covariance))
         relative = variances(policy, impact @ shocks @ impact.T, self.state_rows)

@@ -1,7 +1,11 @@
 """Result codes. Under `jit` a failure is one of these; at the edge it becomes a message."""
 
 from enum import IntEnum
-from typing import Any
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from dsgejax.arrays import AnyArray, Flag
 
 
 class Status(IntEnum):
@@ -34,9 +38,13 @@ class Status(IntEnum):
     """The solver's result does not satisfy the equations, because of rounding."""
 
 
-def first_failure(*checks: tuple[Any, Any]) -> Any:
+Code: TypeAlias = AnyArray | np.integer
+"""A `Status`, which may be traced."""
+
+
+def first_failure(*checks: tuple[Flag, Code | Status]) -> Code:
     """The code of the first (passed, code) that did not pass, or OK; for NumPy and JAX values alike."""
-    status = 0
+    status: Any = 0
     for passed, code in reversed(checks):
         status = passed * status + (1 - passed) * (code + 0)
     return status

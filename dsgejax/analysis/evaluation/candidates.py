@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,8 @@ FEWEST_DRAWS, MOST_DRAWS = 100, 100_000
 _PROBE = 16
 """The draws that show which series are stationary."""
 _DIFFERENCES = np.array([[1, 0, 0], [1, -1, 0], [1, -2, 1]])
+Rows = dict[str, int | str | None]
+"""The choice of `sample`, `first_obs` and `nobs`."""
 
 
 class Sample(NamedTuple):
@@ -88,7 +90,7 @@ def check_draws(draws: int, seed: int) -> None:
     check_count("seed", seed, 0)
 
 
-def read_sample(model: Model, data: Data, series: Sequence[str] | None, rows: dict[str, Any]) -> Sample:
+def read_sample(model: Model, data: Data, series: Sequence[str] | None, rows: Rows) -> Sample:
     """The data on any of the model's variables; by default on its observables."""
     spec = model.at("estimation").spec
     if series is None and not spec.observables:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from dsgejax.analysis.evaluation.atheoretical import Atheoretical
-from dsgejax.analysis.evaluation.candidates import Sample, check_draws, from_prior, read_sample
+from dsgejax.analysis.evaluation.candidates import Rows, Sample, check_draws, from_prior, read_sample
 from dsgejax.analysis.evaluation.overlap import Overlap, credible_interval_criterion, overlap
 from dsgejax.analysis.evaluation.statistics import differenced, undefined_shares
 from dsgejax.arguments import check_choice, check_count
@@ -42,7 +42,7 @@ class Options(NamedTuple):
 
 
 def common_sample(
-    models: Models, data: Data, series: Sequence[str] | None, rows: dict[str, Any]
+    models: Models, data: Data, series: Sequence[str] | None, rows: Rows
 ) -> dict[str, tuple[Model, Sample]]:
     """Each model by name, with its sample. The series are by default the observables of the first."""
     if isinstance(models, Mapping):
@@ -120,7 +120,7 @@ class Comparison:
 
 def with_odds(
     overlaps: Sequence[Overlap] | Sequence[Sequence[Overlap]], axes: tuple[str, ...]
-) -> dict[str, Any]:
+) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
     """Overlaps, by model first, as variables; with log odds against the first, at equal priors."""
     log_overlap, mcse, reliable = np.moveaxis(np.array(overlaps), -1, 0)
     with np.errstate(invalid="ignore"):  # two models without any overlap have no odds

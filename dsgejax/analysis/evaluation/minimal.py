@@ -62,7 +62,7 @@ def minimal_interpretation(
     Examples:
         >>> found = dsgejax.minimal_interpretation(model, moments=["sd(infl)"], lags=1, draws=500)
         >>> round(found["prior"].median().item(), 1), round(found["posterior"].median().item(), 1)
-        ?
+        (1.2, 1.6)
     """
     options = Options(lags, method, periods, level, draws, seed)
     options.check()

@@ -1,6 +1,6 @@
 """The exact population value of a formula, for first and second moments of linear filters of the series."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -76,7 +76,7 @@ def _filter(term: Term, series: int) -> _Filter:
     (right,) = rest
     if term.op in ("+", "-"):
         both, first = _aligned([left, right])
-        combine: Any = ELEMENTWISE[term.op]
+        combine = ELEMENTWISE[term.op]
         return _Filter(combine(*both), first, combine(left.constant, right.constant))
     if term.arguments[0].op == "number":
         left, right = right, left

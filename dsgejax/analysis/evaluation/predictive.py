@@ -5,7 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from dsgejax.analysis.evaluation.candidates import Candidate, check_draws, from_prior, from_run, read_sample
+from dsgejax.analysis.evaluation.candidates import (
+    Candidate,
+    Rows,
+    check_draws,
+    from_prior,
+    from_run,
+    read_sample,
+)
 from dsgejax.analysis.evaluation.statistics import (
     Given,
     built_in,
@@ -114,7 +121,7 @@ def predictive_check(
 
 
 def _candidate(
-    source: Model | xr.DataTree, data: Data, series: Sequence[str] | None, rows: dict, draws: int, seed: int
+    source: Model | xr.DataTree, data: Data, series: Sequence[str] | None, rows: Rows, draws: int, seed: int
 ) -> Candidate:
     if isinstance(source, Model):
         return from_prior(source.name, source, read_sample(source, data, series, rows), draws, seed)

@@ -38,8 +38,8 @@ def _value(term: Term, paths: np.ndarray) -> Any:
     return np.where(undefined | np.isnan(result), np.inf, result)
 
 
-def _elementwise(op: str, *arguments: Any) -> np.ndarray:
-    result, missing, undefined = ELEMENTWISE[op](*arguments), False, False
+def _elementwise(op: str, *arguments: np.ndarray | float) -> np.ndarray:
+    result, missing, undefined = ELEMENTWISE[op](*arguments), np.array(False), np.array(False)
     for each in arguments:
         missing, undefined = missing | np.isnan(each), undefined | np.isinf(each)
     return np.where(missing, np.nan, np.where(undefined | np.isnan(result), np.inf, result))

@@ -73,7 +73,7 @@ def compare_spectra(
     Examples:
         >>> found = dsgejax.compare_spectra(model, series=["ygr", "infl"], draws=500)
         >>> found["cic"].values.round(1)
-        ?
+        array([[0.8, 0.8, 0.7]])
     """
     options = Options(lags, method, periods, level, draws, seed)
     options.check()

@@ -28,7 +28,7 @@ NAME: /[^\W\d]\w*/
 NUMBER: /([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?/
 %ignore /\s+/
 """
-ELEMENTWISE: dict[str, Any] = {
+ELEMENTWISE: dict[str, np.ufunc] = {
     **{"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power},
     **{"<": np.less, ">": np.greater, "abs": np.abs, "log": np.log, "exp": np.exp, "sqrt": np.sqrt},
 }

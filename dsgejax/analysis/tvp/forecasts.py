@@ -36,11 +36,11 @@ def tvp_forecast(
 
     Examples:
         >>> simulated = dsgejax.simulate(model, 60, variables=model.observables)
-        >>> data = simulated["endogenous"].sel(path=0).to_pandas().T
+        >>> data = simulated["endogenous"].sel(path=0).to_pandas().T.rename_axis(None)
         >>> run = dsgejax.tvp_var(data, lags=1, draws=50, warmup=50, progress=False)
         >>> ahead = dsgejax.tvp_forecast(run, 2)
         >>> ahead["period"].values.tolist()
-        ?
+        [61, 62]
     """
     paths = stored_paths(result)
     check_horizon(horizon)

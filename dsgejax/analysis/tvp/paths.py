@@ -2,11 +2,11 @@
 
 import json
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from jaxtyping import Float
 
 from dsgejax.analysis.bands import QUANTILES, Quantiles, banded, statistics_of
 from dsgejax.arguments import check_choice, check_horizon, positions
@@ -51,7 +51,7 @@ def tvp_paths(
 
     Examples:
         >>> simulated = dsgejax.simulate(model, 60, variables=model.observables)
-        >>> data = simulated["endogenous"].sel(path=0).to_pandas().T
+        >>> data = simulated["endogenous"].sel(path=0).to_pandas().T.rename_axis(None)
         >>> run = dsgejax.tvp_var(data, lags=1, draws=50, warmup=50, progress=False)
         >>> relations = dsgejax.tvp_paths(run, "relations").sel(statistic="mean")
         >>> relations.isel(period=-1, variable=0).values.round(6)  # A is lower triangular
@@ -71,7 +71,7 @@ def tvp_responses(
     result: xr.DataTree,
     horizon: int = 20,
     *,
-    periods: Sequence[Any] | None = None,
+    periods: Sequence[str | int | pd.Period] | None = None,
     variables: Sequence[str] | None = None,
     shocks: Sequence[str] | None = None,
     size: str = "current",
@@ -97,7 +97,7 @@ def tvp_responses(
 
     Examples:
         >>> simulated = dsgejax.simulate(model, 60, variables=model.observables)
-        >>> data = simulated["endogenous"].sel(path=0).to_pandas().T
+        >>> data = simulated["endogenous"].sel(path=0).to_pandas().T.rename_axis(None)
         >>> run = dsgejax.tvp_var(data, lags=1, draws=50, warmup=50, progress=False)
         >>> responses = dsgejax.tvp_responses(run, periods=[40], shocks=["int"], size="unit")
         >>> responses.sel(statistic="mean", horizon=0).values.ravel().round(6)  # the last series moves alone
@@ -140,8 +140,11 @@ def require_finite(values: np.ndarray, horizon: int) -> np.ndarray:
     return values
 
 
-def _propagated(lagged: np.ndarray, impact: np.ndarray, horizon: int) -> np.ndarray:
-    """By draw, variable, shock and horizon."""
+def _propagated(
+    lagged: Float[np.ndarray, "draws series regressors"],
+    impact: Float[np.ndarray, "draws series shocks"],
+    horizon: int,
+) -> Float[np.ndarray, "draws series shocks periods"]:
     size, steps = lagged.shape[-1], [impact]
     past = np.zeros((len(impact), size, impact.shape[-1]))
     for _ in range(horizon - 1):
@@ -150,7 +153,7 @@ def _propagated(lagged: np.ndarray, impact: np.ndarray, horizon: int) -> np.ndar
     return np.stack(steps, axis=-1)
 
 
-def _positions(index: pd.Index, periods: Any) -> list[int]:
+def _positions(index: pd.Index, periods: Sequence[str | int | pd.Period] | None) -> list[int]:
     if periods is None:
         return list(range(len(index)))
     known = {str(period).upper(): k for k, period in enumerate(index)}

@@ -6,7 +6,6 @@ derivative at all through its passes: there the test that it keeps at zero is th
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -58,18 +57,20 @@ def final_state(
     one_pass: Function, margins: Function, moving: np.ndarray, start: Array, outer: Array
 ) -> Array:
     """The state before the last pass. `one_pass` gives whether another follows, and then the next state."""
+    Carry = tuple[Array, Array, Array | bool, Array | int, Array | int]
 
     def iterate(start: Array, outer: Array) -> Array:
-        def advance(carry: Any) -> Any:
+        def advance(carry: Carry) -> Carry:
             _, state, _, passes, spoilt = carry
             result = one_pass(state, outer)
             spoilt = jnp.where(jnp.any(jnp.isnan(state) & ~jnp.isnan(start)), spoilt + 1, 0)
             return state, result[1:], result[0] != 0, passes + 1, spoilt
 
-        def goes_on(carry: Any) -> Array:
+        def goes_on(carry: Carry) -> Array | bool:
             return carry[2] & (carry[3] < MAX_PASSES) & (carry[4] < _PATIENCE)
 
-        return lax.while_loop(goes_on, advance, (start, start, True, 0, 0))[0]
+        first: Carry = start, start, True, 0, 0
+        return lax.while_loop(goes_on, advance, first)[0]
 
     if not len(moving):
         return iterate(start, outer)

@@ -1,12 +1,12 @@
 """A traced MATLAB program as a pure function, with implicit derivatives for its roots and loops."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import jax.scipy.linalg
 from jax import Array
+from jax.typing import ArrayLike
 
 from dsgejax.backend.lapack import one_at_a_time
 from dsgejax.language.expression import Expression
@@ -38,7 +38,7 @@ def block_function(block: Block) -> Callable[[Array], Array]:
     return function
 
 
-def stack(values: Sequence[Any]) -> Array:
+def stack(values: Sequence[ArrayLike]) -> Array:
     return jnp.stack([jnp.asarray(value, float) for value in values]) if values else jnp.zeros(0)
 
 
@@ -82,7 +82,9 @@ def _symmetric_eigen(matrix: Array) -> tuple[Array, Array]:
 
 
 @_symmetric_eigen.defjvp
-def _eigen_derivative(primals: tuple[Array], tangents: tuple[Array]) -> Any:
+def _eigen_derivative(
+    primals: tuple[Array], tangents: tuple[Array]
+) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     values, vectors = _symmetric_eigen(*primals)
     change, gaps = vectors.T @ tangents[0] @ vectors, values - values[:, None]
     turn = jnp.where(gaps == 0, 0.0, change / jnp.where(gaps == 0, 1.0, gaps))
@@ -103,7 +105,7 @@ def _eigenvalues(matrix: Array) -> Array:
 
 
 @_eigenvalues.defjvp
-def _eigenvalue_derivative(primals: tuple[Array], tangents: tuple[Array]) -> Any:
+def _eigenvalue_derivative(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     vectors = one_at_a_time(lambda x: jnp.linalg.eig(x)[1])(jax.lax.stop_gradient(primals[0]))
     change = jnp.diagonal(one_at_a_time(jnp.linalg.inv)(vectors) @ tangents[0] @ vectors)
     return _eigenvalues(*primals), jnp.stack([change.real, change.imag])

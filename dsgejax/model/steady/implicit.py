@@ -1,13 +1,14 @@
 """The numerical steady state as a pure function of the parameters, warm-started from a known one."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from dsgejax.arrays import AnyArray
 from dsgejax.backend.selection import place
 from dsgejax.language.derivative import gradients
 from dsgejax.language.expression import Expression, evaluate, number, substitute
@@ -50,7 +51,7 @@ def steady_state_function(
     if not size:
         return lambda target: jnp.asarray(levels)
 
-    def system(x: Any, theta: Any) -> list[Array]:
+    def system(x: AnyArray, theta: AnyArray) -> list[Array]:
         values = dict(zip([*unknowns, *parameters], [*x, *theta], strict=True))
         return fill(
             [Formulas((size,), {(i,): e for i, e in enumerate(kept)}), Formulas((size, size), slopes)], values

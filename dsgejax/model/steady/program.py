@@ -1,7 +1,6 @@
 """A steady-state file as part of the compiled density."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +22,7 @@ def enter_program(
     calibration: Calibration,
     free: Sequence[str],
     meaning: dict[Expression, Expression],
-) -> Callable[[Array], dict[Expression, Any]]:
+) -> Callable[[Array], dict[Expression, Array]]:
     """Enter the results that are plain formulas in `meaning`, and give the function for the others."""
     targets, traced = program.trace(calibration, free)
     *outputs, succeeds = traced.outputs

@@ -1,7 +1,6 @@
 """A model's steady state, from whichever source it has: a closed form, a program or a search."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -22,7 +21,7 @@ from dsgejax.model.tracing import trace
 class SteadySource:
     def __init__(self, given: SteadyState | None) -> None:
         self._given = given
-        self._calls: Callable[[Any], Array] | None = None
+        self._calls: Callable[[np.ndarray], Array] | None = None
         self._last: tuple[Specification, np.ndarray, Mapping[str, float]] | None = None
 
     def enter(
@@ -33,7 +32,7 @@ class SteadySource:
         unknowns: list[Expression],
         meaning: dict[Expression, Expression],
         resolve: Callable[[Sequence[Expression]], list[Expression]],
-    ) -> Callable[[Array], dict[Expression, Any]]:
+    ) -> Callable[[Array], dict[Expression, Array]]:
         """Enter the steady state in `meaning`, and give the function for the symbols left open."""
         calls = spec.programs.calls
         if set(calls.inputs).isdisjoint(unknowns):
@@ -43,7 +42,7 @@ class SteadySource:
         inputs, function = resolve(calls.inputs), block_function(calls)
         inner = self._enter(spec, levels, parameters, [*unknowns, *calls.outputs], meaning, resolve)
 
-        def values(theta: Array) -> dict[Expression, Any]:
+        def values(theta: Array) -> dict[Expression, Array]:
             solved = function(stack(trace(inputs, dict(zip(unknowns, theta, strict=True)))))
             return dict(zip(calls.outputs, solved, strict=True)) | inner(jnp.concatenate([theta, solved]))
 
@@ -57,7 +56,7 @@ class SteadySource:
         unknowns: list[Expression],
         meaning: dict[Expression, Expression],
         resolve: Callable[[Sequence[Expression]], list[Expression]],
-    ) -> Callable[[Array], dict[Expression, Any]]:
+    ) -> Callable[[Array], dict[Expression, Array]]:
         names = [leaf.name for leaf in unknowns]
         if given := self._given:
             meaning |= {leaf: leaf for leaf in given_steady_state(given, spec, spec.calibration.parameters)}
@@ -114,7 +113,7 @@ class SteadySource:
             raise SolutionError("at these parameters no solution is found here", place)
         return {leaf.name: float(x) for leaf, x in zip(calls.outputs, found, strict=True)}
 
-    def _given_values(self, spec: Specification) -> Mapping[Expression, Any]:
+    def _given_values(self, spec: Specification) -> Mapping[Expression, Array | float]:
         if self._given:
             return given_steady_state(self._given, spec, spec.calibration.parameters)
         return program.run(spec.calibration) if (program := spec.programs.steady_state) else {}
@@ -150,7 +149,7 @@ def parameter_function(
     levels, parameters = source.at_calibration(spec)
     meaning = {leaf: number(x) for leaf, x in steady_values(spec, levels, parameters).items()}
     meaning |= {leaf: leaf for leaf in unknowns}
-    opened: Callable[[Array], dict[Expression, Any]] = lambda theta: {}  # noqa: E731
+    opened: Callable[[Array], dict[Expression, Array]] = lambda theta: {}  # noqa: E731
     if spec.steady_state_model or spec.programs.steady_state:
         opened = source.enter(
             spec, levels, parameters, unknowns, meaning, lambda each: substitute(each, meaning.__getitem__)
