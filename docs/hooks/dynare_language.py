@@ -1,6 +1,6 @@
 """Fill the page on Dynare's language from the table by which files are read."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import Any
 
@@ -9,6 +9,7 @@ from dsgejax.language.dynare.table import Entry
 
 MARK = "<!-- dynare language -->"
 
+_EVEN_COLUMNS = '<div class="even"></div>\n'
 _STOPS = {"model": "the model", "solution": "the solution", "likelihood": "the likelihood"}
 _STOPS |= {"output": "its output", "start": "warning"}
 _SECTIONS = {
@@ -36,11 +37,9 @@ def sections() -> str:
     for title, kinds in _SECTIONS.items():
         entries = [entry for entry in table.ENTRIES if entry.kind in kinds]
         parts += [f"## {title}", *(_LEADS[kind] for kind in kinds if kind in _LEADS)]
+        parts.append(_table(entries))
         if kinds == ("option",):
-            parts.append(_table(entries, {"Option of": _commands}))
             parts += ["## Options that share their statement's status", _LEADS["shared"], _shared_options()]
-        else:
-            parts.append(_table(entries, {}))
     return "\n\n".join(parts) + "\n"
 
 
@@ -48,17 +47,16 @@ def _rows(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
     return (list(row) for _, row in groupby(entries, lambda entry: (entry.kind, entry.row)))
 
 
-def _table(entries: list[Entry], more: dict[str, Callable[[Entry], str]]) -> str:
-    lines = [["Names", *more, "Status", "Notes"], ["---"] * (3 + len(more))]
+def _table(entries: list[Entry]) -> str:
+    lines = [_EVEN_COLUMNS, "| Names | What dsgejax does |", "|---|---|"]
     for row in _rows(entries):
-        first = row[0]
-        cells = [cell(first) for cell in more.values()]
-        lines.append([", ".join(map(_name, row)), *cells, _status(first), _note(row)])
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+        scope = f"<br>{_commands(row[0])}" if row[0].kind == "option" else ""
+        lines.append(f"| {', '.join(map(_name, row))} | **{_status(row[0])}.** {_note(row)}{scope} |")
+    return "\n".join(lines)
 
 
 def _shared_options() -> str:
-    lines = ["| Statements | Options |", "|---|---|"]
+    lines = [_EVEN_COLUMNS, "| Statements | Options |", "|---|---|"]
     for row in _rows(entry for entry in table.ENTRIES if entry.options):
         like = f", and those of `{row[0].like}`" if row[0].like else ""
         lines.append(f"| {_code(entry.name for entry in row)} | {_code(row[0].options)}{like} |")
@@ -72,7 +70,7 @@ def _name(entry: Entry) -> str:
 
 
 def _commands(entry: Entry) -> str:
-    return _code(entry.of) or f"In force at {_code(entry.also)}"
+    return f"Applies to {_code(entry.of or entry.also)}."
 
 
 def _status(entry: Entry) -> str:

@@ -9,19 +9,28 @@ from latex2mathml.converter import convert
 
 _log = logging.getLogger("mkdocs.hooks.equations")
 _EQUATION = re.compile(r'<(span|div) class="arithmatex">(.*?)</\1>', re.DOTALL)
-_FUNCTION = re.compile(r"<mi>(log|ln|exp|sin|cos|tanh|det|dim|diag|tr)</mi>(?=<mi>|<msu[bp]|<mover)")
+_MISREAD = r"\\\\\[|\\operatorname\*"
+_FUNCTION = "<mi>(?:log|ln|exp|sin|cos|sinh|cosh|tanh|dim)</mi>"
+_THIN = '<mspace width="0.17em" />'
+_SPACING = {  # what TeX does, and latex2mathml does not
+    rf"{_FUNCTION}(?=<m[in]>|<msu[bp]|<mover)": rf"\g<0>{_THIN}",
+    rf"(</m[in]>|</msu[bp]>|</mfrac>)({_FUNCTION})": rf"\1{_THIN}\2",
+    "<mi>&#x0007E;</mi>": "<mo>&#x0223C;</mo>",
+    "<mi>;</mi>": "<mo>;</mo>",
+    '<mo(?=>&#x0002[EF];| stretchy="true" fence)': '<mo lspace="0" rspace="0"',  # . / and brackets
+}
 
 
 def on_page_content(content: str, page: Any, **_: Any) -> str:
-    def replace(match: re.Match[str]) -> str:
-        tag, latex = match[1], html.unescape(match[2]).strip()
-        # latex2mathml knows `aligned` only under this name.
-        mathml = convert(
-            latex.replace("{aligned}", "{align*}"), display="block" if tag == "div" else "inline"
-        )
-        if unknown := re.findall(r">(\\\w+|&)<", mathml):  # it passes on what it does not know, as text
-            _log.warning("%s: cannot render %s in %s", page.file.src_uri, ", ".join(unknown), latex)
-        spaced = _FUNCTION.sub(r'\g<0><mspace width="0.17em" />', mathml)
-        return f'<{tag} class="equation">{spaced}</{tag}>'
+    return _EQUATION.sub(lambda match: _render(match[1], html.unescape(match[2]).strip(), page), content)
 
-    return _EQUATION.sub(replace, content)
+
+def _render(tag: str, latex: str, page: Any) -> str:
+    latex = latex.replace("{aligned}", "{align*}")  # the only name under which latex2mathml knows it
+    mathml = convert(latex, display="block" if tag == "div" else "inline")
+    # It raises no error for a command that it does not know, but passes it on as text.
+    if unknown := re.findall(r">(\\\w+|&)<", mathml) + re.findall(_MISREAD, latex):
+        _log.warning("%s: cannot render %s in %s", page.file.src_uri, ", ".join(unknown), latex)
+    for pattern, replacement in _SPACING.items():
+        mathml = re.sub(pattern, replacement, mathml)
+    return f'<{tag} class="equation">{mathml}</{tag}>'
