@@ -46,6 +46,7 @@ plugins:
             members_order: source
             filters: public
             docstring_section_style: list
+            docstring_options: {returns_multiple_items: false, returns_named_value: false}
 
 hooks:
   - docs/hooks/commands.py
