@@ -27,7 +27,7 @@ validation:
 
 plugins:
   - search:
-      separator: '[\s\-,:;!=\[\]()"/_]+|\.(?!\d)'
+      separator: '[\s\-,:;!=\[\]()"/]+|\.(?!\d)'
   - offline
   - mkdocstrings:
       handlers:

@@ -1,4 +1,4 @@
-// The bundled three-equation model, observed with errors, for the calibration study in docs/batches.md.
+// The bundled three-equation model, observed with errors, for the calibration study in docs/guides/sbc.md.
 // The prior of theta reaches well below 1, where the model is indeterminate.
 
 @#include "../../dsgejax/examples/new_keynesian.mod"
