@@ -9,7 +9,7 @@ theme:
   font: false
   icon:
     logo: material/chart-bell-curve
-  features: [content.code.copy, navigation.footer, navigation.tabs, search.highlight, toc.follow]
+  features: [content.code.copy, navigation.footer, navigation.sections, navigation.tabs, search.highlight, toc.follow]
   palette:
     primary: blue grey
     accent: deep orange
