@@ -14,7 +14,6 @@ from dsgejax.language.specification import Specification
 from dsgejax.linalg.cholesky import is_semidefinite
 from dsgejax.solvers.jacobians import Jacobians, Timing
 from dsgejax.solvers.reduction import Reduced
-from dsgejax.solvers.status import Code
 
 
 class Linearization(NamedTuple, Generic[SameArray]):
@@ -29,7 +28,7 @@ class Linearization(NamedTuple, Generic[SameArray]):
     """Of the observables' measurement errors."""
     trends: Float[SameArray, " series"]
     """The observables' growth each period."""
-    status: Code
+    status: SameArray | np.integer
     reduced: Reduced | None = None
     """The same equations in fewer variables, where that has been worked out."""
 
