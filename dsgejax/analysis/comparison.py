@@ -45,7 +45,7 @@ def compare(
     Examples:
         A run against itself leaves the prior odds as they were.
 
-        >>> table = dsgejax.compare({"a": result, "b": result}, method="laplace", priors=[3, 1])
+        >>> table = dsgejax.compare({"a": result, "b": result}, priors=[3, 1])
         >>> table["posterior_probability"].round(2).to_dict()
         {'a': 0.75, 'b': 0.25}
     """

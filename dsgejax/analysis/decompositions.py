@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from dsgejax.arguments import positions
 from dsgejax.errors import InputError, as_dict, warn
@@ -29,6 +30,13 @@ def grouping(solutions: Solution, groups: Groups | None) -> tuple[list[str], np.
                 warn(f"{solutions.shocks[i]} is in two groups, and counts only in '{homes[i]}'")
     names = list(dict.fromkeys([*(groups or ()), *homes, *rest]))
     return names, np.equal.outer(names, homes + rest).astype(float)
+
+
+def with_group_names(parts: xr.DataArray, groups: Groups | None) -> xr.DataArray:
+    """A group is shown by its own name, even if a variable or a shock has that name too."""
+    if groups is None:
+        return parts
+    return parts.assign_coords(component_label=("component", parts["component"].values))
 
 
 class RealTime(NamedTuple):

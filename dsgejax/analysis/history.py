@@ -9,7 +9,7 @@ import xarray as xr
 from jaxtyping import Float
 
 from dsgejax.analysis.bands import QUANTILES, Quantiles, banded, over_draws
-from dsgejax.analysis.decompositions import NOISE, Groups, grouping, real_time
+from dsgejax.analysis.decompositions import NOISE, Groups, grouping, real_time, with_group_names
 from dsgejax.errors import InputError
 from dsgejax.estimation.result import periods_of
 from dsgejax.estimation.solutions import Source, solutions_of
@@ -158,7 +158,7 @@ def shock_decomposition(
         return sums @ getattr(found, given)[..., : len(periods)]
 
     cells = sums.shape[1] * len(periods) * (1 if given == "smoothed" else 4)
-    return banded(
+    parts = banded(
         solutions,
         over_draws(solutions, compute, rows, quantiles, cells, smoother_work(solutions)),
         quantiles,
@@ -166,6 +166,7 @@ def shock_decomposition(
         component=components,
         period=periods,
     )
+    return with_group_names(parts, groups)
 
 
 def check_given(given: Given) -> None:
