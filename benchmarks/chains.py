@@ -27,7 +27,7 @@ from dsgejax.backend.parallel import devices, group_width, one_blas_thread
 from dsgejax.cli.runtime import start_jax
 from dsgejax.estimation.mode import search
 from dsgejax.inference.diagnostics.convergence import diagnose
-from dsgejax.inference.samplers.base import CHAINS, Problem
+from dsgejax.inference.samplers.base import CHAINS, Task
 from dsgejax.inference.samplers.registry import DEFAULT, SAMPLERS
 
 LONG = {"mclmc": 400, "nuts": 500, "rwmh": 8000, "adaptive": 8000}
@@ -52,29 +52,29 @@ class Bench:
             self.targets[key] = target
         return self.targets[key]
 
-    def problem(self, name, chains, draws=None):
+    def task(self, name, chains, draws=None):
         plan = SAMPLERS[name].plan(chains, draws, None, None, 0)
-        return Problem(self.target(plan), self.posterior.priors, self.gaussians, plan)
+        return Task(self.target(plan), self.posterior.priors, self.gaussians, plan)
 
-    def warmed_up(self, problem):
-        sampler = SAMPLERS[problem.plan.sampler]
-        return deque(sampler.warm_up(problem, sampler.init(problem, self.rng)), maxlen=1).pop()
+    def warmed_up(self, task):
+        sampler = SAMPLERS[task.plan.sampler]
+        return deque(sampler.warm_up(task, sampler.init(task, self.rng)), maxlen=1).pop()
 
     def _tuned(self, name):
-        return self.warmed_up(self.problem(name, CHAINS))
+        return self.warmed_up(self.task(name, CHAINS))
 
     def effective_share(self, name):
-        problem = self.problem(name, CHAINS)
-        _, trace = SAMPLERS[name].advance(problem.target, problem.jumps, self.tuned(name), LONG[name])
+        task = self.task(name, CHAINS)
+        _, trace = SAMPLERS[name].advance(task.target, task.jumps, self.tuned(name), LONG[name])
         return diagnose(trace["position"]).ess_bulk.min() / trace["value"].size
 
     def draws_a_second(self, name, count):
         """Of chains that go on from the tuned ones; and a function that takes them a stride further."""
-        sampler, problem, tuned = SAMPLERS[name], self.problem(name, count), self.tuned(name)
+        sampler, task, tuned = SAMPLERS[name], self.task(name, count), self.tuned(name)
         starts = tuned.points.position[np.arange(count) % CHAINS]
-        points = problem.target.unconstrained(starts, sampler.needs_gradient)
+        points = task.target.unconstrained(starts, sampler.needs_gradient)
         state = tuned._replace(points=points, steps=0, rng=np.random.default_rng(1).bit_generator.state)
-        stride = partial(sampler.advance, problem.target, problem.jumps, steps=sampler.stride)
+        stride = partial(sampler.advance, task.target, task.jumps, steps=sampler.stride)
         started = time.perf_counter()
         while time.perf_counter() < started + self.seconds or state.steps < 3:
             state, _ = stride(state)
@@ -82,10 +82,10 @@ class Bench:
 
     def tempered_ess_a_second(self, count):
         """And a function that moves the particles once."""
-        problem, started = self.problem("smc", POPULATIONS, count // POPULATIONS), time.perf_counter()
-        state, trace = SAMPLERS["smc"].step(problem, self.warmed_up(problem))
+        task, started = self.task("smc", POPULATIONS, count // POPULATIONS), time.perf_counter()
+        state, trace = SAMPLERS["smc"].step(task, self.warmed_up(task))
         rate = diagnose(trace["position"]).ess_bulk.min() / (time.perf_counter() - started)
-        return rate, partial(SAMPLERS["mclmc"].advance, problem.target, problem.jumps, state, 1)
+        return rate, partial(SAMPLERS["mclmc"].advance, task.target, task.jumps, state, 1)
 
 
 def memory(stride):

@@ -13,33 +13,28 @@ import dsgejax
 from dsgejax.cli.runtime import start_jax
 from dsgejax.estimation.mode import search
 from dsgejax.inference.diagnostics.convergence import diagnose
-from dsgejax.inference.samplers.chains import Chains
-from dsgejax.inference.samplers.kernels import CHAINS, DEFAULT, KERNELS
-from dsgejax.inference.samplers.trajectories import target_for
-from dsgejax.inference.samplers.warmup import warm_up
+from dsgejax.inference.samplers.base import CHAINS, Task
+from dsgejax.inference.samplers.registry import DEFAULT, SAMPLERS
 
 DRAWS = {"mclmc": 1000, "nuts": 750, "rwmh": 40_000}
 
 
 def sampling(posterior, sampler):
     """The steps of `estimate`, timing the kept draws alone."""
-    kernel, rng = KERNELS[sampler], np.random.default_rng(0)
-    target = target_for(sampler)(
-        posterior.density, posterior.priors.bounds, kernel.group(CHAINS), posterior.data
-    )
-    peak = search(posterior, target, None, rng, progress=False)
+    method, rng = SAMPLERS[sampler], np.random.default_rng(0)
+    plan = method.plan(CHAINS, None, None, None, 0)
+    target = method.compile(posterior.density, posterior.priors.bounds, posterior.data, plan)
+    gaussians = search(posterior, target, None, rng, progress=False).gaussians
     # The random walk stands in for Dynare's, which has no jumps between modes.
-    basins = [(peak.centre, peak.proposal), *(peak.rivals if kernel.gradient else ())]
-    chains = Chains(kernel, target, CHAINS, basins, rng)
-    chains.start()
-    list(warm_up(chains, kernel.warmup(CHAINS)))
+    task = Task(target, posterior.priors, gaussians if method.needs_gradient else gaussians[:1], plan)
+    *_, state = method.warm_up(task, method.init(task, rng))
     start = time.perf_counter()
-    trace = chains.advance(DRAWS[sampler])
+    _, trace = method.advance(target, task.jumps, state, DRAWS[sampler])
     seconds = time.perf_counter() - start
     return {
         "seconds": seconds,
         "draws": CHAINS * DRAWS[sampler],
-        "leaps": int(trace["n_steps"].sum()) if kernel.gradient else None,
+        "leaps": int(trace["n_steps"].sum()) if method.needs_gradient else None,
         "worst_ess": float(diagnose(trace["position"]).ess_bulk.min()),
         "acceptance": float(trace["acceptance_rate"].mean()),
     }

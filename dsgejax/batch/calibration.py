@@ -22,7 +22,7 @@ from dsgejax.estimation.mode import require_priors
 from dsgejax.estimation.plan import make_plan
 from dsgejax.estimation.result import draws_of
 from dsgejax.estimation.run_folder import load_run
-from dsgejax.inference.samplers.kernels import DEFAULT
+from dsgejax.inference.samplers.registry import DEFAULT
 from dsgejax.likelihood.stata_data import prepared
 from dsgejax.model.model import Model
 from dsgejax.posterior.posterior import Posterior

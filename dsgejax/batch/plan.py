@@ -15,7 +15,7 @@ from dsgejax.batch.document import Document, Entry
 from dsgejax.batch.windows import Windows, read_windows
 from dsgejax.errors import InputError, Place, suggestion
 from dsgejax.inference.diagnostics.convergence import FEWEST_DRAWS
-from dsgejax.inference.samplers.kernels import KERNELS
+from dsgejax.inference.samplers.registry import SAMPLERS
 
 MOST_JOBS = 100_000
 _READING = {"sheet": str | int, "cells": str, "encoding": str, "decimal": str, "day_first": bool}
@@ -53,8 +53,8 @@ class Combination:
 
 
 def _sampler(entry: Entry) -> str:
-    if entry.expect(str, "text", 'sampler = "nuts"') not in KERNELS:
-        hint = f"{suggestion(entry.value, KERNELS)} Choose from {', '.join(KERNELS)}.".strip()
+    if entry.expect(str, "text", 'sampler = "nuts"') not in SAMPLERS:
+        hint = f"{suggestion(entry.value, SAMPLERS)} Choose from {', '.join(SAMPLERS)}.".strip()
         raise entry.error(f"there is no sampler {entry.value!r}", hint)
     return entry.value
 

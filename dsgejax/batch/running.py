@@ -13,7 +13,7 @@ from dsgejax.batch.job import Failure, Job
 from dsgejax.batch.processes import in_processes
 from dsgejax.batch.store import Store
 from dsgejax.errors import InputError
-from dsgejax.inference.samplers.kernels import CHAINS
+from dsgejax.inference.samplers.base import CHAINS
 
 _ACCELERATOR_THREADS = 32
 _WORKER_BYTES = 3 << 30

@@ -97,7 +97,7 @@ def complete_run(
         target = Target(posterior.density, posterior.priors.bounds, data=posterior.data)
         chains, length = result["sample_stats"]["lp"].shape
         probed = np.arange(8) % chains, np.linspace(0, length - 1, 8).astype(int)
-        again = target.natural(draws_of(result)[probed])[0]
+        again = target.log_density(draws_of(result)[probed])[0]
     if not np.allclose(
         again, stored := result["sample_stats"]["lp"].to_numpy()[probed], rtol=1e-6, atol=1e-4
     ):

@@ -22,7 +22,7 @@ from dsgejax.estimation.same_density import check_density, correct_heights
 from dsgejax.inference.diagnostics.convergence import diagnose
 from dsgejax.inference.diagnostics.missed_mass import visits
 from dsgejax.inference.optimize.modes import GlobalMode
-from dsgejax.inference.samplers.base import Adaptation, Plan, Problem, Sampler, State, Trace, restore
+from dsgejax.inference.samplers.base import Adaptation, Plan, Sampler, State, Task, Trace, restore
 from dsgejax.inference.samplers.checkpoint import Checkpoint
 from dsgejax.inference.samplers.registry import DEFAULT, SAMPLERS
 from dsgejax.inference.samplers.sampling import sample
@@ -80,9 +80,9 @@ def sample_posterior(
         rng = _begin(posterior, target, plan, store, progress)
         while True:
             mode = GlobalMode.restored(store.state["peak"])
-            problem, stored = Problem(target, priors, mode.gaussians, plan), store.state.pop("chains", None)
-            state = restore(method, stored) if stored else method.init(problem, rng)
-            state, trace = _run(method, problem, state, store, progress)
+            task, stored = Task(target, priors, mode.gaussians, plan), store.state.pop("chains", None)
+            state = restore(method, stored) if stored else method.init(task, rng)
+            state, trace = _run(method, task, state, store, progress)
             diagnostics = diagnose(trace["theta"])
             review = review_modes(posterior, target, mode, trace, diagnostics.converged, plan.seed, progress)
             if not _start_again(posterior, store, review, trace):
@@ -173,17 +173,17 @@ def _save(store: Checkpoint, state: State[Adaptation], now: bool = False) -> Non
 
 def _run(
     sampler: Sampler[Adaptation],
-    problem: Problem,
+    task: Task,
     start: State[Adaptation],
     store: Checkpoint,
     progress: bool,
 ) -> tuple[State[Adaptation], Trace]:
     """What is left of the warm-up and of the draws."""
-    plan, state = problem.plan, start
+    plan, state = task.plan, start
     _save(store, state, now=True)
     with stage(*sampler.warmup_stage(plan), progress) as report:
         report(0, note="done before" * (state.steps > 0))
-        for state in sampler.warm_up(problem, start):
+        for state in sampler.warm_up(task, start):
             report(state.steps, note=sampler.warmup_note(state))
             _save(store, state)
     with stage("Sampling", plan.draws, progress) as report:
@@ -193,7 +193,7 @@ def _run(
             _save(store, state)
 
         lengths = goals(plan, store.state.get("finished", 0))
-        state, trace = sample(sampler, problem, state, store, lengths, keep)
+        state, trace = sample(sampler, task, state, store, lengths, keep)
         keep(state, trace["lp"].shape[1], trace["lp"].shape[1])
     _save(store, state, now=True)
     correct_heights(trace["lp"], store.state)

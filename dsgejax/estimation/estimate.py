@@ -17,7 +17,7 @@ from dsgejax.estimation.prior_mass import PriorMass
 from dsgejax.estimation.run_folder import RunFolder, save_run
 from dsgejax.estimation.solutions import PosteriorSolver
 from dsgejax.estimation.summary import save_summary, summary_of
-from dsgejax.inference.samplers.kernels import DEFAULT
+from dsgejax.inference.samplers.registry import DEFAULT
 from dsgejax.inference.target import Target
 from dsgejax.posterior.posterior import Posterior
 

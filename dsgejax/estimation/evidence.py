@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from dsgejax.errors import warn
-from dsgejax.estimation.mode_table import stored_basins
+from dsgejax.estimation.mode_table import stored_gaussians
 from dsgejax.estimation.prior_mass import PriorMass
 from dsgejax.estimation.result import draws_of, stored_group
 from dsgejax.inference.evidence.from_draws import TRUNCATIONS, Estimate, Evidence, estimate_evidence
@@ -21,7 +21,9 @@ _UNRELIABLE = 0.5
 def evidence_of_draws(result: xr.DataTree, target: Target, rng: np.random.Generator) -> Evidence:
     free = target.bounds.unconstrain(draws_of(result))
     values = result["sample_stats"]["lp"].values + target.bounds.log_slopes(free).sum(axis=-1)
-    return estimate_evidence(free, values, lambda points: target.free(points)[0], rng, stored_basins(result))
+    return estimate_evidence(
+        free, values, lambda points: target.objective(points)[0], rng, stored_gaussians(result)
+    )
 
 
 def evidence_group(

@@ -18,7 +18,7 @@ from dsgejax.estimation.mode import candidates_for, default_starts, require_star
 from dsgejax.estimation.mode_table import Records, mode_records
 from dsgejax.inference.bijection import Bounds
 from dsgejax.inference.optimize.exact_hessian import ExactTarget
-from dsgejax.inference.optimize.search import find_peak
+from dsgejax.inference.optimize.search import find_global_mode
 from dsgejax.inference.priors.distributions import equal_tails
 from dsgejax.inference.priors.joint import Priors
 from dsgejax.language.constraints import Restriction
@@ -213,16 +213,18 @@ def maximize_likelihood(
 
     with stage("Compiling", show=progress):
         target = ExactTarget(log_likelihood, Bounds(bounds.lower[free], bounds.upper[free]), min(starts, 8))
-        target.natural(start[None, free])
+        target.log_density(start[None, free])
     candidates = candidates_for(posterior, start, starts, np.random.default_rng(seed))[:, free]
     with stage("Maximum", show=progress) as report:
-        peak = find_peak(target, tuple(names[i] for i in free), candidates, starts, report, own_start=True)
-    theta, covariance = restriction.complete(peak.theta), peak.covariance
+        highest = find_global_mode(
+            target, tuple(names[i] for i in free), candidates, starts, report, own_start=True
+        )
+    theta, covariance = restriction.complete(highest.theta), highest.covariance
     if robust:
         scores = _scores(posterior, theta) @ restriction.basis @ np.nan_to_num(covariance)
         sandwich = scores.T @ scores * len(scores) / (len(scores) - 1)
         covariance = np.where(np.isnan(covariance), np.nan, sandwich)
-    whole = [mode._replace(theta=restriction.complete(mode.theta)) for mode in peak.modes]
+    whole = [mode._replace(theta=restriction.complete(mode.theta)) for mode in highest.modes]
     heights = [
         each.log_density - sum(posterior.terms.values(each.theta, posterior.data).values()) for each in whole
     ]

@@ -12,8 +12,8 @@ from dsgejax.arguments import check_counts
 from dsgejax.errors import InputError, warn
 from dsgejax.estimation.mode_table import Records, posterior_modes
 from dsgejax.inference.bijection import Bounds
-from dsgejax.inference.optimize.peak import Peak
-from dsgejax.inference.optimize.search import find_peak
+from dsgejax.inference.optimize.modes import GlobalMode
+from dsgejax.inference.optimize.search import find_global_mode
 from dsgejax.inference.optimize.starts import wide_draws
 from dsgejax.inference.target import Target
 from dsgejax.posterior.identification.rank import RankCheck, in_words
@@ -93,12 +93,14 @@ def find_mode(
     check_counts(starts=(starts, 1), seed=(seed, 0))
     with stage("Compiling", show=progress):
         target = Target(posterior.density, posterior.priors.bounds, min(starts or 8, 8), posterior.data)
-        target.natural(posterior.initial[None])
-    peak = search(posterior, target, starts, np.random.default_rng(seed), progress)
-    log_likelihood = peak.log_density - float(posterior.log_prior(peak.theta))
-    log_likelihood -= sum(posterior.terms.values(peak.theta, posterior.data).values())
-    names, modes = posterior.names, posterior_modes(posterior.names, peak.modes)
-    return Mode(names, peak.theta, peak.covariance, log_likelihood, peak.log_density, peak.laplace, modes)
+        target.log_density(posterior.initial[None])
+    highest = search(posterior, target, starts, np.random.default_rng(seed), progress)
+    log_likelihood = highest.log_density - float(posterior.log_prior(highest.theta))
+    log_likelihood -= sum(posterior.terms.values(highest.theta, posterior.data).values())
+    names, modes = posterior.names, posterior_modes(posterior.names, highest.modes)
+    return Mode(
+        names, highest.theta, highest.covariance, log_likelihood, highest.log_density, highest.laplace, modes
+    )
 
 
 def default_starts(posterior: Posterior) -> int:
@@ -117,7 +119,7 @@ def candidates_for(
 
 def search(
     posterior: Posterior, target: Target, starts: int | None, rng: np.random.Generator, progress: bool
-) -> Peak:
+) -> GlobalMode:
     start = posterior.solvable
     warn_of_moved_start(posterior.model, posterior.names, posterior.initial, start)
     starts = starts or default_starts(posterior)
@@ -128,7 +130,7 @@ def search(
                 "Only the priors pin them down. `dsgejax identify` tells more."
             )
         candidates = candidates_for(posterior, start, starts, rng)
-        return find_peak(
+        return find_global_mode(
             target, posterior.names, candidates, starts, report, posterior.priors, own_start=True
         )
 

@@ -87,6 +87,3 @@ def stored_gaussians(result: xr.DataTree) -> list[Gaussian]:
     return list(
         zip(result["modes"]["centre"].to_numpy(), result["modes"]["covariance"].to_numpy(), strict=True)
     )
-
-
-stored_basins = stored_gaussians

@@ -19,9 +19,9 @@ from dsgejax.errors import InputError
 from dsgejax.inference.diagnostics.convergence import diagnose, standard_errors
 from dsgejax.inference.diagnostics.intervals import HPD_LEVEL, highest_density_interval
 from dsgejax.inference.diagnostics.parzen import default_bandwidth, parzen_diagnostics
-from dsgejax.inference.optimize.peak import Peak
+from dsgejax.inference.optimize.modes import GlobalMode
+from dsgejax.inference.samplers.base import Trace
 from dsgejax.inference.samplers.coordinates import Tuning
-from dsgejax.inference.samplers.kernels import Trace
 from dsgejax.posterior.posterior import Posterior
 
 FORMAT_VERSION = 1
@@ -30,7 +30,7 @@ _LIBRARIES = ("dsgejax", "jax", "jaxlib", "blackjax", "numpy", "scipy", "arviz-s
 
 def build_result(
     posterior: Posterior,
-    peak: Peak,
+    highest: GlobalMode,
     trace: Trace,
     tuning: Tuning,
     options: Mapping[str, Any],
@@ -59,9 +59,9 @@ def build_result(
             {"parameter": names},
         ),
         "mode": xr.Dataset(
-            {"estimate": ("parameter", peak.theta), "covariance": (square, peak.covariance)},
+            {"estimate": ("parameter", highest.theta), "covariance": (square, highest.covariance)},
             by_name,
-            {"log_posterior": peak.log_density, "laplace": peak.laplace},
+            {"log_posterior": highest.log_density, "laplace": highest.laplace},
         ),
         "tuning": xr.Dataset(
             {"step_size": tuning.step_size, "covariance": (square, tuning.covariance)}, by_name

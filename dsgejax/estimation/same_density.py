@@ -39,13 +39,13 @@ def check_density(posterior: Posterior, target: Target, store: Checkpoint) -> No
     A model written in Python has no text to compare. Another release or machine rounds differently.
     """
     state = store.state
-    heights = target.natural(state["probes"])[0]
+    heights = target.log_density(state["probes"])[0]
     if np.allclose(heights, state["heights"], rtol=1e-9, atol=1e-5):
         return
     gap = None
     if "chains" in state and not state["particles"]:
         points = Points(*state["chains"]["points"])
-        now = np.append(heights, target.free(points.position)[0])
+        now = np.append(heights, target.objective(points.position)[0])
         gap = constant_gap(posterior, now, np.append(state["heights"], points.value))
     if gap is None:
         otherwise = f", or {CORRECTED}" * was_corrected(posterior)

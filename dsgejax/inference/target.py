@@ -112,5 +112,3 @@ class Target:
     def objective(self, position: Rows, jacobian: bool = True) -> tuple[Values, Rows]:
         """The unconstrained values and gradients alone, as an optimiser takes them."""
         return self.unconstrained(position, jacobian=jacobian)[1:]
-
-    natural, free = log_density, objective

@@ -20,17 +20,16 @@ import jax, jax.numpy as jnp, numpy as np
 jax.config.update("jax_num_cpu_devices", int(sys.argv[1]))
 from dsgejax.backend import compiling, parallel
 from dsgejax.inference import bijection, target
-from dsgejax.inference.samplers import chains, kernels, warmup
+from dsgejax.inference.samplers import base, mclmc
 
 def density(x, data):
     return -jnp.sum(jnp.cosh(data @ x)) + jax.lax.while_loop(lambda c: c > -3, lambda c: c - 1, 0.0)
 
 data, ends = np.random.default_rng(0).normal(size=(5, 3)), np.full(3, np.inf)
 compiled = target.Target(density, bijection.Bounds(-ends, ends), 8, data)
-basins = [(np.zeros(3), np.eye(3))]
-run = chains.Chains(kernels.KERNELS["mclmc"], compiled, 21, basins, np.random.default_rng(0))
-run.start()
-list(warmup.warm_up(run, 20))
+sampler = mclmc.MCLMC()
+task = base.Task(compiled, None, [(np.zeros(3), np.eye(3))], sampler.plan(21, None, None, 20, 0))
+*_, state = sampler.warm_up(task, sampler.init(task, np.random.default_rng(0)))
 spread = compiling.spread(jax.vmap(jax.value_and_grad(density), (0, None)), 1, parallel.devices())
 group = np.zeros((4 * jax.device_count(), 3))
 text = spread.trace(group, data).lower(lowering_platforms=("cuda",)).as_text()
@@ -38,7 +37,7 @@ print(json.dumps({
     "devices": jax.device_count(),
     "used": len(compiled.compile(True)._compiled.result()[0].output_shardings[0].device_set),
     "calls": re.findall(r"custom_call @(\\w*callback\\w*)", text),
-    "draws": run.advance()["position"].tolist(),
+    "draws": sampler.step(task, state)[1]["position"].tolist(),
 }))
 """
 

@@ -11,26 +11,32 @@ from scipy import stats
 import dsgejax
 from dsgejax import DsgeWarning
 from dsgejax.estimation.draws import sample_posterior
-from dsgejax.inference.samplers.chains import Chains
-from dsgejax.inference.samplers.kernels import KERNELS
-from dsgejax.inference.samplers.warmup import warm_up
+from dsgejax.inference.samplers.adaptive import AdaptiveRandomWalk
+from dsgejax.inference.samplers.base import Task
 from dsgejax.inference.target import Points
 from dsgejax.model.loading import model_from_text
 
+SAMPLER = AdaptiveRandomWalk()
 
-def gaussian_chains(covariance, count, start):
+
+def gaussian_chains(covariance, count, start, warmup):
+    """The task, and chains that stand at its mode."""
     precision, size = np.linalg.inv(covariance), len(covariance)
-    density = SimpleNamespace(at=lambda x, gradient: Points(x, -np.sum(x @ precision * x, 1) / 2, x[:, :0]))
-    chains = Chains(KERNELS["adaptive"], density, count, [(np.zeros(size), start)], np.random.default_rng(0))
-    chains.points = density.at(np.zeros((count, size)), False)
-    return chains
+    density = SimpleNamespace(
+        unconstrained=lambda x, gradient: Points(x, -np.sum(x @ precision * x, 1) / 2, x[:, :0])
+    )
+    task = Task(density, None, [(np.zeros(size), start)], SAMPLER.plan(count, None, None, warmup, 0))
+    state, rng = SAMPLER.init(task, np.random.default_rng(0)), np.random.default_rng(0)
+    return task, state._replace(
+        points=density.unconstrained(np.zeros((count, size)), False), rng=rng.bit_generator.state
+    )
 
 
 def test_one_interval_updates_the_scale_and_the_covariance_by_wangs_formulas():
     start = np.diag([0.5, 0.25])
-    trace, chains = gaussian_chains(np.eye(2), 2, start).advance(), gaussian_chains(np.eye(2), 2, start)
-    list(warm_up(chains, 100))
-    scale, covariance, *_ = chains.tuning
+    task, state = gaussian_chains(np.eye(2), 2, start, 100)
+    (_, trace), (tuned,) = SAMPLER.step(task, state), SAMPLER.warm_up(task, state)
+    scale, covariance, *_ = tuned.tuning
     rate = 0.25 * 0.234 + 0.75 * trace["acceptance_rate"].mean()
     gap = stats.norm.ppf(rate / 2) - stats.norm.ppf(0.117)
     assert scale == pytest.approx(2.38 / np.sqrt(2) * np.exp(0.8 * gap))
@@ -42,9 +48,9 @@ def test_one_interval_updates_the_scale_and_the_covariance_by_wangs_formulas():
     [(np.array([[25.0]]), 1, 0.44), (np.array([[9, 2.7, 0], [2.7, 1, 0], [0, 0, 0.04]]), 4, 0.234)],
 )
 def test_a_poor_start_is_tuned_to_the_target_rate(truth, count, target):
-    chains = gaussian_chains(truth, count, np.eye(len(truth)))
-    list(warm_up(chains, 2500))
-    trace, tuning = chains.advance(30_000), chains.tuning
+    task, state = gaussian_chains(truth, count, np.eye(len(truth)), 2500)
+    *_, state = SAMPLER.warm_up(task, state)
+    trace, tuning = SAMPLER.advance(task.target, None, state, 30_000)[1], state.tuning
     assert trace["acceptance_rate"].mean() == pytest.approx(target, abs=0.07)
     assert (
         np.linalg.cond(np.linalg.solve(truth, tuning.covariance)) < 4

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 import dsgejax
 from dsgejax.estimation import draws as estimation
-from dsgejax.inference.samplers.kernels import KERNELS
+from dsgejax.inference.samplers.registry import SAMPLERS
 
 
 def closed_form(asset, sigma, rho):
@@ -84,7 +84,7 @@ def test_samplers_agree_with_quadrature(asset, sampler):
     assert np.all(np.abs(table["mean"] - np.average(grid, axis=1, weights=weights)) < 4 * table["mcse"])
     assert_allclose(table["sd"], np.sqrt(np.diagonal(np.cov(grid, aweights=weights))), rtol=0.05)
     assert float(result["sample_stats"]["acceptance_rate"].mean()) == pytest.approx(
-        KERNELS[sampler].acceptance, abs=0.06
+        SAMPLERS[sampler].acceptance, abs=0.06
     )
 
 

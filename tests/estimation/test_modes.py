@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 import dsgejax
 from dsgejax.errors import collecting
 from dsgejax.inference.bijection import Bounds
-from dsgejax.inference.optimize.search import find_peak
+from dsgejax.inference.optimize.search import find_global_mode
 from dsgejax.inference.target import Target
 from dsgejax.model.loading import model_from_text
 
@@ -67,24 +67,28 @@ def peak_of(log_density, candidates):
     target = Target(log_density, Bounds(np.full(size, -np.inf), np.full(size, np.inf)))
     with collecting() as said:
         arguments = tuple("abc"[:size]), np.array(candidates), len(candidates), lambda *_, **__: None
-        return find_peak(target, *arguments, own_start=True), " ".join(said)
+        return find_global_mode(target, *arguments, own_start=True), " ".join(said)
 
 
 def test_a_far_lower_mode_is_listed_only_if_the_starting_values_lead_to_it():
     def log_density(x):
         return (-((x[0] ** 2 - 25) ** 2) + 10 * x[0]).sum()
 
-    peak, said = peak_of(log_density, [[-4.0], [4.0]])
-    assert peak.theta[0] > 5 and not peak.rivals and [mode.from_start for mode in peak.modes] == [False, True]
+    highest, said = peak_of(log_density, [[-4.0], [4.0]])
+    assert (
+        highest.theta[0] > 5
+        and not highest.rivals
+        and [mode.from_start for mode in highest.modes] == [False, True]
+    )
     assert "the starting values lead to another mode, 99.99 lower" in said
-    peak, said = peak_of(log_density, [[4.0], [-4.0]])
-    assert len(peak.modes) == 1 and not said
+    highest, said = peak_of(log_density, [[4.0], [-4.0]])
+    assert len(highest.modes) == 1 and not said
 
 
 def test_a_curved_ridge_is_one_mode():
     starts = np.random.default_rng(0).uniform(0.3, 4, (12, 2))
-    peak, said = peak_of(lambda x: -50 * (x[0] * x[1] - 2) ** 2, starts)
-    assert len(peak.modes) == 1 and "not identified" in said and "second mode" not in said
+    highest, said = peak_of(lambda x: -50 * (x[0] * x[1] - 2) ** 2, starts)
+    assert len(highest.modes) == 1 and "not identified" in said and "second mode" not in said
 
 
 def test_a_mode_on_the_edge_of_determinacy():

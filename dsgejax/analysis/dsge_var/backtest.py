@@ -184,7 +184,7 @@ def _at_modes(
     """The model at each window's mode, with that window as its sample. One that has none is passed over."""
     with stage("Compiling", show=progress):
         target = Target(density, posterior.priors.bounds, data=data[0])
-        target.natural(posterior.solvable[None])
+        target.log_density(posterior.solvable[None])
     path = ModePath(posterior, np.random.default_rng(seed))
     with stage(title, len(windows), progress) as report:
         for number, window in enumerate(windows):

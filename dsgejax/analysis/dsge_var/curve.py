@@ -19,7 +19,7 @@ from dsgejax.estimation.evidence import evidence_of_draws
 from dsgejax.estimation.mode import require_priors
 from dsgejax.estimation.result import observed_data
 from dsgejax.inference.evidence.importance import importance_evidence, laplace_evidence
-from dsgejax.inference.samplers.jumps import Basin
+from dsgejax.inference.samplers.jumps import Gaussian
 from dsgejax.inference.target import Target
 from dsgejax.likelihood.dsge_var import require_var
 from dsgejax.likelihood.var_design import read_weight
@@ -128,14 +128,14 @@ class _Walk:
     draws: int | None
     seed: int
     progress: bool
-    fit: Basin | None = None
+    fit: Gaussian | None = None
 
     def follow(self, points: dict[float, Posterior], on_grid: bool) -> list[Figures]:
         """They share a compilation. One that fails is NaN, with a warning, and the others are kept."""
         first, rng = next(iter(points.values())), np.random.default_rng(self.seed)
         with stage("Compiling", show=self.progress):
             compiled = Target(first.density, first.priors.bounds, data=first.data)
-            compiled.natural(first.solvable[None])
+            compiled.log_density(first.solvable[None])
         path, found = ModePath(first, rng), []
         with stage("Grid" if on_grid else "State space", len(points), self.progress) as report:
             for done, (weight, point) in enumerate(points.items(), 1):

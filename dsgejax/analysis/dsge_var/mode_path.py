@@ -7,8 +7,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from dsgejax.errors import collecting, warn
-from dsgejax.inference.optimize.peak import Peak
-from dsgejax.inference.optimize.search import find_peak
+from dsgejax.inference.optimize.modes import GlobalMode
+from dsgejax.inference.optimize.search import find_global_mode
 from dsgejax.inference.target import Target
 from dsgejax.posterior.posterior import Posterior
 
@@ -23,21 +23,21 @@ class ModePath:
         self._posterior, self._rng, self._last = posterior, rng, np.zeros((0, len(posterior.names)))
         self._heard: dict[str, tuple[str, list[str]]] = {}
 
-    def climb(self, target: Target, thorough: bool = True) -> Peak:
+    def climb(self, target: Target, thorough: bool = True) -> GlobalMode:
         """From the last mode. If thorough, or if that stalls, from the starting values and the prior too."""
         posterior, start = self._posterior, self._posterior.solvable
         candidates = np.vstack([self._last, start, posterior.priors.scatter(self._rng, start, 10 * STARTS)])
         starts = STARTS if thorough or not len(self._last) else 1
         with collecting() as messages:
-            peak = find_peak(
+            highest = find_global_mode(
                 target, posterior.names, candidates, starts, lambda *_, **__: None, posterior.priors
             )
-        if starts == 1 and not peak.converged:
+        if starts == 1 and not highest.converged:
             return self.climb(target)
         for message in messages:
             warn(message)
-        self._last = target.bounds.constrain(peak.centre)[None]
-        return peak
+        self._last = target.bounds.constrain(highest.centre)[None]
+        return highest
 
     @contextmanager
     def at(self, label: str) -> Iterator[None]:

@@ -41,13 +41,13 @@ def laplace_evidence(target: Target, mode: GlobalMode) -> tuple[float, GlobalMod
     """NaN unless the density falls every way. If it does, the mode's proposal gets the exact curvature."""
     scales = np.sqrt(np.diagonal(mode.proposal))
     values, vectors = np.linalg.eigh(
-        negative_hessian(target.free, mode.centre, scales) * np.outer(scales, scales)
+        negative_hessian(target.objective, mode.centre, scales) * np.outer(scales, scales)
     )
     if not values.min() > _FLAT:
         return math.nan, mode
     volume = np.log(2 * np.pi * scales**2 / values).sum() / 2
     root = scales[:, None] * vectors / np.sqrt(values)
-    (height,), (slope,) = target.free(mode.centre[None])
+    (height,), (slope,) = target.objective(mode.centre[None])
     if np.sum((slope @ root) ** 2) > _STALLED:
         return math.nan, mode
     return float(height + volume), replace(mode, proposal=root @ root.T)

@@ -95,9 +95,6 @@ def find_global_mode(
     return found
 
 
-find_peak = find_global_mode
-
-
 def with_density(target: Target, candidates: Rows, count: int) -> Rows:
     """The first so many that have one, on the unconstrained scale. No more are evaluated than it takes."""
     positions, found = target.bounds.unconstrain(candidates), list[np.ndarray]()

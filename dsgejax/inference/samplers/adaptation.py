@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from dsgejax.inference.samplers.base import Problem, State
+from dsgejax.inference.samplers.base import State, Task
 from dsgejax.inference.samplers.coordinates import Coordinates, Tuning, centred, learn_coordinates
 from dsgejax.inference.samplers.jumps import Jumps
 from dsgejax.inference.samplers.markov import MarkovSampler
@@ -32,18 +32,18 @@ class WindowAdaptation(NamedTuple):
 
 def adapt_in_windows(
     sampler: MarkovSampler[WindowAdaptation],
-    problem: Problem,
+    task: Task,
     state: State[WindowAdaptation],
     interval: int = 1,
     window_ends: Sequence[float] = _WINDOW_ENDS,
 ) -> Iterator[State[WindowAdaptation]]:
     """Tune the step size after each `interval` of transitions, and the coordinates over growing windows."""
-    length, chains = problem.plan.warmup, len(state.points.value)
+    length, chains = task.plan.warmup, len(state.points.value)
     ends = [round(share * length) for share in window_ends]
     # Of many chains, a different few at each step.
     heard = min(chains, -(-3 * _draws_to_learn_from(state.tuning) // max(length, 1)))
     while state.steps < length:
-        state, trace = sampler.advance(problem.target, problem.jumps, state, interval)
+        state, trace = sampler.advance(task.target, task.jumps, state, interval)
         points, tuning, (log_steps, window), steps, _ = state
         tuning, log_steps = tune_step(tuning, log_steps, trace["acceptance_rate"].mean() - sampler.acceptance)
         if steps <= max(ends, default=0):
@@ -53,7 +53,7 @@ def adapt_in_windows(
             recent = recent[-heard * math.ceil(_RECENT * steps) :]
             if steps in ends:
                 nonlinear = steps >= _NONLINEAR_FROM * length
-                tuning, log_steps = learn(tuning, problem.jumps, recent[:, 0], recent[:, 1], nonlinear), ()
+                tuning, log_steps = learn(tuning, task.jumps, recent[:, 0], recent[:, 1], nonlinear), ()
             window = recent if steps < ends[-1] else None
         if steps >= length and steps not in ends:
             tuning = tuning._replace(step_size=np.exp(np.mean(log_steps[len(log_steps) // 3 :])))

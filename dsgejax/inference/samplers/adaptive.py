@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from dsgejax.inference.samplers.base import Problem, State
+from dsgejax.inference.samplers.base import State, Task
 from dsgejax.inference.samplers.coordinates import Tuning
 from dsgejax.inference.samplers.random_walk import RandomWalk
 from dsgejax.inference.shapes import Draws
@@ -34,7 +34,7 @@ class AdaptiveRandomWalk(RandomWalk[BurnIn]):
     def default_warmup(self, chains: int) -> int:
         return 2500
 
-    def warm_up(self, problem: Problem, state: State[BurnIn]) -> Iterator[State[BurnIn]]:
+    def warm_up(self, task: Task, state: State[BurnIn]) -> Iterator[State[BurnIn]]:
         """Propose from N(θ, ρ²Σ). After each interval, with its acceptance rate a and its covariance S:
 
             AR ← (1 - α) AR + α a     ρ ← ρ exp β (Φ⁻¹(AR / 2) - Φ⁻¹(TAR / 2))     Σ ← (1 - β) Σ + β S
@@ -47,8 +47,8 @@ class AdaptiveRandomWalk(RandomWalk[BurnIn]):
         """
         size = len(state.tuning.covariance)
         goal = self.acceptance if size > 1 else 0.44
-        while state.steps < problem.plan.warmup:
-            state, trace = self.step(problem, state)
+        while state.steps < task.plan.warmup:
+            state, trace = self.step(task, state)
             (scale, covariance, *_), (rate, pending, settled) = state.tuning, state.adaptation
             rate = (1 - _ALPHA) * (goal if rate is None else rate) + _ALPHA * trace["acceptance_rate"].mean()
             if state.steps > _FEWEST_UPDATES * self.chunk and abs(rate - goal) < _TOLERANCE:

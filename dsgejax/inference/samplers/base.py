@@ -41,7 +41,7 @@ class Plan(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Problem:
+class Task:
     """All that stays the same while a sampler runs."""
 
     target: Target
@@ -92,13 +92,13 @@ class Sampler(Protocol[Adaptation]):
     adaptation_type: Callable[..., Adaptation]
     least_warmup: int = 0
 
-    def init(self, problem: Problem, rng: np.random.Generator) -> State[Adaptation]:
+    def init(self, task: Task, rng: np.random.Generator) -> State[Adaptation]:
         """The chains at their start. The state's random numbers go on from where this leaves `rng`."""
 
-    def warm_up(self, problem: Problem, state: State[Adaptation]) -> Iterator[State[Adaptation]]:
+    def warm_up(self, task: Task, state: State[Adaptation]) -> Iterator[State[Adaptation]]:
         """The state after each update that is still to come. Any of them can be saved and resumed."""
 
-    def step(self, problem: Problem, state: State[Adaptation]) -> tuple[State[Adaptation], Trace]:
+    def step(self, task: Task, state: State[Adaptation]) -> tuple[State[Adaptation], Trace]:
         """One chunk of draws. A run of any length is made of the same chunks."""
 
     def plan(self, chains: int, draws: int | None, ess: int | None, warmup: int | None, seed: int) -> Plan:

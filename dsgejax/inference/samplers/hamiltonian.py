@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Bool
 
 from dsgejax.inference.samplers.adaptation import WindowAdaptation, adapt_in_windows
-from dsgejax.inference.samplers.base import Problem, State, Trace
+from dsgejax.inference.samplers.base import State, Task, Trace
 from dsgejax.inference.samplers.markov import MarkovSampler
 
 DIVERGENT = 1000.0
@@ -21,8 +21,8 @@ class HamiltonianSampler(MarkovSampler[WindowAdaptation]):
     def first_step_size(self, size: int) -> float:
         return size**-0.25
 
-    def warm_up(self, problem: Problem, state: State[WindowAdaptation]) -> Iterator[State[WindowAdaptation]]:
-        return adapt_in_windows(self, problem, state)
+    def warm_up(self, task: Task, state: State[WindowAdaptation]) -> Iterator[State[WindowAdaptation]]:
+        return adapt_in_windows(self, task, state)
 
 
 def trajectory_warnings(trace: Trace, longest: Bool[np.ndarray, "chains draws"], cause: str) -> Iterator[str]:

@@ -11,7 +11,6 @@ from dsgejax.inference.target import Density, Points, choose
 
 Gaussian = tuple[Vector, Matrix]
 """A local approximation of the unconstrained density: a mode, and a covariance around it."""
-Basin = Gaussian
 _ATTEMPTS = 3
 _BLOCK = 4096
 

@@ -11,7 +11,7 @@ from jax import Array
 from dsgejax.backend.parallel import WIDTH
 from dsgejax.inference.bijection import Bounds
 from dsgejax.inference.diagnostics.convergence import MIN_ESS, superchains
-from dsgejax.inference.samplers.base import CHAINS, Adaptation, Plan, Problem, Sampler, State, Trace
+from dsgejax.inference.samplers.base import CHAINS, Adaptation, Plan, Sampler, State, Task, Trace
 from dsgejax.inference.samplers.coordinates import Tuning
 from dsgejax.inference.samplers.jumps import Jumps, log_masses
 from dsgejax.inference.target import Density, Points, Target, choose
@@ -51,14 +51,14 @@ class MarkovSampler(Sampler[Adaptation]):
     @abstractmethod
     def default_warmup(self, chains: int) -> int: ...
 
-    def init(self, problem: Problem, rng: np.random.Generator) -> State[Adaptation]:
-        covariance = problem.gaussians[0][1]
+    def init(self, task: Task, rng: np.random.Generator) -> State[Adaptation]:
+        covariance = task.gaussians[0][1]
         tuning = Tuning(self.first_step_size(len(covariance)), covariance)
-        points = _dispersed(problem, self.needs_gradient, rng)
+        points = _dispersed(task, self.needs_gradient, rng)
         return State(points, tuning, self.adaptation_type(), 0, rng.bit_generator.state)
 
-    def step(self, problem: Problem, state: State[Adaptation]) -> tuple[State[Adaptation], Trace]:
-        return self.advance(problem.target, problem.jumps, state, self.chunk)
+    def step(self, task: Task, state: State[Adaptation]) -> tuple[State[Adaptation], Trace]:
+        return self.advance(task.target, task.jumps, state, self.chunk)
 
     def advance(
         self, density: Density, jumps: Jumps | None, state: State[_Carried], steps: int
@@ -100,16 +100,16 @@ def one_draw(points: Points, statistics: dict[str, np.ndarray]) -> tuple[Points,
     return points, {name: values[:, None] for name, values in row.items()}
 
 
-def _dispersed(problem: Problem, gradient: bool, rng: np.random.Generator) -> Points:
+def _dispersed(task: Task, gradient: bool, rng: np.random.Generator) -> Points:
     """For each chain a random point around a mode, drawn in toward it until it is plausible.
 
     They take the heavy modes in turn: if the jumps between those fail, R-hat then shows it.
     The chains of a superchain start together, as nested R-hat requires.
     """
-    centres, covariances = (np.array(each) for each in zip(*problem.gaussians, strict=True))
-    target, groups, size = problem.target, superchains(problem.plan.chains), centres.shape[1]
+    centres, covariances = (np.array(each) for each in zip(*task.gaussians, strict=True))
+    target, groups, size = task.target, superchains(task.plan.chains), centres.shape[1]
     heights = target.unconstrained(centres, gradient).value
-    masses = log_masses(heights, problem.gaussians)
+    masses = log_masses(heights, task.gaussians)
     heavy = np.argsort(-masses)[: np.sum(masses > masses.max() - _WORTH_A_CHAIN)]
     homes = np.resize(heavy, groups.max() + 1)
     noise, centres = rng.normal(size=(len(homes), size)), centres[homes]

@@ -6,7 +6,7 @@ import numpy as np
 
 from dsgejax.backend.parallel import WIDTH
 from dsgejax.inference.samplers.adaptation import WindowAdaptation, adapt_in_windows
-from dsgejax.inference.samplers.base import Adaptation, Problem, State, Trace
+from dsgejax.inference.samplers.base import Adaptation, State, Task, Trace
 from dsgejax.inference.samplers.coordinates import Tuning
 from dsgejax.inference.samplers.markov import MarkovSampler
 from dsgejax.inference.target import Density, Points
@@ -39,8 +39,8 @@ class RWMH(RandomWalk[WindowAdaptation]):
     def default_warmup(self, chains: int) -> int:
         return 5000
 
-    def warm_up(self, problem: Problem, state: State[WindowAdaptation]) -> Iterator[State[WindowAdaptation]]:
-        return adapt_in_windows(self, problem, state, interval=self.chunk, window_ends=())
+    def warm_up(self, task: Task, state: State[WindowAdaptation]) -> Iterator[State[WindowAdaptation]]:
+        return adapt_in_windows(self, task, state, interval=self.chunk, window_ends=())
 
 
 def walk(

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsgejax.errors import InputError
 from dsgejax.inference.diagnostics.convergence import diagnose
-from dsgejax.inference.samplers.base import Adaptation, Problem, Sampler, State, Trace
+from dsgejax.inference.samplers.base import Adaptation, Sampler, State, Task, Trace
 from dsgejax.inference.samplers.checkpoint import Checkpoint
 from dsgejax.inference.shapes import Draws
 
@@ -17,7 +17,7 @@ _LARGEST_IN_MEMORY = 1 << 22
 
 def sample(
     sampler: Sampler[Adaptation],
-    problem: Problem,
+    task: Task,
     state: State[Adaptation],
     store: Checkpoint,
     goals: list[int],
@@ -28,11 +28,11 @@ def sample(
     Args:
         keep: Called after each chunk with the state, which may then be saved, the draws so far and the goal.
     """
-    bounds, ess = problem.priors.bounds, problem.plan.target_ess
+    bounds, ess = task.priors.bounds, task.plan.target_ess
     suspects = list(range(len(bounds.lower)))
     for goal in goals:
         while store.rows("theta") < goal:
-            state, trace = sampler.step(problem, state)
+            state, trace = sampler.step(task, state)
             theta, logs = bounds.expand(trace.pop("position"))
             trace |= {"theta": theta, "lp": trace.pop("value") - logs.sum(axis=-1)}
             store.append({name: rows.swapaxes(0, 1) for name, rows in trace.items()})

@@ -18,7 +18,7 @@ from dsgejax.errors import SolutionError
 from dsgejax.inference.bijection import Bounds
 from dsgejax.inference.priors.joint import Priors
 from dsgejax.inference.samplers.adaptation import learn, tune_step
-from dsgejax.inference.samplers.base import CHAINS, Plan, Problem, Sampler, State, Trace
+from dsgejax.inference.samplers.base import CHAINS, Plan, Sampler, State, Task, Trace
 from dsgejax.inference.samplers.coordinates import Tuning
 from dsgejax.inference.samplers.mclmc import MCLMC
 from dsgejax.inference.shapes import Rows
@@ -101,10 +101,10 @@ class SMC(Sampler[Tempering]):
     adaptation_type = Tempering
     least_warmup = 1
 
-    def init(self, problem: Problem, rng: np.random.Generator) -> State[Tempering]:
+    def init(self, task: Task, rng: np.random.Generator) -> State[Tempering]:
         """Draw from the prior where there is a likelihood. The rest of the prior is lost to the evidence."""
-        target, priors, populations = problem.target, problem.priors, problem.plan.chains
-        size, found, tried, good = problem.plan.particles, [], np.zeros(populations), np.zeros(populations)
+        target, priors, populations = task.target, task.priors, task.plan.chains
+        size, found, tried, good = task.plan.particles, [], np.zeros(populations), np.zeros(populations)
         for number in range(populations):
             rows: list[np.ndarray] = []
             while len(rows) < size:
@@ -126,25 +126,25 @@ class SMC(Sampler[Tempering]):
         tempering = Tempering((0.0,), log_evidence, 1 / good.sum() - 1 / tried.sum())
         return State(points, tuning, tempering, 0, rng.bit_generator.state)
 
-    def warm_up(self, problem: Problem, state: State[Tempering]) -> Iterator[State[Tempering]]:
+    def warm_up(self, task: Task, state: State[Tempering]) -> Iterator[State[Tempering]]:
         """Go on to β = 1, a move at a time."""
         while True:
             temperatures = state.adaptation.temperatures
-            if state.steps >= problem.plan.warmup * (len(temperatures) - 1):
+            if state.steps >= task.plan.warmup * (len(temperatures) - 1):
                 if temperatures[-1] >= 1:
                     return
-                state = _next_stage(problem, state)
+                state = _next_stage(task, state)
             longest = min(state.tuning.duration, _MOST_STEPS * state.tuning.step_size / 2)
-            state, trace = _move(problem, state._replace(tuning=state.tuning._replace(duration=longest)), 1)
+            state, trace = _move(task, state._replace(tuning=state.tuning._replace(duration=longest)), 1)
             excess = trace["acceptance_rate"].mean() - _ACCEPTANCE
             tuning, log_steps = tune_step(state.tuning, state.adaptation.log_steps, excess)
             state = state._replace(tuning=tuning, adaptation=state.adaptation._replace(log_steps=log_steps))
             yield state
 
-    def step(self, problem: Problem, state: State[Tempering]) -> tuple[State[Tempering], Trace]:
+    def step(self, task: Task, state: State[Tempering]) -> tuple[State[Tempering], Trace]:
         """One generation of draws from the posterior, by population and particle."""
-        state, trace = _move(problem, state, _LAST_MOVES * problem.plan.warmup)
-        shape = problem.plan.chains, problem.plan.particles
+        state, trace = _move(task, state, _LAST_MOVES * task.plan.warmup)
+        shape = task.plan.chains, task.plan.particles
         return state, {name: rows[:, -1].reshape(*shape, *rows.shape[2:]) for name, rows in trace.items()}
 
     def plan(self, chains: int, draws: int | None, ess: int | None, warmup: int | None, seed: int) -> Plan:
@@ -182,18 +182,18 @@ class SMC(Sampler[Tempering]):
         return f"Start afresh with more particles, as with {more_draws}, or with more moves by --warmup."
 
 
-def _move(problem: Problem, state: State[Tempering], steps: int) -> tuple[State[Tempering], Trace]:
+def _move(task: Task, state: State[Tempering], steps: int) -> tuple[State[Tempering], Trace]:
     """Each particle is a chain of its own at the present temperature."""
-    tempered = Tempered(problem.target, problem.priors, state.adaptation.temperatures[-1])
-    return _MCLMC.advance(tempered, problem.jumps, state, steps)
+    tempered = Tempered(task.target, task.priors, state.adaptation.temperatures[-1])
+    return _MCLMC.advance(tempered, task.jumps, state, steps)
 
 
-def _next_stage(problem: Problem, state: State[Tempering]) -> State[Tempering]:
+def _next_stage(task: Task, state: State[Tempering]) -> State[Tempering]:
     """Raise the temperature, reweigh and resample the particles, and learn their coordinates."""
     (temperatures, log_evidence, variance, _), rng = state.adaptation, state.generator()
-    populations, size, position = problem.plan.chains, problem.plan.particles, state.points.position
-    tempered = Tempered(problem.target, problem.priors, temperatures[-1])
-    prior, posterior = tempered.prior(position), problem.target.unconstrained(position)
+    populations, size, position = task.plan.chains, task.plan.particles, state.points.position
+    tempered = Tempered(task.target, task.priors, temperatures[-1])
+    prior, posterior = tempered.prior(position), task.target.unconstrained(position)
     log_likelihood, room = posterior.value - prior.value, 1 - tempered.beta
     rise = max(float(_rise(log_likelihood, np.float64(room))), _SMALLEST_RISE)
     tempered = tempered._replace(beta=tempered.beta + rise if rise < room else 1.0)
@@ -206,5 +206,5 @@ def _next_stage(problem: Problem, state: State[Tempering]) -> State[Tempering]:
     ancestors = _ancestors(rng.integers(2**32, size=populations), softmax(log_weights, axis=1))
     rows = (np.asarray(ancestors) + size * np.arange(populations)[:, None]).ravel()
     points = Points(*(x[rows] for x in tempered.blend(prior, posterior)))
-    tuning = learn(state.tuning, problem.jumps, points.position, points.gradient, nonlinear=True)
+    tuning = learn(state.tuning, task.jumps, points.position, points.gradient, nonlinear=True)
     return State(points, tuning, tempering, state.steps, rng.bit_generator.state)

@@ -96,9 +96,5 @@ def integrate(density: Density, coordinates: Coordinates, trajectory: Trajectory
     return trajectory
 
 
-def target_for(sampler: str) -> type[Target]:
-    return TrajectoryTarget if sampler == "mclmc" else Target
-
-
 def _points(rows: Float[np.ndarray, "points packed"], size: int) -> Points:
     return Points(rows[:, :size], rows[:, size], rows[:, size + 1 : 2 * size + 1])

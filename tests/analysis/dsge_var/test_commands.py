@@ -15,7 +15,7 @@ from dsgejax.analysis.dsge_var.variants import with_weight
 from dsgejax.cli.dsge_var import _edge_remark
 from dsgejax.errors import warn
 from dsgejax.inference.evidence.importance import importance_evidence, laplace_evidence
-from dsgejax.inference.optimize.peak import Peak
+from dsgejax.inference.optimize.modes import GlobalMode
 
 STORED = Path(__file__).with_name("run_v1")
 """Of `frame`, by: estimate --dsge-var estimate --lags 1 --cointegration dc-dy --draws 50 --chains 2"""
@@ -77,19 +77,19 @@ def test_importance_sampling_finds_a_skewed_integral_of_mixed_scales():
     scales = np.logspace(-6, 3, 20)
 
     class Skewed:
-        def free(self, points):
+        def objective(self, points):
             z = points / scales
             return np.sum(4 * z - np.exp(z) - np.log(6 * scales), axis=1), (4 - np.exp(z)) / scales
 
     fields = dict.fromkeys(("theta", "log_density", "covariance", "laplace", "on_bound", "flat", "converged"))
-    laplace, peak = laplace_evidence(
-        Skewed(), Peak(**fields, centre=np.log(4) * scales, proposal=np.diag(scales**2))
+    laplace, highest = laplace_evidence(
+        Skewed(), GlobalMode(**fields, centre=np.log(4) * scales, proposal=np.diag(scales**2))
     )
     assert laplace == pytest.approx(
         20 * (4 * np.log(4) - 4 - np.log(6) + np.log(2 * np.pi / 4) / 2), abs=1e-6
     )
     found = np.array(
-        [importance_evidence(Skewed(), peak, 4000, np.random.default_rng(k))[:2] for k in range(12)]
+        [importance_evidence(Skewed(), highest, 4000, np.random.default_rng(k))[:2] for k in range(12)]
     )
     assert abs(found[:, 0].mean()) < 0.03 < abs(laplace)
     assert 0.5 < found[:, 0].std() / found[:, 1].mean() < 2

@@ -69,10 +69,10 @@ def test_gradient_in_theta_and_lambda_under_batches(model, oracle, frame):
 
     points = np.random.default_rng(0).uniform([0.1, 0, 0.15], [0.9, 1, 3.9], (8, 3))
     target = Target(estimated.density, estimated.priors.bounds, data=estimated.data)
-    for point, value, gradient in zip(points, *target.natural(points), strict=True):
+    for point, value, gradient in zip(points, *target.log_density(points), strict=True):
         slopes = [(expected(point + step) - expected(point - step)) / 2e-5 for step in 1e-5 * np.eye(3)]
         np.testing.assert_allclose([value, *gradient], [expected(point), *slopes], rtol=1e-6, atol=1e-5)
-    assert target.natural(np.array([[0.5, 0.4, 0.11]]))[0] == -np.inf
+    assert target.log_density(np.array([[0.5, 0.4, 0.11]]))[0] == -np.inf
 
 
 def test_vecm_with_its_level_integrated_out_is_the_kalman_likelihood(model, frame):

@@ -136,7 +136,7 @@ def test_a_model_with_one_shock_is_refused(pair, sample_of):
 @pytest.mark.slow
 @pytest.mark.parametrize(("truth", "normalize"), [("habit", True), ("none", True), ("none", False)])
 def test_the_true_variant_of_kano_and_nasons_model_wins(sample_of, truth, normalize):
-    """The paper's own statistic does not find a true habit: see docs/evaluation.md."""
+    """The paper's own statistic does not find a true habit: see docs/replications/kano.md."""
     model = dsgejax.load_model("kano_nason")
     models = {"habit": model, "none": model.with_parameters({"h": 0})}
     samples = (sample_of(models[truth], 196, seed) for seed in range(10))

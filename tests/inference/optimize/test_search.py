@@ -12,7 +12,7 @@ from dsgejax.inference.bijection import Bounds
 from dsgejax.inference.optimize.lbfgs import maximize
 from dsgejax.inference.optimize.search import find_global_mode
 from dsgejax.inference.priors.joint import Priors
-from dsgejax.inference.samplers.base import Problem
+from dsgejax.inference.samplers.base import Task
 from dsgejax.inference.samplers.mclmc import MCLMC
 from dsgejax.inference.target import Target
 from dsgejax.language.specification import Estimated, PriorStatement
@@ -47,9 +47,9 @@ def test_chains_jump_between_distant_modes_and_find_their_weights():
             target, ("a", "b"), np.array([[-21.0, -19.0], [20.1, 19.7]]), 2, lambda *_, **__: None
         )
     sampler = MCLMC()
-    problem = Problem(target, None, mode.gaussians, sampler.plan(8, None, None, 60, 0))
-    *_, state = sampler.warm_up(problem, sampler.init(problem, rng))
-    draws = sampler.advance(target, problem.jumps, state, 800)[1]["position"]
+    task = Task(target, None, mode.gaussians, sampler.plan(8, None, None, 60, 0))
+    *_, state = sampler.warm_up(task, sampler.init(task, rng))
+    draws = sampler.advance(target, task.jumps, state, 800)[1]["position"]
     assert np.mean(draws[..., 0] > 0) == pytest.approx(0.3, abs=0.02)
     assert draws[draws < 0].mean() == pytest.approx(-20 - np.euler_gamma, abs=0.08)
 

@@ -17,7 +17,7 @@ from dsgejax.backend.compiling import cpu_options
 from dsgejax.errors import Place
 from dsgejax.inference.diagnostics.convergence import standard_errors
 from dsgejax.inference.priors.joint import Priors
-from dsgejax.inference.samplers.base import Problem, restore
+from dsgejax.inference.samplers.base import Task, restore
 from dsgejax.inference.samplers.checkpoint import Checkpoint
 from dsgejax.inference.samplers.registry import SAMPLERS
 from dsgejax.inference.target import Target
@@ -50,35 +50,35 @@ class ClosedForm(Target):
         return log_density(theta), np.column_stack([1 - 2 * theta[:, 0], 5 / theta[:, 1] - 3])
 
 
-def problem_of(sampler, chains=2, draws=100):
+def task_of(sampler, chains=2, draws=100):
     """With two Gaussians, so that the jumps between modes are held to the contract too."""
     centre = PRIORS.bounds.unconstrain(np.array([0.3, 2.0]))
     spread = np.diag((np.array([0.6, 0.8]) / PRIORS.bounds.slopes(centre)) ** 2)
     plan = sampler.plan(chains, draws, None, None, 0)
     plan = plan._replace(warmup=min(plan.warmup, 60 if sampler.needs_gradient else 1000))
-    return Problem(ClosedForm(), PRIORS, [(centre, spread), (centre - 0.1, spread / 2)], plan)
+    return Task(ClosedForm(), PRIORS, [(centre, spread), (centre - 0.1, spread / 2)], plan)
 
 
-def states(sampler, problem, seed=0):
+def states(sampler, task, seed=0):
     """From the start to the end of the warm-up."""
-    start = sampler.init(problem, np.random.default_rng(seed))
-    return [start, *sampler.warm_up(problem, start)]
+    start = sampler.init(task, np.random.default_rng(seed))
+    return [start, *sampler.warm_up(task, start)]
 
 
-def draws(sampler, problem, state, count=10):
+def draws(sampler, task, state, count=10):
     """At least so many, after what is left of the warm-up."""
-    *_, state = state, *sampler.warm_up(problem, state)
+    *_, state = state, *sampler.warm_up(task, state)
     traces = []
     while sum(trace["value"].shape[1] for trace in traces) < count:
-        state, trace = sampler.step(problem, state)
+        state, trace = sampler.step(task, state)
         traces.append(trace)
     return {name: np.concatenate([trace[name] for trace in traces], axis=1) for name in traces[0]}
 
 
 @cache
 def long_run(sampler):
-    problem = problem_of(sampler, chains=40, draws=400)
-    return problem.target, draws(sampler, problem, states(sampler, problem)[-1], problem.plan.draws)
+    task = task_of(sampler, chains=40, draws=400)
+    return task.target, draws(sampler, task, states(sampler, task)[-1], task.plan.draws)
 
 
 def some(items):
@@ -106,40 +106,40 @@ def test_gradients_are_asked_for_only_if_needed(sampler):
 
 
 def test_the_seed_decides_the_draws(sampler):
-    problem = problem_of(sampler)
-    first, again, other = (draws(sampler, problem, states(sampler, problem, seed)[-1]) for seed in (0, 0, 1))
+    task = task_of(sampler)
+    first, again, other = (draws(sampler, task, states(sampler, task, seed)[-1]) for seed in (0, 0, 1))
     np.testing.assert_equal(first, again)
     assert not np.any(first["position"] == other["position"])
 
 
 def test_going_on_from_a_state_leaves_it_as_it_was(sampler):
-    problem = problem_of(sampler)
-    start = sampler.init(problem, np.random.default_rng(0))
+    task = task_of(sampler)
+    start = sampler.init(task, np.random.default_rng(0))
     seen = [(start, pickle.dumps(start))]
-    seen += [(state, pickle.dumps(state)) for state in sampler.warm_up(problem, start)]
-    sampler.step(problem, seen[-1][0])
+    seen += [(state, pickle.dumps(state)) for state in sampler.warm_up(task, start)]
+    sampler.step(task, seen[-1][0])
     assert len(seen) > 2 and all(pickle.dumps(state) == before for state, before in seen)
 
 
 def test_a_saved_state_goes_on_identically(sampler, tmp_path):
-    problem = problem_of(sampler)
-    passed = states(sampler, problem)
-    passed.append(sampler.step(problem, passed[-1])[0])
-    expected = draws(sampler, problem, passed[-2]), draws(sampler, problem, passed[-1])
+    task = task_of(sampler)
+    passed = states(sampler, task)
+    passed.append(sampler.step(task, passed[-1])[0])
+    expected = draws(sampler, task, passed[-2]), draws(sampler, task, passed[-1])
     for state in some(passed):
         with Checkpoint(tmp_path) as store:
             store.save(state.stored())
         with Checkpoint(tmp_path) as store:
             restored = restore(sampler, store.state)
-        np.testing.assert_equal(draws(sampler, problem_of(sampler), restored), expected[state is passed[-1]])
+        np.testing.assert_equal(draws(sampler, task_of(sampler), restored), expected[state is passed[-1]])
 
 
 def test_the_density_is_traced_and_compiled_no_more_often_than_it_must(sampler):
     """Once with the gradient, which the search for the mode takes. Once more if the value alone will do."""
-    problem, traced, compiled = problem_of(sampler), [], []
+    task, traced, compiled = task_of(sampler), [], []
     # What is compiled beside the density, once in a process.
     cpu_options()
-    draws(sampler, problem, states(sampler, problem)[-1])
+    draws(sampler, task, states(sampler, task)[-1])
 
     def counted(theta):
         traced.append(theta)
@@ -150,9 +150,9 @@ def test_the_density_is_traced_and_compiled_no_more_often_than_it_must(sampler):
 
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
-        problem = replace(problem, target=sampler.compile(counted, PRIORS.bounds, None, problem.plan))
-        problem.target.log_density(np.array([[0.3, 2.0]]))
-        draws(sampler, problem, states(sampler, problem)[-1])
+        task = replace(task, target=sampler.compile(counted, PRIORS.bounds, None, task.plan))
+        task.target.log_density(np.array([[0.3, 2.0]]))
+        draws(sampler, task, states(sampler, task)[-1])
     finally:
         jax.monitoring.unregister_event_duration_listener(listen)
     assert len(traced) == sum(compiled) == (1 if sampler.needs_gradient else 2)

@@ -11,7 +11,7 @@ from scipy import stats
 
 from dsgejax.inference.diagnostics.convergence import diagnose, standard_errors
 from dsgejax.inference.samplers import isokinetic, random_walk
-from dsgejax.inference.samplers.base import Problem, State
+from dsgejax.inference.samplers.base import State, Task
 from dsgejax.inference.samplers.coordinates import Coordinates, SinhArcsinh, Tuning, learn_coordinates
 from dsgejax.inference.samplers.registry import SAMPLERS
 from dsgejax.inference.target import Points
@@ -45,8 +45,8 @@ def walled(x):
 def tuned(name, density, size, count, warmup=None, centre=-0.01):
     sampler = SAMPLERS[name]
     plan = sampler.plan(count, None, None, warmup, 0)
-    problem = Problem(density, None, [(np.full(size, centre), np.eye(size))], plan)
-    *_, state = sampler.warm_up(problem, sampler.init(problem, np.random.default_rng(0)))
+    task = Task(density, None, [(np.full(size, centre), np.eye(size))], plan)
+    *_, state = sampler.warm_up(task, sampler.init(task, np.random.default_rng(0)))
     return state
 
 

@@ -1,5 +1,0 @@
-"""The former name of `modes.GlobalMode`."""
-
-from dsgejax.inference.optimize.modes import GlobalMode
-
-Peak = GlobalMode
