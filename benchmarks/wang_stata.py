@@ -16,7 +16,7 @@ import numpy as np
 
 import dsgejax
 from checks.public import Missing
-from checks.stata import CASES, do_file
+from checks.stata import CASES, STARTS, do_file
 from dsgejax.analysis.bayesstats import bayesstats
 from dsgejax.analysis.delta_method import policy_matrix
 from dsgejax.estimation.estimate import estimate
@@ -47,7 +47,8 @@ def estimates(printed, ours):
 
 
 def maximum_likelihood(model, case):
-    printed, fit = case["printed"], maximize_likelihood(dsgejax.Posterior(model))
+    printed = case["printed"]
+    fit = maximize_likelihood(dsgejax.Posterior(model), starts=STARTS.get(case["name"]))
     verdict = f"log likelihood {printed['loglik']} printed, {fit.log_likelihood:.8g} ours"
     agrees = float(f"{fit.log_likelihood:.8g}") == printed["loglik"]
     pairs = {name: (row["coef"], row["se"]) for name, row in printed["params"].items() if "se" in row}

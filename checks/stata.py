@@ -19,6 +19,8 @@ MOMENTS = json.loads((REFERENCE / "stata_moments.json").read_text())
 DATA = "jmaih/RISE_toolbox/examples/VariousModels/stata/{}.xlsx"
 NEED_THE_DATA = ("rbc_solve", "lag_of_state", "stability_ok", "bayes_rbc")
 """Their series follow no VAR of finite order."""
+STARTS = {"lag_of_state": 1}
+"""Stata's maximum is a local one here: the default search finds a higher one, on the edge at beta = -1."""
 
 
 def products(rows):

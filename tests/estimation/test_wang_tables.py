@@ -82,7 +82,7 @@ def test_the_likelihood_at_the_printed_values_has_every_printed_digit(stata_case
 def test_maximum_likelihood_from_statas_starting_values(stata_case, name):
     path, case = stata_case(name)
     model = dsgejax.load_model(path)
-    fit = maximize_likelihood(dsgejax.Posterior(model))
+    fit = maximize_likelihood(dsgejax.Posterior(model), starts=stata.STARTS.get(name))
     assert f"{fit.log_likelihood:.8g}" == LOG_LIKELIHOODS[name]
     for key, printed in case["printed"]["params"].items():
         row = fit.parameters.loc[key]
