@@ -12,7 +12,15 @@ import dsgejax
 from dsgejax.analysis import delta_method, hypotheses, predictions
 
 SLOW = {"estimate", "DsgeWarning", "run_batch", "compare_tvp_vars", "plot_backtest", "plot_dsge_var_curve"}
-SLOW |= {"tvp_var", "plot_tvp_responses", "plot_evaluation", "complete_run"}
+SLOW |= {
+    "tvp_var",
+    "tvp_paths",
+    "tvp_responses",
+    "tvp_forecast",
+    "plot_tvp_responses",
+    "plot_evaluation",
+    "complete_run",
+}
 SLOW |= {"find_mode", "Mode", "maximize_likelihood", "hypotheses.likelihood_ratio_test"}
 """Examples that compile much, or sample."""
 
