@@ -21,6 +21,7 @@ from dsgejax.likelihood.filter_start import FilterStart
 from dsgejax.likelihood.kalman import KalmanLikelihood, require_kalman
 from dsgejax.likelihood.measurement import counted_rows
 from dsgejax.likelihood.observations import Data, Observations
+from dsgejax.likelihood.protocol import Likelihood
 from dsgejax.likelihood.settings import Settings, read_settings
 from dsgejax.likelihood.var_design import VarDesign
 from dsgejax.model.model import Model, at_point, check_model, finite_value
@@ -109,9 +110,9 @@ class Posterior:
         )
 
     def _assemble(self, stated: Model, sample: Observations, settings: Settings) -> None:
-        self._stated, self.sample, self.settings = stated, sample, settings
+        self.stated, self.sample, self.settings = stated, sample, settings
         kind = choose_likelihood(stated, settings)
-        own = kind.parameters(stated, sample, settings)
+        self._own = own = kind.parameters(stated, sample, settings)
         self.model = model = with_criterium(with_own_parameters(stated, own), settings)
         self.priors = Priors(model.spec.estimated, settings.get("prior_trunc", TRUNCATION))
         self.names = self.priors.names
@@ -121,11 +122,13 @@ class Posterior:
             model, self.names, start, settings.get("constraints", ()), [each.name for each in own]
         )
         self.determinate, reference = solvable_point(model, self.priors, self.initial, self.restriction)
-        self.likelihood = kind(reference, sample, settings)
-        self.data = self.likelihood.prepare(sample)
-        """The arrays that `density` takes: all that differs between posteriors that share a compilation."""
-        self.terms = PriorTerms(read_terms(self.likelihood, sample, settings), self.likelihood)
+        self._use(kind(reference, sample, settings))
         self._log_prior = jax.jit(self.priors.log_density)
+
+    def _use(self, likelihood: Likelihood[Any]) -> None:
+        self.likelihood, self.data = likelihood, likelihood.prepare(self.sample)
+        """The data are what `density` takes: all that differs between posteriors that share a compilation."""
+        self.terms = PriorTerms(read_terms(likelihood, self.sample, self.settings), likelihood)
 
     def __repr__(self) -> str:
         return f"<Posterior of {self.model.name}: {len(self.names)} parameters, {self.nobs} rows>"
@@ -246,24 +249,28 @@ class Posterior:
         nobs: int | None = None,
     ) -> "Posterior":
         """The same model and options on other rows. With an equal `shape` it shares the compiled code."""
-        stated, choices = self._stated, {name: self.settings.get(name) for name in self.settings.chosen}
+        stated, choices = self.stated, {name: self.settings.get(name) for name in self.settings.chosen}
         rows = {"sample": sample, "first_obs": first_obs, "nobs": nobs}
         settings = read_settings(stated.spec, **choices | rows)
-        observed = self.likelihood.read_sample(stated, data, settings)
-        if self.likelihood.signature(observed) != self.shape:
+        likelihood, observed = self.likelihood, self.likelihood.read_sample(stated, data, settings)
+        if likelihood.parameters(stated, observed, settings) != self._own:  # their priors depend on the rows
             other = Posterior.__new__(Posterior)
             other._assemble(stated, observed, settings)
             return other
-        self.likelihood.check(observed)
         other = copy(self)
-        other.sample, other.settings, other.data = observed, settings, self.likelihood.prepare(observed)
+        other.sample, other.settings = observed, settings
+        if likelihood.signature(observed) == self.shape:
+            likelihood.check(observed)
+            other.data = likelihood.prepare(observed)
+        else:  # The search for a point with a solution can be long, and need not be repeated.
+            other._use(type(likelihood)(likelihood.model, observed, settings))
         return other
 
     def variant(self, sample: Observations, **choices: object) -> "Posterior":
         """The same model on these rows, with some options changed. It repeats none of this one's warnings."""
         other = Posterior.__new__(Posterior)
         with collecting():
-            other._assemble(self._stated, sample, overridden(self.settings, **choices))
+            other._assemble(self.stated, sample, overridden(self.settings, **choices))
         return other
 
     def density(self, theta: Array, data: object) -> Array:

@@ -114,14 +114,22 @@ def test_samples_of_one_signature_share_a_trace(posterior):
 
 
 def test_nothing_of_the_first_sample_stays_in_the_compiled_code(posterior):
-    fresh = dsgejax.Posterior(posterior.model, sample(1), **posterior.options)
+    fresh = dsgejax.Posterior(posterior.stated, sample(1), **posterior.options)
     assert repr(fresh.shape) == repr(posterior.shape)
     shared, own = (each.terms.log_likelihood(fresh.initial, fresh.data) for each in (posterior, fresh))
     assert shared == own != posterior.terms.log_likelihood(fresh.initial, posterior.data)
 
 
+def test_a_shorter_sample_is_as_if_it_had_come_first(posterior):
+    other = posterior.with_data(sample(1), nobs=20)
+    fresh = dsgejax.Posterior(posterior.stated, sample(1), **posterior.options | {"nobs": 20})
+    assert (other.shape, other.description) == (fresh.shape, fresh.description)
+    np.testing.assert_equal(*([*jax.tree.leaves(x.data), *x.priors.bounds] for x in (other, fresh)))
+    assert (other.likelihood.model is posterior.likelihood.model) != ("dsge_prior_weight" in other.names)
+
+
 def test_its_stored_options_ask_for_it_again(posterior):
-    again = dsgejax.Posterior(posterior.model, sample(0), **json.loads(json.dumps(posterior.options)))
+    again = dsgejax.Posterior(posterior.stated, sample(0), **json.loads(json.dumps(posterior.options)))
     assert (again.names, again.description) == (posterior.names, posterior.description)
     assert again.likelihood.attributes == posterior.likelihood.attributes
 
