@@ -1,10 +1,11 @@
 """Units for the rows and columns of a matrix, in which its entries are all of about one size."""
 
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
-from dsgejax.arrays import fori_loop
+from dsgejax.arrays import AnyArray, SameArray, fori_loop
 
 _ROUNDS = 12
 _RIDGE = 1e-9
@@ -15,14 +16,14 @@ _SPREAD, _LEVEL = 12, 16
 """Units are left alone if they are within 2^_SPREAD of one another, and within 2^_LEVEL of one."""
 
 
-class Balance(NamedTuple):
+class Balance(NamedTuple, Generic[SameArray]):
     """Powers of two, so that nothing is rounded. The balanced matrix is M * columns / rows[:, None]."""
 
-    rows: Any
-    columns: Any
+    rows: Float[SameArray, " rows"]
+    columns: Float[SameArray, " columns"]
 
 
-def balance(sizes: Any, anchors: Any) -> Balance:
+def balance(sizes: Float[SameArray, "rows columns"], anchors: Float[AnyArray, " rows"]) -> Balance[SameArray]:
     """The units that bring the nonzero `sizes` nearest to one, in NumPy or JAX as they are.
 
     `anchors` is one more column, whose unit is one. This is the least-squares fit of the logs (Curtis and
@@ -32,7 +33,7 @@ def balance(sizes: Any, anchors: Any) -> Balance:
     xp = sizes.__array_namespace__()
     logs, present = _logs(xp.column_stack([sizes, anchors]))
 
-    def refit(_: Any, fit: tuple[Any, Any]) -> tuple[Any, Any]:
+    def refit(_: object, fit: tuple[AnyArray, AnyArray]) -> tuple[AnyArray, AnyArray]:
         misses = logs + xp.append(fit[1], 0.0) - fit[0][:, None]
         return _fit(logs, present / xp.maximum(1, -misses / 3))
 
@@ -40,7 +41,9 @@ def balance(sizes: Any, anchors: Any) -> Balance:
     return Balance(*(xp.ldexp(1.0, xp.round(each).astype(int)) for each in fit))
 
 
-def balance_if_needed(sizes: np.ndarray, anchors: np.ndarray) -> Balance:
+def balance_if_needed(
+    sizes: Float[np.ndarray, "rows columns"], anchors: Float[np.ndarray, " rows"]
+) -> Balance[np.ndarray]:
     """Units of one if the matrix is well scaled as it stands.
 
     Faint entries do not count against it, unless they alone tie some column to the rest.
@@ -56,19 +59,27 @@ def balance_if_needed(sizes: np.ndarray, anchors: np.ndarray) -> Balance:
     return unchanged if _is_moderate(*map(np.log2, found)) else found
 
 
-def rescale(matrix: Any, rows: Any, columns: Any) -> Any:
+def rescale(
+    matrix: Float[SameArray, "*batch rows columns"],
+    rows: Float[AnyArray, " rows"],
+    columns: Float[AnyArray, " columns"] | float,
+) -> Float[SameArray, "*batch rows columns"]:
     """matrix * columns / rows[:, None]. Units that are known to be one add no operation."""
     factor = columns / rows[:, None]
     return matrix if isinstance(factor, np.ndarray) and (factor == 1).all() else matrix * factor
 
 
-def _logs(table: Any) -> tuple[Any, Any]:
+def _logs(
+    table: Float[SameArray, "rows columns"],
+) -> tuple[Float[SameArray, "rows columns"], Float[SameArray, "rows columns"]]:
     xp = table.__array_namespace__()
     present = xp.isfinite(table) & (table > 0)
     return xp.log2(xp.where(present, table, 1.0)), present.astype(float)
 
 
-def _fit(logs: Any, weights: Any) -> tuple[Any, Any]:
+def _fit(
+    logs: Float[SameArray, "rows columns"], weights: Float[SameArray, "rows columns"]
+) -> tuple[Float[SameArray, " rows"], Float[SameArray, " columns-1"]]:
     """The a and b that minimise Σ weights (logs + bⱼ - aᵢ)², where the last column's b is zero."""
     xp = logs.__array_namespace__()
     total = weights.sum(axis=1, keepdims=True)
@@ -79,12 +90,12 @@ def _fit(logs: Any, weights: Any) -> tuple[Any, Any]:
     return means + shares[:, :-1] @ columns, columns
 
 
-def _is_moderate(rows: np.ndarray, columns: np.ndarray) -> bool:
+def _is_moderate(rows: Float[np.ndarray, " rows"], columns: Float[np.ndarray, " columns"]) -> bool:
     middle = (columns.max() + columns.min()) / 2
     return bool(np.ptp(columns) <= _SPREAD and max(abs(middle), np.abs(rows - middle).max()) <= _LEVEL)
 
 
-def _linked(present: np.ndarray) -> np.ndarray:
+def _linked(present: Float[np.ndarray, "rows columns"]) -> Float[np.ndarray, "columns columns"]:
     """Which pairs of columns a chain of rows joins."""
     linked = present.T @ present + np.eye(present.shape[1])
     for _ in range(len(linked).bit_length()):

@@ -11,26 +11,31 @@ from jaxtyping import Float
 from dsgejax.arrays import Flag, SameArray, fori_loop
 from dsgejax.backend.kernel import one_kernel
 from dsgejax.backend.lapack import one_at_a_time
-from dsgejax.linalg.inverse import LARGEST_BY_HAND, symmetric
+from dsgejax.linalg.inverse import LARGEST_WITHOUT_LAPACK, symmetric
 
 _SMALLEST_PIVOT = 1e-13
 """A variance that falls below this share of itself, given the variables before it, is rounding error."""
 _TINY = 10
 """Up to this size, elimination is fastest as plain operations, which `vmap` can vectorise."""
+_Factors = tuple[Float[Array, "size size"], Float[Array, "size size"], Float[Array, ""]]
 
 
 @jax.custom_jvp
-def cholesky(covariance: Array) -> tuple[Array, Array, Array]:
+def cholesky(
+    covariance: Float[Array, "size size"],
+) -> _Factors:
     """The lower triangular L of LL' = F, its inverse W, and log det F; NaN unless F is positive definite.
 
     Products with W lose half as many digits as those with F⁻¹ = W'W.
     """
-    lower, whitener = _by_hand(covariance) if len(covariance) <= _TINY else _factorize(covariance)
+    lower, whitener = _by_elimination(covariance) if len(covariance) <= _TINY else _factorize(covariance)
     return lower, whitener, -2 * jnp.sum(jnp.log(jnp.diagonal(whitener)))
 
 
 @cholesky.defjvp
-def _derivative(primals: tuple[Array], tangents: tuple[Array]) -> Any:
+def _derivative(
+    primals: tuple[Float[Array, "size size"]], tangents: tuple[Float[Array, "size size"]]
+) -> tuple[_Factors, Any]:
     lower, whitener, _ = factors = cholesky(*primals)
     change, identity = whitener @ symmetric(*tangents) @ whitener.T, np.eye(len(lower))
     relative = (np.tri(len(lower)) - identity / 2) * change
@@ -38,18 +43,22 @@ def _derivative(primals: tuple[Array], tangents: tuple[Array]) -> Any:
 
 
 @one_at_a_time
-def _factorize(covariance: Array) -> tuple[Array, Array]:
-    if len(covariance) > LARGEST_BY_HAND:
+def _factorize(
+    covariance: Float[Array, "size size"],
+) -> tuple[Float[Array, "size size"], Float[Array, "size size"]]:
+    if len(covariance) > LARGEST_WITHOUT_LAPACK:
         return _by_lapack(covariance)
-    return lax.platform_dependent(covariance, cpu=one_kernel(_by_hand), default=_by_lapack)
+    return lax.platform_dependent(covariance, cpu=one_kernel(_by_elimination), default=_by_lapack)
 
 
-def _by_hand(covariance: Array) -> tuple[Array, Array]:
+def _by_elimination(
+    covariance: Float[Array, "size size"],
+) -> tuple[Float[Array, "size size"], Float[Array, "size size"]]:
     """Elimination turns [F, I] into [L', W]."""
     size = len(covariance)
     index, floor = jnp.arange(size)[:, None], _SMALLEST_PIVOT * jnp.abs(jnp.diagonal(covariance))
 
-    def pivot_row(work: Array, k: Any) -> Array:
+    def pivot_row(work: Array, k: int | Array) -> Array:
         return work[k] / jnp.sqrt(jnp.where(work[k, k] > floor[k], work[k, k], jnp.nan))
 
     def eliminate(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -62,7 +71,9 @@ def _by_hand(covariance: Array) -> tuple[Array, Array]:
     return jnp.tril(work[:, :size].T), work[:, size:]
 
 
-def _by_lapack(covariance: Array) -> tuple[Array, Array]:
+def _by_lapack(
+    covariance: Float[Array, "size size"],
+) -> tuple[Float[Array, "size size"], Float[Array, "size size"]]:
     lower = lax.linalg.cholesky(covariance, symmetrize_input=False)
     regular = jnp.all(jnp.diagonal(lower) ** 2 > _SMALLEST_PIVOT * jnp.diagonal(covariance))
     lower = jnp.where(regular, lower, jnp.nan)
@@ -76,16 +87,20 @@ def semidefinite_cholesky(
 
     A variable that the earlier ones determine, such as a shock that is switched off, gets a column of zeros.
     """
-    return _peel(covariance)[0]
+    return _outer_product_cholesky(covariance)[0]
 
 
 def is_semidefinite(covariance: Float[SameArray, "size size"]) -> Flag:
     """Whether `semidefinite_cholesky` leaves nothing of it but rounding error."""
     deviations = abs(covariance.diagonal()) ** 0.5
-    return (abs(_peel(covariance)[1]) <= 2 * _SMALLEST_PIVOT * deviations[:, None] * deviations).all()
+    return (
+        abs(_outer_product_cholesky(covariance)[1]) <= 2 * _SMALLEST_PIVOT * deviations[:, None] * deviations
+    ).all()
 
 
-def _peel(covariance: SameArray) -> tuple[SameArray, SameArray]:
+def _outer_product_cholesky(
+    covariance: Float[SameArray, "*batch size size"],
+) -> tuple[Float[SameArray, "*batch size size"], Float[SameArray, "*batch size size"]]:
     """L, and covariance - LL'."""
     xp, size = covariance.__array_namespace__(), covariance.shape[-1]
     index = np.arange(size)

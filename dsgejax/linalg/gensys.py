@@ -1,27 +1,34 @@
 """Sims's (2002) solution of Γ0 y = Γ1 y₋ + Ψ ε + Π η, where η are expectation errors."""
 
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
-from jax import Array
+from jaxtyping import Bool, Complex, Float, Inexact
 
+from dsgejax.arrays import AnyArray, SameArray
 from dsgejax.linalg.qz import ordered_qz
 
 _RANK_TOLERANCE = 1e-10
 _SPAN_TOLERANCE = 1e-7
 
 
-class Gensys(NamedTuple):
+class Gensys(NamedTuple, Generic[SameArray]):
     """y = transition y₋ + impact ε, which is a solution where `exists` holds."""
 
-    transition: Array
-    impact: Array
-    eigenvalues: Array
-    exists: Array
-    unique: Array
-    regular: Array
+    transition: Float[SameArray, "variables variables"]
+    impact: Float[SameArray, "variables shocks"]
+    eigenvalues: Complex[SameArray, " variables"]
+    exists: Bool[SameArray, ""]
+    unique: Bool[SameArray, ""]
+    regular: Bool[SameArray, ""]
 
 
-def gensys(gamma0: Any, gamma1: Any, psi: Any, pi: Any, radius: float) -> Gensys:
+def gensys(
+    gamma0: Float[SameArray, "variables variables"],
+    gamma1: Float[SameArray, "variables variables"],
+    psi: Float[AnyArray, "variables shocks"],
+    pi: Float[AnyArray, "variables forward"],
+    radius: float,
+) -> Gensys[SameArray]:
     """Solve by the ordered QZ, in NumPy or JAX as the arguments are. Q₁ and Q₂ are the rows of Qᴴ for the
     stable and the unstable roots.
 
@@ -55,7 +62,9 @@ def gensys(gamma0: Any, gamma1: Any, psi: Any, pi: Any, radius: float) -> Gensys
     return Gensys(transition, impact, qz.eigenvalues, exists & qz.regular, unique & qz.regular, qz.regular)
 
 
-def _equilibrate(size: Any) -> tuple[Any, Any]:
+def _equilibrate(
+    size: Float[SameArray, "rows rows"],
+) -> tuple[Float[SameArray, "rows 1"], Float[SameArray, " rows"]]:
     """Scales for rows and columns that bring their largest entries near one (Ruiz's iteration)."""
     xp = size.__array_namespace__()
     rows, columns = xp.ones((len(size), 1)), xp.ones(len(size))
@@ -66,6 +75,6 @@ def _equilibrate(size: Any) -> tuple[Any, Any]:
     return rows, columns
 
 
-def _unit_columns(matrix: Any) -> Any:
+def _unit_columns(matrix: Inexact[SameArray, "rows columns"]) -> Inexact[SameArray, "rows columns"]:
     length = (abs(matrix) ** 2).sum(axis=0) ** 0.5
     return matrix / (length + (length == 0))

@@ -1,46 +1,49 @@
 """An inverse with its log determinant. A derivative costs a few products and no new factorisation."""
 
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 
 from dsgejax.backend.kernel import one_kernel
 from dsgejax.backend.lapack import one_at_a_time
 
-LARGEST_BY_HAND = 80
+LARGEST_WITHOUT_LAPACK = 80
 """LAPACK is faster on a larger matrix."""
 _COLUMN_BITS = 127
 _MAGNITUDE_BITS = np.iinfo(np.int64).max - _COLUMN_BITS
 
 
 @one_at_a_time
-def _invert(matrix: Array) -> tuple[Array, Array]:
+def _invert(matrix: Float[Array, "size size"]) -> tuple[Float[Array, "size size"], Float[Array, " size"]]:
     """The inverse and the pivots."""
     if not len(matrix):
         return matrix, jnp.ones(0)
-    if len(matrix) > LARGEST_BY_HAND:
+    if len(matrix) > LARGEST_WITHOUT_LAPACK:
         return _invert_by_lu(matrix)
-    return lax.platform_dependent(matrix, cpu=one_kernel(_invert_by_hand), default=_invert_by_lu)
+    return lax.platform_dependent(matrix, cpu=one_kernel(_gauss_jordan), default=_invert_by_lu)
 
 
-def _invert_by_hand(matrix: Array) -> tuple[Array, Array]:
+def _gauss_jordan(
+    matrix: Float[Array, "size size"],
+) -> tuple[Float[Array, "size size"], Float[Array, " size"]]:
     """Gauss-Jordan elimination in place. Row k has its pivot in the unused column `order[k]`."""
+    State = tuple[Array, Array, Array, Array, tuple[Array, ...]]
     index = np.arange(len(matrix))
     read = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
     write = partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
 
-    def choose(work: Array, k: Any, unused: Array) -> tuple[Array, ...]:
+    def choose(work: Array, k: int | Array, unused: Array) -> tuple[Array, ...]:
         row = read(work, k)
         # Magnitudes sort as their bits do, and the last bits can carry the column: `argmax` is slower.
         column = jnp.max(lax.bitcast_convert_type(row, jnp.int64) & _MAGNITUDE_BITS | unused) & _COLUMN_BITS
         pivot = read(row, column)
         return column, pivot, read(work, column, 1), jnp.where(index == column, 1.0, row) * (1 / pivot)
 
-    def eliminate(k: Array, state: Any) -> Any:
+    def eliminate(k: Array, state: State) -> State:
         work, unused, order, pivots, (column, pivot, multiples, row) = state
         work = write(write(work - multiples[:, None] * row, multiples * (-1 / pivot), column, axis=1), row, k)
         unused = jnp.where(index == column, -1, unused)  # which makes its key the lowest
@@ -54,7 +57,9 @@ def _invert_by_hand(matrix: Array) -> tuple[Array, Array]:
     return work.take(rows, 0, mode="clip").take(order, 1, mode="clip"), pivots
 
 
-def _invert_by_lu(matrix: Array) -> tuple[Array, Array]:
+def _invert_by_lu(
+    matrix: Float[Array, "size size"],
+) -> tuple[Float[Array, "size size"], Float[Array, " size"]]:
     """Factorising [A, I] gives [U, L⁻¹P] in one call. That spares the loop that JAX runs to turn pivots
     into a permutation, which for small matrices costs more than the factorisation."""
     factors, half = jnp.split(
@@ -64,17 +69,19 @@ def _invert_by_lu(matrix: Array) -> tuple[Array, Array]:
 
 
 @jax.custom_jvp
-def invert(matrix: Array) -> tuple[Array, Array]:
+def invert(matrix: Float[Array, "size size"]) -> tuple[Float[Array, "size size"], Float[Array, ""]]:
     """The inverse and log |det|, by elimination with partial pivoting."""
     inverse, pivots = _invert(matrix)
     return inverse, jnp.sum(jnp.log(jnp.abs(pivots)))
 
 
 @invert.defjvp
-def _inverse_derivative(primals: tuple[Array], tangents: tuple[Array]) -> Any:
+def _inverse_derivative(
+    primals: tuple[Float[Array, "size size"]], tangents: tuple[Float[Array, "size size"]]
+) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     (inverse, log_det), (change,) = invert(*primals), tangents
     return (inverse, log_det), (-inverse @ change @ inverse, jnp.sum(inverse.T * change))
 
 
-def symmetric(matrix: Array) -> Array:
+def symmetric(matrix: Float[Array, "size size"]) -> Float[Array, "size size"]:
     return (matrix + matrix.T) / 2

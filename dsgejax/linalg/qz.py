@@ -1,13 +1,15 @@
 """The ordered generalised Schur (QZ) decomposition. CPU only, no derivative."""
 
 import cmath
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import jax.numpy as jnp
 import jax.scipy.linalg
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Bool, Complex, Float
 
+from dsgejax.arrays import SameArray
 from dsgejax.errors import SolutionError
 
 _SHIFT = cmath.exp(2j)
@@ -17,22 +19,24 @@ _SINGULAR = 1e15
 """The condition number at which the shifted pencil counts as singular."""
 
 
-class QZ(NamedTuple):
+class QZ(NamedTuple, Generic[SameArray]):
     """E = Q S Zᴴ and F = Q T Zᴴ, with Q and Z unitary and S and T upper triangular."""
 
-    s: Array
-    t: Array
-    q: Array
-    z: Array
-    eigenvalues: Array
+    s: Complex[SameArray, "size size"]
+    t: Complex[SameArray, "size size"]
+    q: Complex[SameArray, "size size"]
+    z: Complex[SameArray, "size size"]
+    eigenvalues: Complex[SameArray, " size"]
     """The λ of F v = λ E v, in the order of the diagonals; huge or infinite where E is singular."""
-    stable: Array
+    stable: Bool[SameArray, " size"]
     """Whether each eigenvalue is inside the circle. Those that are come first."""
-    regular: Array
+    regular: Bool[SameArray, ""]
     """False if det(F - λE) is zero for every λ; the rest then means nothing."""
 
 
-def ordered_qz(e: Any, f: Any, radius: float) -> QZ:
+def ordered_qz(
+    e: Float[SameArray, "size size"], f: Float[SameArray, "size size"], radius: float
+) -> QZ[SameArray]:
     """Decompose the pencil F - λE, with the eigenvalues inside the circle of that radius first.
 
     JAX has no QZ, so for JAX arrays it is built here. NumPy arrays go to LAPACK's, which saves the
@@ -41,7 +45,9 @@ def ordered_qz(e: Any, f: Any, radius: float) -> QZ:
     return _lapack_qz(e, f, radius) if isinstance(e, np.ndarray) else _schur_qz(e, f, radius)
 
 
-def _lapack_qz(e: np.ndarray, f: np.ndarray, radius: float) -> Any:
+def _lapack_qz(
+    e: Float[np.ndarray, "size size"], f: Float[np.ndarray, "size size"], radius: float
+) -> QZ[np.ndarray]:
     import scipy.linalg
 
     regular = np.linalg.cond(f - _SHIFT * e, 1) < _SINGULAR
@@ -60,7 +66,7 @@ def _lapack_qz(e: np.ndarray, f: np.ndarray, radius: float) -> Any:
     return QZ(s, t, q, z, eigenvalues, abs(alpha) < radius * abs(beta), regular)
 
 
-def _schur_qz(e: Array, f: Array, radius: float) -> QZ:
+def _schur_qz(e: Float[Array, "size size"], f: Float[Array, "size size"], radius: float) -> QZ[Array]:
     """If (F - σE)⁻¹E = Z M Zᴴ is a Schur form and (F - σE) Z = Q R, then S = R M and T = R (I + σM)."""
     shifted = f - _SHIFT * e
     inverse = jnp.linalg.inv(shifted)
@@ -74,7 +80,9 @@ def _schur_qz(e: Array, f: Array, radius: float) -> QZ:
     return QZ(s, r + _SHIFT * s, q, z, eigenvalues, stable, regular)
 
 
-def _stable_first(m: Array, z: Array, stable: Array) -> tuple[Array, Array, Array]:
+def _stable_first(
+    m: Complex[Array, "size size"], z: Complex[Array, "size size"], stable: Bool[Array, " size"]
+) -> tuple[Complex[Array, "size size"], Complex[Array, "size size"], Bool[Array, " size"]]:
     """Reorder a Schur form by odd-even sorting: each round swaps many neighbours by Givens rotations."""
     index = jnp.arange(len(m))
     State = tuple[Array, Array, Array, int]

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Float
 
 from dsgejax.arrays import AnyArray
 from dsgejax.linalg.inverse import invert
@@ -13,17 +14,17 @@ from dsgejax.linalg.stein import MAX_DOUBLINGS, squared_norm
 class Riccati(NamedTuple):
     """The coefficients, for an X with a row for each forward variable and a column for each state."""
 
-    backward: Array
+    backward: Float[Array, "states states"]
     """E, states by states."""
-    feedback: Array
+    feedback: Float[Array, "states forward"]
     """Y, states by forward."""
-    constant: Array
+    constant: Float[Array, "forward states"]
     """H, forward by states."""
-    forward: Array
+    forward: Float[Array, "forward forward"]
     """F, forward by forward."""
 
 
-def solve_by_doubling(equation: Riccati) -> Array:
+def solve_by_doubling(equation: Riccati) -> Float[Array, "forward states"]:
     """The solution whose transition has the smallest roots, or NaN if the iteration finds none.
 
     With W = (I - HY)⁻¹, each step squares the horizon that the coefficients cover:

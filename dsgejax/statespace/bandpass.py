@@ -1,6 +1,7 @@
 """Moments of the cycles of y = policy y₋[states] + impact w whose periods lie in a band, in NumPy."""
 
 import numpy as np
+from jaxtyping import Float, Inexact
 
 from dsgejax.errors import SolutionError
 
@@ -12,8 +13,17 @@ _BAXTER_KING_LAGS = 12
 
 
 def band_autocovariances(
-    policy: np.ndarray, impact: np.ndarray, states: list[int], rows: list[int], lags: int, band: Band
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    policy: Float[np.ndarray, "*batch variables states"],
+    impact: Float[np.ndarray, "*batch variables shocks"],
+    states: list[int],
+    rows: list[int],
+    lags: int,
+    band: Band,
+) -> tuple[
+    Float[np.ndarray, "*batch rows rows"],
+    Float[np.ndarray, "*batch rows {lags}+1"],
+    Float[np.ndarray, "*batch rows shocks"],
+]:
     """As `hp_autocovariances`, for the ideal filter: the spectrum's integral over the band."""
     transition, kick = policy[..., states, :], impact[..., states, :]
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
@@ -31,7 +41,7 @@ def band_autocovariances(
     return sums  # type: ignore[return-value]
 
 
-def baxter_king(values: np.ndarray, band: Band) -> np.ndarray:
+def baxter_king(values: Float[np.ndarray, " periods"], band: Band) -> Float[np.ndarray, " periods"]:
     """The cycle of Baxter and King (1999), which lacks the first and the last twelve values."""
     lags = np.arange(-_BAXTER_KING_LAGS, _BAXTER_KING_LAGS + 1)
     high, low = (2 / period * np.sinc(2 * lags / period) for period in band)
@@ -42,7 +52,7 @@ def baxter_king(values: np.ndarray, band: Band) -> np.ndarray:
     return cycle
 
 
-def _panels(roots: np.ndarray, band: Band, lags: int) -> np.ndarray:
+def _panels(roots: Inexact[np.ndarray, " roots"], band: Band, lags: int) -> Float[np.ndarray, " edges"]:
     """Edges close enough for the pole that is nearest to the band, and for the fastest wave."""
     low, high = 2 * np.pi / band[1], 2 * np.pi / band[0]
     nearest = np.exp(1j * np.clip(np.abs(np.angle(roots)), low, high))

@@ -12,31 +12,33 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
+from dsgejax.arrays import AnyArray
 from dsgejax.linalg.inverse import invert
 
 
 class Block(NamedTuple):
-    a: Array
-    c: Array
-    j: Array
-    log_det: Array
+    a: Float[Array, "... states states"]
+    c: Float[Array, "... states states"]
+    j: Float[Array, "... states states"]
+    log_det: Float[Array, "..."]
 
 
 class Rows(NamedTuple):
     """b and h of many blocks, one to a row; or, on the way back, their r and x."""
 
-    b: Array
-    h: Array
+    b: Float[Array, "... states"]
+    h: Float[Array, "... states"]
 
 
 class Joint(NamedTuple):
     """What two equal blocks have between them, with M = (I + CJ)⁻¹."""
 
     half: Block
-    m: Array
-    ma: Array
-    mc: Array
+    m: Float[Array, "... states states"]
+    ma: Float[Array, "... states states"]
+    mc: Float[Array, "... states states"]
 
 
 def join(half: Block) -> tuple[Block, Joint]:
@@ -48,7 +50,7 @@ def join(half: Block) -> tuple[Block, Joint]:
     return whole, Joint(half, m, ma, mc)
 
 
-def join_rows(rows: Rows, joint: Joint) -> tuple[Rows, Array, Rows]:
+def join_rows(rows: Rows, joint: Joint) -> tuple[Rows, Float[Array, ""], Rows]:
     """Join each pair of neighbours. Also the change in the sum of q, and what `split_rows` needs.
 
     With e = h₂ - Jb₁: b = A(b₁ + MCe) + b₂, h = A'M'e + h₁ and q = q₁ + q₂ - (h₂ + e)'b₁ - e'MCe.
@@ -71,7 +73,9 @@ def split_rows(whole: Rows, joint: Joint, kept: Rows) -> Rows:
     return Rows(*(jnp.stack(pair, axis=1).reshape(2 * len(x), x.shape[1]) for pair in pairs))
 
 
-def split_moments(whole: Array, joint: Joint, count: Array) -> Array:
+def split_moments(
+    whole: Float[Array, "both both"], joint: Joint, count: Float[AnyArray, ""]
+) -> Float[Array, "both both"]:
     """The same for the smoother's uncertainty: the second moments of (x, r), summed over `count` blocks."""
     (a, _, j, _), size = joint.half, len(joint.m)
     to_x = jnp.hstack([joint.ma, joint.mc @ a.T])
@@ -82,21 +86,23 @@ def split_moments(whole: Array, joint: Joint, count: Array) -> Array:
     return moments(xx, with_r[:, :size] + with_x[:, size:].T, rr)
 
 
-def moments(xx: Array, rx: Array, rr: Array) -> Array:
+def moments(
+    xx: Float[Array, "states states"], rx: Float[Array, "states states"], rr: Float[Array, "states states"]
+) -> Float[Array, "2*states 2*states"]:
     return jnp.block([[xx, rx.T], [rx, rr]])
 
 
-class Passage(NamedTuple):
+class Filtered(NamedTuple):
     """The state before a block, given the rows up to its end; and (I + EJ)⁻¹, with E its prior excess."""
 
-    mean: Array
-    excess: Array
-    m: Array
+    mean: Float[Array, "... states"]
+    excess: Float[Array, "... states states"]
+    m: Float[Array, "... states states"]
 
 
-def pass_through(
-    state: tuple[Array, Array], piece: tuple[Block, Rows]
-) -> tuple[tuple[Array, Array], tuple[Array, Passage]]:
+def filter_block(
+    state: tuple[Float[Array, " states"], Float[Array, "states states"]], piece: tuple[Block, Rows]
+) -> tuple[tuple[Float[Array, " states"], Float[Array, "states states"]], tuple[Float[Array, ""], Filtered]]:
     """Carry the state N(mean, P + excess) through a block, and give -2 log density less the block's q."""
     mean, excess = state
     (a, c, j, log_det), (b, h) = piece
@@ -106,13 +112,16 @@ def pass_through(
     deviance = log_det + log_det_join - jnp.sum((h + error) * mean + error * revision)
     return (a @ (mean + revision) + b, a @ updated @ a.T + c), (
         deviance,
-        Passage(mean + revision, updated, m),
+        Filtered(mean + revision, updated, m),
     )
 
 
-def pass_back(
-    after: tuple[Array, Array], piece: tuple[Block, Rows, Passage]
-) -> tuple[tuple[Array, Array], tuple[Rows, Array]]:
+def smooth_block(
+    after: tuple[Float[Array, " states"], Float[Array, "states states"]], piece: tuple[Block, Rows, Filtered]
+) -> tuple[
+    tuple[Float[Array, " states"], Float[Array, "states states"]],
+    tuple[Rows, Float[Array, "2*states 2*states"]],
+]:
     """The smoother's step: from r and its variance N after a block, to those before it."""
     r, variance = after
     (a, _, j, _), (_, h), (mean, excess, m) = piece

@@ -2,13 +2,14 @@
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Float
 
 from dsgejax.linalg.cholesky import cholesky
 from dsgejax.statespace.system import Start, StateSpace
 from dsgejax.statespace.terms import Terms
 
 
-def conditional_filter(system: StateSpace, values: Array) -> Terms:
+def conditional_filter(system: StateSpace, values: Float[Array, "periods series"]) -> Terms:
     """From a state of zero, by w = W(y - Zs₋) and s = Ts₋ + SW'w, where W'W = H⁻¹.
 
     A Kalman filter that starts from a covariance of zero is the same in exact arithmetic. But where this

@@ -5,20 +5,23 @@ through those. The gradient goes back down the same tree, as a smoother, at abou
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Bool, Float, Int
 
+from dsgejax.arrays import AnyArray
 from dsgejax.statespace import blocks
-from dsgejax.statespace.blocks import Block, Joint, Passage, Rows
+from dsgejax.statespace.blocks import Block, Filtered, Joint, Rows
 from dsgejax.statespace.schedule import Schedule
 from dsgejax.statespace.system import Start, StateSpace, kalman_gain
 
 _SETTLED = 0.5
 _MAX_SETTLING_STEPS = 64
+Tree = TypeVar("Tree")
 
 
 class _Periods(NamedTuple):
@@ -26,25 +29,27 @@ class _Periods(NamedTuple):
 
     kinds: Block
     rows: Rows
-    mean: Array
-    excess: Array
+    mean: Float[Array, " states"]
+    excess: Float[Array, "states states"]
 
 
 class _Tree(NamedTuple):
     joints: Joint
     kept: list[Rows]
     pieces: tuple[Block, Rows]
-    passages: Passage
+    filtered: Filtered
 
 
-def doubling_deviance(system: StateSpace, start: Start, values: Array, schedule: Schedule) -> Array:
+def doubling_deviance(
+    system: StateSpace, start: Start, values: Float[Array, "periods series"], schedule: Schedule
+) -> Float[Array, ""]:
     """-2 log density of rows of deviations from the mean, without its 2π. Missing values must be finite."""
     masks = [None if pattern.all() else pattern for pattern in schedule.patterns]
     common, rare = jnp.split(_take(values, schedule.row_order), [schedule.counts[0]])
     centre, reference = _reference(system, start, common[len(common) // 2], masks[0])
     level, drift = system.observation @ centre, system.transition @ centre - centre
 
-    def one_period(observed: Any) -> tuple[Block, Array, Array, Array]:
+    def one_period(observed: AnyArray | None) -> tuple[Block, Array, Array, Array]:
         whitener, log_det, gain, covariance = kalman_gain(system, reference, observed)
         z = whitener @ system.observation
         return (
@@ -70,7 +75,12 @@ def doubling_deviance(system: StateSpace, start: Start, values: Array, schedule:
     )
 
 
-def _reference(system: StateSpace, start: Start, typical: Array, observed: Any) -> tuple[Array, Array]:
+def _reference(
+    system: StateSpace,
+    start: Start,
+    typical: Float[Array, " series"],
+    observed: Bool[np.ndarray, " series"] | None,
+) -> tuple[Float[Array, " states"], Float[Array, "states states"]]:
     """A mean and a covariance near those that the filter will meet, from Kalman steps on a typical row.
 
     The likelihood is the same for every reference, so this needs no derivative. But digits are lost if
@@ -98,19 +108,23 @@ def _reference(system: StateSpace, start: Start, typical: Array, observed: Any) 
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _deviance(schedule: Schedule, periods: _Periods) -> Array:
-    return _ascend(schedule, periods)[0]
+def _deviance(schedule: Schedule, periods: _Periods) -> Float[Array, ""]:
+    return _up_sweep(schedule, periods)[0]
 
 
 @_deviance.defjvp
-def _deviance_derivative(schedule: Schedule, primals: tuple[_Periods], tangents: tuple[_Periods]) -> Any:
+def _deviance_derivative(
+    schedule: Schedule, primals: tuple[_Periods], tangents: tuple[_Periods]
+) -> tuple[Array, Any]:
     """The gradient is itself differentiable, so forward mode and second derivatives work too."""
-    deviance, tree = _ascend(schedule, *primals)
-    terms = jax.tree.map(lambda slope, change: jnp.sum(slope * change), _descend(schedule, tree), *tangents)
+    deviance, tree = _up_sweep(schedule, *primals)
+    terms = jax.tree.map(
+        lambda slope, change: jnp.sum(slope * change), _down_sweep(schedule, tree), *tangents
+    )
     return deviance, sum(jax.tree.leaves(terms))
 
 
-def _ascend(schedule: Schedule, periods: _Periods) -> tuple[Array, _Tree]:
+def _up_sweep(schedule: Schedule, periods: _Periods) -> tuple[Float[Array, ""], _Tree]:
     top, joints = lax.scan(lambda half, _: blocks.join(half), _cut(periods.kinds, 0), length=schedule.depth)
     rows, deviance, finished, kept = periods.rows, jnp.zeros(()), [], []
     for level in range(schedule.depth):
@@ -125,24 +139,24 @@ def _ascend(schedule: Schedule, periods: _Periods) -> tuple[Array, _Tree]:
         _take(_stack(rows, *finished[::-1]), np.argsort(schedule.block_order)),
     )
     start: tuple[Array, Array] = periods.mean, periods.excess
-    deviances, passages = lax.scan(blocks.pass_through, start, pieces)[1]
-    return deviance + deviances.sum(), _Tree(joints, kept, pieces, passages)
+    deviances, filtered = lax.scan(blocks.filter_block, start, pieces)[1]
+    return deviance + deviances.sum(), _Tree(joints, kept, pieces, filtered)
 
 
-def _descend(schedule: Schedule, tree: _Tree) -> _Periods:
+def _down_sweep(schedule: Schedule, tree: _Tree) -> _Periods:
     """The gradient of the deviance."""
-    size, depth = tree.passages.mean.shape[1], schedule.depth
+    size, depth = tree.filtered.mean.shape[1], schedule.depth
     end = jnp.zeros(size), jnp.zeros((size, size))
     (first, variance), (ends, moments) = lax.scan(
-        blocks.pass_back, end, (*tree.pieces, tree.passages), reverse=True
+        blocks.smooth_block, end, (*tree.pieces, tree.filtered), reverse=True
     )
     entries = np.arange(depth + len(schedule.patterns))
     moments = _sum_by(entries[:, None] == schedule.table_index, moments)
 
-    def split(whole: Array, level: tuple[Joint, Array, Array]) -> tuple[Array, None]:
+    def split(whole: Array, level: tuple[Joint, AnyArray, Array]) -> tuple[Array, None]:
         return blocks.split_moments(whole, *level[:2]) + level[2], None
 
-    levels: Any = tree.joints, np.array(schedule.counts[1:], dtype=float), moments[:depth]
+    levels = tree.joints, np.array(schedule.counts[1:], dtype=float), moments[:depth]
     common, _ = lax.scan(split, moments[depth], levels, reverse=True)
 
     ends, used = _take(ends, schedule.block_order), schedule.counts[depth]
@@ -166,25 +180,27 @@ def _descend(schedule: Schedule, tree: _Tree) -> _Periods:
     return _Periods(kinds, rows, -2 * first, variance - jnp.outer(first, first))
 
 
-def _sum_by(member: np.ndarray, matrices: Array) -> Array:
+def _sum_by(
+    member: Bool[np.ndarray, "groups matrices"], matrices: Float[Array, "matrices size size"]
+) -> Float[Array, "groups size size"]:
     """For each row of `member`, the sum of the matrices that it marks."""
     sums = member.astype(float) @ matrices.reshape(len(matrices), -1)
     return sums.reshape(len(member), *matrices.shape[1:])
 
 
-def _stack(*trees: Any) -> Any:
+def _stack(*trees: Tree) -> Tree:
     return jax.tree.map(lambda *leaves: jnp.concatenate(leaves), *trees)
 
 
-def _single(tree: Any) -> Any:
+def _single(tree: Tree) -> Tree:
     return _cut(tree, None)
 
 
-def _cut(tree: Any, index: int | slice | None) -> Any:
+def _cut(tree: Tree, index: int | slice | None) -> Tree:
     return jax.tree.map(lambda x: x[index], tree)
 
 
-def _take(tree: Any, order: np.ndarray) -> Any:
+def _take(tree: Tree, order: Int[np.ndarray, " taken"]) -> Tree:
     def take(x: Array) -> Array:
         return x if np.array_equal(order, np.arange(len(x))) else x[order]
 

@@ -6,6 +6,7 @@ from typing import Literal
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Bool, Float
 
 from dsgejax.statespace.doubling import doubling_deviance
 from dsgejax.statespace.flat_prior import Scales, flat_prior
@@ -13,7 +14,7 @@ from dsgejax.statespace.inversion import inversion_deviance
 from dsgejax.statespace.schedule import plan
 from dsgejax.statespace.sequential import sequential_filter
 from dsgejax.statespace.system import Start, StateSpace
-from dsgejax.statespace.terms import Ranks, conclude
+from dsgejax.statespace.terms import Ranks, diffuse_deviance
 
 Method = Literal["auto", "doubling", "sequential"]
 _PROPER = Ranks()
@@ -22,8 +23,8 @@ _PROPER = Ranks()
 def log_likelihood(
     system: StateSpace,
     start: Start,
-    values: Array,
-    observed: np.ndarray,
+    values: Float[Array, "periods series"],
+    observed: Bool[np.ndarray, "periods series"],
     *,
     presample: int = 0,
     ranks: Ranks = _PROPER,
@@ -31,7 +32,7 @@ def log_likelihood(
     method: Method = "auto",
     invertible: bool = False,
     scales: Scales | None = None,
-) -> Array:
+) -> Float[Array, ""]:
     """The log density of the rows after the presample, given the presample; NaN if it is singular.
 
     The rows are deviations from the mean. The sequential filter takes the presample, the rows that resolve
@@ -53,7 +54,7 @@ def log_likelihood(
     if head:
         terms = sequential_filter(system, start, values[:head], observed[:head], first)
         prior = flat_prior(system, start, scales) if ranks.whole else None
-        deviance, rest = conclude(terms, presample, ranks, prior)
+        deviance, rest = diffuse_deviance(terms, presample, ranks, prior)
     if inverted:
         deviance += inversion_deviance((system, rest, values[head:]))
     elif schedule:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 
 from dsgejax.linalg.cholesky import cholesky
 from dsgejax.linalg.inverse import invert
@@ -22,16 +23,16 @@ _ROUNDING = 1e-10
 class Scales(NamedTuple):
     """The units in which a system's states are measured, and those that would balance its series."""
 
-    states: np.ndarray
-    series: np.ndarray
+    states: Float[np.ndarray, " states"]
+    series: Float[np.ndarray, " series"]
 
 
 class FlatPrior(NamedTuple):
-    loading: Array
+    loading: Float[Array, "states diffuse"]
     """Of the first period's states on δ, with zeros for those that do not count."""
-    units: np.ndarray
+    units: Float[np.ndarray, " states"]
 
-    def log_volume(self, directions: Array) -> Array:
+    def log_volume(self, directions: Float[Array, "diffuse directions"]) -> Float[Array, ""]:
         """log det(L'L), where L is how these columns of δ move the states in the file's units."""
         moves = self.loading @ directions
         if (self.units == 1).all():
@@ -52,7 +53,9 @@ def flat_prior(system: StateSpace, start: Start, scales: Scales | None = None) -
     return FlatPrior(jnp.where(counts[:, None], system.transition @ start.diffuse, 0.0), states)
 
 
-def _pivots(moves: Array, units: np.ndarray) -> Array:
+def _pivots(
+    moves: Float[Array, "states directions"], units: Float[np.ndarray, " states"]
+) -> Float[Array, "directions states"]:
     """Rows of the identity that pick independent rows of `moves`, the longest in these units first."""
     floor = _ROUNDING * jnp.abs(moves).max()
 

@@ -15,6 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Bool, Float
 
 from dsgejax.backend.conditional import lazy_cond
 from dsgejax.linalg.cholesky import cholesky
@@ -27,16 +28,16 @@ _UNREVEALED = 1e-11
 _MOST_AMPLIFICATION = 1e7
 """Of rounding errors, by the regression: the first state's variances times the information on them."""
 
-_Sample = tuple[StateSpace, Start, Array]
+_Sample = tuple[StateSpace, Start, Float[Array, "periods series"]]
 
 
 class _Recursion(NamedTuple):
     """s = A s₋ + B y and w = C s₋ + D y, where y and w may stack several periods."""
 
-    a: Array
-    b: Array
-    c: Array
-    d: Array
+    a: Float[Array, "states states"]
+    b: Float[Array, "states width"]
+    c: Float[Array, "width states"]
+    d: Float[Array, "width width"]
 
     def twice(self) -> "_Recursion":
         a, b, c, d = self
@@ -49,11 +50,11 @@ class _Prepared(NamedTuple):
 
     step: _Recursion
     """For four rows at a time."""
-    information: Array
+    information: Float[Array, "states states"]
     """J, of the whole sample on the first state."""
-    log_det: Array
+    log_det: Float[Array, ""]
     """Of H."""
-    revealed: Array
+    revealed: Float[Array, " states"]
     """How much of each state's innovation variance the data reveal."""
 
 
@@ -73,7 +74,7 @@ def is_invertible(system: StateSpace) -> bool:
 
 
 @jax.custom_jvp
-def inversion_deviance(sample: _Sample) -> Array:
+def inversion_deviance(sample: _Sample) -> Float[Array, ""]:
     """-2 log density of complete rows of deviations from the mean, without its 2π."""
     system, _, values = sample
     deviance, unsound, _ = _regress(sample, _prepare(system, len(values)))
@@ -81,7 +82,7 @@ def inversion_deviance(sample: _Sample) -> Array:
 
 
 @inversion_deviance.defjvp
-def _derivative(primals: tuple[_Sample], tangents: tuple[_Sample]) -> Any:
+def _derivative(primals: tuple[_Sample], tangents: tuple[_Sample]) -> tuple[Array, Any]:
     """Gradients are replaced along with values, so that a recursion that overflowed leaves no trace."""
     unsound, result = _with_gradient(*primals)
     deviance, slopes = lazy_cond(jax.value_and_grad(_filter), *primals, unsound, result)
@@ -89,7 +90,7 @@ def _derivative(primals: tuple[_Sample], tangents: tuple[_Sample]) -> Any:
     return deviance, sum(jax.tree.leaves(terms))
 
 
-def _filter(sample: _Sample) -> Array:
+def _filter(sample: _Sample) -> Float[Array, ""]:
     terms = sequential_filter(*sample, np.ones(sample[2].shape, bool))
     return terms.log_det.sum() + terms.quadratic[:, 0, 0].sum()
 
@@ -110,7 +111,9 @@ def _prepare(system: StateSpace, rows: int) -> _Prepared:
     return _Prepared(step, information, log_det, jnp.sum(gain**2, axis=1))
 
 
-def _regress(sample: _Sample, prepared: _Prepared) -> tuple[Array, Array, tuple[Array, Array]]:
+def _regress(
+    sample: _Sample, prepared: _Prepared
+) -> tuple[Float[Array, ""], Bool[Array, ""], tuple[Float[Array, "states states"], Float[Array, " states"]]]:
     """The deviance; whether it is unsound; and (I + PJ)⁻¹, with the score at the smoothed first state."""
     (system, (mean, covariance, _), values), (step, information, log_det, revealed) = sample, prepared
     _, shocks = _forward(step, mean, values)
@@ -129,7 +132,7 @@ def _regress(sample: _Sample, prepared: _Prepared) -> tuple[Array, Array, tuple[
     return deviance, jnp.isfinite(covariance).all() & ~sound, (inverse, smoothed)
 
 
-def _with_gradient(sample: _Sample) -> tuple[Array, tuple[Array, _Sample]]:
+def _with_gradient(sample: _Sample) -> tuple[Bool[Array, ""], tuple[Float[Array, ""], _Sample]]:
     """The sum of squares is at its least at the smoothed first state, so that state may be held fixed."""
     system, start, values = sample
     prepared, pull_back = jax.vjp(lambda system: _prepare(system, len(values)), system)
@@ -149,12 +152,14 @@ def _with_gradient(sample: _Sample) -> tuple[Array, tuple[Array, _Sample]]:
     return unsound, (deviance, (pull_back(on_prepared)[0], on_start, on_values))
 
 
-def _in_blocks(values: Array, step: _Recursion) -> Array:
+def _in_blocks(values: Float[Array, "periods series"], step: _Recursion) -> Float[Array, "blocks width"]:
     width = len(step.d)
     return jnp.pad(values.ravel(), (0, -values.size % width)).reshape(-1, width)
 
 
-def _forward(step: _Recursion, first: Array, values: Array) -> tuple[Array, Array]:
+def _forward(
+    step: _Recursion, first: Float[Array, " states"], values: Float[Array, "periods series"]
+) -> tuple[Float[Array, "blocks states"], Float[Array, "blocks width"]]:
     """The state before each block of rows, and the block's shocks."""
     blocks = _in_blocks(values, step)
     states = lax.scan(lambda state, push: (step.a @ state + push, state), first, blocks @ step.b.T)[1]
@@ -162,7 +167,9 @@ def _forward(step: _Recursion, first: Array, values: Array) -> tuple[Array, Arra
     return states, (states @ step.c.T + blocks @ step.d.T) * inside
 
 
-def _backward(step: _Recursion, shocks: Array) -> tuple[Array, Array]:
+def _backward(
+    step: _Recursion, shocks: Float[Array, "blocks width"]
+) -> tuple[Float[Array, " states"], Float[Array, "blocks states"]]:
     """Half the slope of the sum of squares, in the first state and in that after each block."""
     end = jnp.zeros(len(step.a))
     return lax.scan(lambda later, pull: (later @ step.a + pull, later), end, shocks @ step.c, reverse=True)

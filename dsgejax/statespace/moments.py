@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float, Inexact
 
 from dsgejax.errors import SolutionError
 from dsgejax.linalg.stein import solve_lyapunov
@@ -18,23 +19,25 @@ _FREQUENCY_BLOCK = 32
 class StationaryPart(NamedTuple):
     """The state less its part along the unit roots, which follows a stationary law of its own."""
 
-    unit_roots: np.ndarray
+    unit_roots: Float[np.ndarray, "*batch states roots"]
     """An orthonormal basis of their subspace, with columns of zeros where a draw has fewer than another."""
-    projection: np.ndarray
-    transition: np.ndarray
+    projection: Float[np.ndarray, "*batch states states"]
+    transition: Float[np.ndarray, "*batch states states"]
 
-    def covariance(self, innovations: np.ndarray) -> np.ndarray:
+    def covariance(
+        self, innovations: Float[np.ndarray, "*batch states states"]
+    ) -> Float[np.ndarray, "*batch states states"]:
         """Given the covariance of the whole state's innovations."""
         total = solve_lyapunov(self.transition, self.projection @ innovations @ self.projection)
         return (total + total.mT) / 2
 
-    def wandering(self, policy: np.ndarray) -> np.ndarray:
+    def wandering(self, policy: Float[np.ndarray, "*batch rows states"]) -> Bool[np.ndarray, "*batch rows"]:
         """Which of these rows load on a unit root."""
         reach = np.abs(policy @ self.unit_roots).max(axis=-1, initial=0.0)
         return reach > _NO_LOADING * np.abs(policy).max(axis=-1, initial=1.0)
 
 
-def stationary_part(transition: np.ndarray) -> StationaryPart:
+def stationary_part(transition: Float[np.ndarray, "*batch states states"]) -> StationaryPart:
     basis, most = np.zeros_like(transition), 0
     for index in np.ndindex(transition.shape[:-2]):
         _, vectors, roots = unit_root_schur(transition[index])
@@ -43,7 +46,11 @@ def stationary_part(transition: np.ndarray) -> StationaryPart:
     return StationaryPart(basis[..., :most], projection, projection @ transition @ projection)
 
 
-def variances(policy: np.ndarray, innovations: np.ndarray, states: list[int]) -> np.ndarray:
+def variances(
+    policy: Float[np.ndarray, "*batch variables states"],
+    innovations: Float[np.ndarray, "*batch variables variables"],
+    states: list[int],
+) -> Float[np.ndarray, "*batch variables"]:
     """The variances of y, given the covariance of u; NaN where y has a unit root."""
     part = stationary_part(policy[..., states, :])
     covariance = part.covariance(innovations[..., states, :][..., states])
@@ -52,8 +59,12 @@ def variances(policy: np.ndarray, innovations: np.ndarray, states: list[int]) ->
 
 
 def autocovariances(
-    policy: np.ndarray, impact: np.ndarray, states: list[int], rows: list[int], lags: int
-) -> tuple[np.ndarray, np.ndarray]:
+    policy: Float[np.ndarray, "*batch variables states"],
+    impact: Float[np.ndarray, "*batch variables shocks"],
+    states: list[int],
+    rows: list[int],
+    lags: int,
+) -> tuple[Float[np.ndarray, "*batch rows rows"], Float[np.ndarray, "*batch rows {lags}+1"]]:
     """For u = impact w with w ~ N(0, I): the covariance matrix of those rows of y, and each row's own
     autocovariances at lags 0 to `lags`. They are NaN where y has a unit root."""
     part = stationary_part(policy[..., states, :])
@@ -71,8 +82,17 @@ def autocovariances(
 
 
 def hp_autocovariances(
-    policy: np.ndarray, impact: np.ndarray, states: list[int], rows: list[int], lags: int, smoothing: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    policy: Float[np.ndarray, "*batch variables states"],
+    impact: Float[np.ndarray, "*batch variables shocks"],
+    states: list[int],
+    rows: list[int],
+    lags: int,
+    smoothing: float,
+) -> tuple[
+    Float[np.ndarray, "*batch rows rows"],
+    Float[np.ndarray, "*batch rows {lags}+1"],
+    Float[np.ndarray, "*batch rows shocks"],
+]:
     """The same for the Hodrick-Prescott cycle of y, and then each row's variance by shock.
 
     They are integrals of the spectrum times the filter's squared gain, which also cancels unit roots.
@@ -92,7 +112,7 @@ def hp_autocovariances(
     return covariance / count, own / count, by_shock / count
 
 
-def _frequencies(roots: np.ndarray, smoothing: float, lags: int) -> int:
+def _frequencies(roots: Inexact[np.ndarray, "*batch states"], smoothing: float, lags: int) -> int:
     """How many midpoints of (0, π) it takes. With N of them, the error is the autocovariance at lag 2N."""
     moduli, distance = np.abs(roots).ravel(), np.abs(1 - roots).ravel()
     # A root near one is mostly cancelled; rounding scatters a repeated unit root by up to about 1e-4.

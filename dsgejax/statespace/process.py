@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from jaxtyping import Float
 
 from dsgejax.statespace.moments import StationaryPart, stationary_part
 
@@ -18,12 +19,12 @@ class Process:
     Every array has the draw as its first axis. There may be fewer shocks than series, and unit roots.
     """
 
-    transition: np.ndarray
-    impact: np.ndarray
-    observation: np.ndarray
-    feedthrough: np.ndarray
-    mean: np.ndarray
-    trend: np.ndarray
+    transition: Float[np.ndarray, "draws states states"]
+    impact: Float[np.ndarray, "draws states shocks"]
+    observation: Float[np.ndarray, "draws series states"]
+    feedthrough: Float[np.ndarray, "draws series shocks"]
+    mean: Float[np.ndarray, "draws series"]
+    trend: Float[np.ndarray, "draws series"]
 
     def __len__(self) -> int:
         return len(self.mean)
@@ -33,10 +34,12 @@ class Process:
         return stationary_part(self.transition)
 
     @cached_property
-    def _state_covariance(self) -> np.ndarray:
+    def _state_covariance(self) -> Float[np.ndarray, "draws states states"]:
         return self._stationary.covariance(self.impact @ self.impact.mT)
 
-    def moments(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def moments(
+        self, weights: Float[np.ndarray, "filters lags series"]
+    ) -> tuple[Float[np.ndarray, "draws filters"], Float[np.ndarray, "draws filters filters"]]:
         """The means and the covariance matrix of x = Σⱼ weights[:, j] y₋ⱼ; NaN where x is not stationary.
 
         Substituting for the state, lag by lag, leaves x a finite sum of shocks plus a loading on one old
@@ -57,7 +60,9 @@ class Process:
         lost = np.where(trending | self._stationary.wandering(loading), np.nan, 0.0)
         return mean + lost, covariance + lost[..., None] + lost[:, None]
 
-    def paths(self, periods: int, rng: np.random.Generator, first: np.ndarray | None = None) -> np.ndarray:
+    def paths(
+        self, periods: int, rng: np.random.Generator, first: Float[np.ndarray, " series"] | None = None
+    ) -> Float[np.ndarray, "draws periods series"]:
         """A path for each draw, by draw, period and series, from the stationary distribution.
 
         Along unit roots there is none. There a path starts at zero, or else as near as it can to the

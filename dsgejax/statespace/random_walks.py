@@ -13,29 +13,35 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 
 import dsgejax.linalg  # noqa: F401 (it turns on double precision)
+from dsgejax.arrays import AnyArray
 
 _SMALL = 16
 """Up to this many coefficients, a sum of products is faster than a call of the matrix product."""
 
 
 class Regression(NamedTuple):
-    values: Array
+    values: Float[AnyArray, "*batch rows"]
     """y, by row."""
-    design: Array
+    design: Float[AnyArray, "*batch rows coefficients"]
     """z, by row and coefficient."""
-    noise: Array
+    noise: Float[AnyArray, "*batch rows"]
     """The variance of e, by row."""
 
 
-def log_likelihood(regression: Regression, steps: Array) -> Array:
+def log_likelihood(regression: Regression, steps: Float[Array, "rows coefficients"]) -> Float[Array, ""]:
     """Of the values, with the coefficients integrated out."""
     surprises, variances, _ = _filter(regression, steps)
     return normal_log_density(surprises * variances, variances)
 
 
-def simulate_walk(regression: Regression, steps: Array, normals: Array) -> Array:
+def simulate_walk(
+    regression: Regression,
+    steps: Float[Array, "rows coefficients"],
+    normals: Float[Array, "rows coefficients+1"],
+) -> Float[Array, "rows coefficients"]:
     """A path of x given the values, from standard normals by row: one for each coefficient, and one more.
 
     This is the mean correction of Durbin and Koopman (2002): a path from the prior, plus the smoothed mean
@@ -46,7 +52,7 @@ def simulate_walk(regression: Regression, steps: Array, normals: Array) -> Array
     rest = values - jnp.sum(design * prior, axis=1) - jnp.sqrt(noise) * normals[:, -1]
     surprises, _, gains = _filter(Regression(rest, design, noise), steps)
 
-    def back(weights: Array, row: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+    def back(weights: Array, row: tuple[AnyArray, Array, Array]) -> tuple[Array, Array]:
         z, gain, surprise = row
         weights = weights + z * (surprise - jnp.sum(gain * weights))
         return weights, weights
@@ -55,18 +61,27 @@ def simulate_walk(regression: Regression, steps: Array, normals: Array) -> Array
     return prior + _running_sum(steps * weights)
 
 
-def in_rows(values: Array, design: Array, noise: Array, steps: Array) -> tuple[Regression, Array]:
+def in_rows(
+    values: Float[AnyArray, "periods series"],
+    design: Float[AnyArray, "periods series *elements"],
+    noise: Float[AnyArray, "periods series"],
+    steps: Float[Array, "periods coefficients"],
+) -> tuple[Regression, Float[Array, "periods*series coefficients"]]:
     """Independent observations by period and number, and steps by period, with a row for each observation."""
     spaced = jnp.pad(steps[:, None], ((0, 0), (0, values.shape[1] - 1), (0, 0)))
     rows = values.size, steps.shape[1]
     return Regression(values.ravel(), design.reshape(rows), noise.ravel()), spaced.reshape(rows)
 
 
-def normal_log_density(errors: Array, variances: Array) -> Array:
+def normal_log_density(
+    errors: Float[AnyArray, "*shape"], variances: Float[Array, "*#shape"]
+) -> Float[Array, ""]:
     return -jnp.sum(jnp.log(2 * jnp.pi * variances) + errors**2 / variances) / 2
 
 
-def _filter(regression: Regression, steps: Array) -> tuple[Array, Array, Array]:
+def _filter(
+    regression: Regression, steps: Float[Array, "rows coefficients"]
+) -> tuple[Float[Array, " rows"], Float[Array, " rows"], Float[Array, "rows coefficients"]]:
     """The forecast errors over their variances, those variances, and the Kalman gains.
 
     A small loop costs by the operation, so a row is one array, and so is the state: [covariance, mean].
@@ -87,6 +102,6 @@ def _filter(regression: Regression, steps: Array) -> tuple[Array, Array, Array]:
     return -gains[:, size], variances, gains[:, :size]
 
 
-def _running_sum(rows: Array) -> Array:
+def _running_sum(rows: Float[Array, "rows coefficients"]) -> Float[Array, "rows coefficients"]:
     """On a CPU this loop is faster than `cumsum`."""
     return lax.scan(lambda total, row: (total + row,) * 2, jnp.zeros(rows.shape[1]), rows)[1]

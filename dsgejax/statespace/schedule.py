@@ -5,6 +5,7 @@ from functools import cached_property
 from itertools import groupby
 
 import numpy as np
+from jaxtyping import Bool, Int
 
 _LEVEL_COST = 2.0
 """What one more level of the tree costs, in units of passing the state through one block."""
@@ -19,10 +20,10 @@ class Schedule:
     Only rows of the most common pattern, which comes first in `patterns`, form blocks of several rows.
     """
 
-    patterns: np.ndarray
-    first_row: np.ndarray
-    level: np.ndarray
-    pattern: np.ndarray
+    patterns: Bool[np.ndarray, "patterns series"]
+    first_row: Int[np.ndarray, " blocks"]
+    level: Int[np.ndarray, " blocks"]
+    pattern: Int[np.ndarray, " blocks"]
 
     @property
     def depth(self) -> int:
@@ -43,22 +44,22 @@ class Schedule:
         return [int(np.sum(2 ** (levels[levels >= level] - level))) for level in range(self.depth + 1)]
 
     @cached_property
-    def block_order(self) -> np.ndarray:
+    def block_order(self) -> Int[np.ndarray, " blocks"]:
         """The blocks from the longest to the shortest, and then those of the rarer patterns."""
         return np.argsort(np.where(self.pattern, 1, -self.level), kind="stable")
 
     @property
-    def row_order(self) -> np.ndarray:
+    def row_order(self) -> Int[np.ndarray, " periods"]:
         """The rows in that order, in which the pairs of every level are neighbours and come first."""
         return np.concatenate([self.first_row[i] + np.arange(2 ** self.level[i]) for i in self.block_order])
 
     @property
-    def table_index(self) -> np.ndarray:
+    def table_index(self) -> Int[np.ndarray, " blocks"]:
         """Each block's place in a table of the levels followed by the rarer patterns."""
         return np.where(self.pattern, self.depth + self.pattern, self.level)
 
 
-def plan(observed: np.ndarray) -> Schedule:
+def plan(observed: Bool[np.ndarray, "periods series"]) -> Schedule:
     """The cheapest schedule."""
     patterns, which, counts = np.unique(observed, axis=0, return_inverse=True, return_counts=True)
     order = np.argsort(-counts * patterns.any(axis=1), kind="stable")

@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import Literal, NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float
 
 from dsgejax.errors import SolutionError
 from dsgejax.statespace.system import Start
@@ -28,9 +29,9 @@ class Period(NamedTuple):
     For s = Ts₋ + Rw and y = Zs₋ + Gw they are [T, R] and [Z, G]. A measurement error is one more shock.
     """
 
-    state: np.ndarray
-    observation: np.ndarray
-    output: np.ndarray
+    state: Float[np.ndarray, "... _states _inputs"]
+    observation: Float[np.ndarray, "... series _inputs"]
+    output: Float[np.ndarray, "... outputs _inputs"]
     """Whatever is to be estimated: states, shocks, observables or any combination."""
 
 
@@ -38,19 +39,19 @@ class Estimates(NamedTuple):
     """The outputs by row. A diffuse direction that the data have not revealed starts at zero in `mean`,
     and makes the variance of what loads on it infinite."""
 
-    mean: np.ndarray
-    variance: np.ndarray
+    mean: Float[np.ndarray, "... periods outputs"]
+    variance: Float[np.ndarray, "... periods outputs"] | Float[np.ndarray, "... periods outputs outputs"]
     """By row and output; or, where full covariances were asked for, by row and two outputs."""
 
 
 class _Step(NamedTuple):
-    prior: np.ndarray
+    prior: Float[np.ndarray, "... inputs inputs"]
     """D, the covariance of x given the earlier rows."""
-    seen: np.ndarray
+    seen: Float[np.ndarray, "... seen inputs"]
     """M, the observed rows of `observation`."""
-    precision: np.ndarray
+    precision: Float[np.ndarray, "... seen seen"]
     """F⁻¹, where F = MDM'."""
-    gain: np.ndarray
+    gain: Float[np.ndarray, "... states seen"]
     """K = [T, R] DM'F⁻¹."""
 
 
@@ -66,9 +67,9 @@ class Smoother:
         self,
         periods: Sequence[Period],
         start: Start,
-        observed: np.ndarray,
-        output_units: np.ndarray | float = 1.0,
-        state_units: np.ndarray | float = 1.0,
+        observed: Bool[np.ndarray, "periods series"],
+        output_units: Float[np.ndarray, " outputs"] | float = 1.0,
+        state_units: Float[np.ndarray, " states"] | float = 1.0,
     ) -> None:
         self._periods, self._observed = periods, observed
         self._units, self._state_units = np.reshape(output_units, (-1, 1)), np.reshape(state_units, (-1, 1))
@@ -87,7 +88,9 @@ class Smoother:
             covariance = closed @ prior @ closed.mT
             self._steps.append(_Step(prior, seen, precision, gain))
 
-    def estimates(self, values: np.ndarray, given: Given = "smoothed", full: bool = False) -> Estimates:
+    def estimates(
+        self, values: Float[np.ndarray, "... periods series"], given: Given = "smoothed", full: bool = False
+    ) -> Estimates:
         """The outputs' means and variances, or with `full` their covariance matrices."""
         means, covariances = [], []
         for conditional in self._conditionals(values, given, True):
@@ -100,17 +103,27 @@ class Smoother:
         order = slice(None, None, -1 if given == "smoothed" else 1)
         return Estimates(np.stack(means[order], axis=-2), np.stack(covariances[order], axis=-2 - full))
 
-    def last(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def last(
+        self, values: Float[np.ndarray, "... periods series"]
+    ) -> tuple[
+        Float[np.ndarray, "... outputs"],
+        Float[np.ndarray, "... outputs outputs"],
+        Float[np.ndarray, "... outputs diffuse"],
+    ]:
         """The last row's outputs: their mean, covariance, and loadings on what is still diffuse."""
         return self._without_diffuse(*next(self._conditionals(values, "smoothed", True)))
 
-    def smooth(self, values: np.ndarray) -> np.ndarray:
+    def smooth(
+        self, values: Float[np.ndarray, "... periods series"]
+    ) -> Float[np.ndarray, "... periods outputs"]:
         """The smoothed means alone, which cost far less than their variances."""
         columns, information, _ = zip(*self._conditionals(values, "smoothed", False), strict=True)
         shift = _diffuse_posterior(information[0])[0]
         return np.stack([(each @ shift)[..., 0] for each in reversed(columns)], axis=-2)
 
-    def draw(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def draw(
+        self, values: Float[np.ndarray, "... periods series"], rng: np.random.Generator
+    ) -> Float[np.ndarray, "... periods outputs"]:
         """One path of the outputs given all the data, by Durbin and Koopman's (2002) simulation smoother."""
         batch = np.broadcast_shapes(self._periods[0].state.shape[:-2], values.shape[:-2])
         variances, axes = np.linalg.eigh(self._covariance / self._state_units / self._state_units.T)
@@ -125,8 +138,15 @@ class Smoother:
         return np.stack(outputs, axis=-2) + self.smooth(values - np.stack(data, axis=-2))
 
     def _without_diffuse(
-        self, columns: np.ndarray, square: np.ndarray, spread: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        self,
+        columns: Float[np.ndarray, "... outputs augmented"],
+        square: Float[np.ndarray, "... augmented augmented"],
+        spread: Float[np.ndarray, "... outputs outputs"],
+    ) -> tuple[
+        Float[np.ndarray, "... outputs"],
+        Float[np.ndarray, "... outputs outputs"],
+        Float[np.ndarray, "... outputs augmented-1"],
+    ]:
         """Integrate δ out of one row of `_conditionals`, as far as the data reveal it."""
         shift, inverse, unrevealed = _diffuse_posterior(square)
         loading = columns[..., 1:]
@@ -135,7 +155,9 @@ class Smoother:
             loading = np.where(np.abs(loading) > 1e-9 * self._units, loading, 0.0)
         return (columns @ shift)[..., 0], spread, loading
 
-    def _forward(self, values: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    def _forward(
+        self, values: Float[np.ndarray, "... periods series"]
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """For each row, as functions of [1, δ']: the predicted x, F⁻¹ times the error, and its square."""
         batch = np.broadcast_shapes(self._periods[0].state.shape[:-2], values.shape[:-2])
         mean = np.concatenate([self._mean[..., None], self._diffuse], axis=-1)
@@ -149,7 +171,7 @@ class Smoother:
             mean = period.state @ x + step.gain @ error
 
     def _conditionals(
-        self, values: np.ndarray, given: Given, with_covariance: bool
+        self, values: Float[np.ndarray, "... periods series"], given: Given, with_covariance: bool
     ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Given δ: each row's output mean, the information on δ, and the output covariance.
 
@@ -182,7 +204,9 @@ class Smoother:
             yield mean + loaded @ r, known[-1 if given == "smoothed" else row + 1], spread
 
 
-def _invert(covariance: np.ndarray, row: int) -> np.ndarray:
+def _invert(
+    covariance: Float[np.ndarray, "*batch seen seen"], row: int
+) -> Float[np.ndarray, "*batch seen seen"]:
     """Refuses a forecast covariance in which the other series leave one no variance but rounding error."""
     with suppress(np.linalg.LinAlgError):
         units = np.ldexp(1.0, np.frexp(np.diagonal(covariance, 0, -2, -1))[1] // 2)[..., None]
@@ -196,7 +220,13 @@ def _invert(covariance: np.ndarray, row: int) -> np.ndarray:
     )
 
 
-def _diffuse_posterior(square: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _diffuse_posterior(
+    square: Float[np.ndarray, "*batch augmented augmented"],
+) -> tuple[
+    Float[np.ndarray, "*batch augmented 1"],
+    Float[np.ndarray, "*batch augmented-1 augmented-1"],
+    Float[np.ndarray, "*batch augmented-1 augmented-1"],
+]:
     """From the squared errors as a form in [1, δ']: the best [1, δ']', its covariance, and unrevealed δ."""
     one = np.ones((*square.shape[:-2], 1, 1))
     information = square[..., 1:, 1:]

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Bool, Float
 
+from dsgejax.arrays import AnyArray
 from dsgejax.linalg.balance import rescale
 from dsgejax.linalg.cholesky import cholesky
 from dsgejax.linalg.inverse import symmetric
@@ -19,38 +21,43 @@ class StateSpace(NamedTuple):
     give u = Rε and v = Gε plus a measurement error, use `from_shocks`.
     """
 
-    transition: Array
-    observation: Array
-    state_covariance: Array
+    transition: Float[Array, "*#batch states states"]
+    observation: Float[Array, "*#batch series states"]
+    state_covariance: Float[Array, "*#batch states states"]
     """Q = cov(u)."""
-    cross_covariance: Array
+    cross_covariance: Float[Array, "*#batch states series"]
     """S = cov(u, v)."""
-    observation_covariance: Array
+    observation_covariance: Float[Array, "*#batch series series"]
     """H = cov(v)."""
 
 
 class Start(NamedTuple):
     """The state before the first row: N(mean, covariance) plus `diffuse` δ, with a flat prior on δ."""
 
-    mean: Array
-    covariance: Array
-    diffuse: Array
+    mean: Float[Array, "*#batch states"]
+    covariance: Float[Array, "*#batch states states"]
+    diffuse: Float[Array, "*#batch states _diffuse"]
 
 
 class Gain(NamedTuple):
     """What one period makes of the lagged state's covariance P. None of it depends on the data."""
 
-    whitener: Array
+    whitener: Float[Array, "series series"]
     """W, with W'W = F⁻¹ and F = ZPZ' + H; zero in the rows and columns of missing series."""
-    log_det: Array
-    gain: Array
+    log_det: Float[Array, ""]
+    gain: Float[Array, "states series"]
     """K = (TPZ' + S) W', the state's response to the whitened forecast error."""
-    covariance: Array
+    covariance: Float[Array, "states states"]
     """TPT' + Q - KK'."""
 
 
 def from_shocks(
-    transition: Array, impact: Array, observation: Array, feedthrough: Array, shocks: Array, noise: Array
+    transition: Float[Array, "states states"],
+    impact: Float[Array, "states shocks"],
+    observation: Float[Array, "series states"],
+    feedthrough: Float[Array, "series shocks"],
+    shocks: Float[Array, "shocks shocks"],
+    noise: Float[Array, "series series"],
 ) -> StateSpace:
     """The system with loadings R and G on shocks of covariance `shocks`, and measurement errors."""
     loaded = impact @ shocks
@@ -58,7 +65,7 @@ def from_shocks(
     return StateSpace(transition, observation, loaded @ impact.T, loaded @ feedthrough.T, observed)
 
 
-def in_units(system: StateSpace, units: np.ndarray) -> StateSpace:
+def in_units(system: StateSpace, units: Float[np.ndarray, " states"]) -> StateSpace:
     """The same system with each state measured in its unit. The series keep theirs."""
     t, z, q, s, h = system
     t, z = rescale(t, units, units), rescale(z, np.ones(len(z)), units)
@@ -71,7 +78,11 @@ def stationary_start(system: StateSpace) -> Start:
     return Start(jnp.zeros(size), symmetric(covariance), jnp.zeros((size, 0)))
 
 
-def kalman_gain(system: StateSpace, covariance: Array, observed: Array | None = None) -> Gain:
+def kalman_gain(
+    system: StateSpace,
+    covariance: Float[Array, "states states"],
+    observed: Bool[AnyArray, " series"] | None = None,
+) -> Gain:
     """One period, in which the series marked in `observed` are seen (by default, all)."""
     t, z, q, s, h = system
     loaded = covariance @ z.T

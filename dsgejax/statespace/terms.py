@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 
 from dsgejax.backend.lapack import one_at_a_time
 from dsgejax.linalg.cholesky import cholesky
@@ -16,8 +17,8 @@ class Terms(NamedTuple):
     """Given the diffuse part δ of the start and the earlier rows, a row has the log density
     -½ (log_det + [1, δ'] quadratic [1, δ']') less ½ log 2π for each observed value."""
 
-    log_det: Array
-    quadratic: Array
+    log_det: Float[Array, " periods"]
+    quadratic: Float[Array, "periods augmented augmented"]
     end: Start
     """The state after the last row."""
 
@@ -41,7 +42,9 @@ def diffuse_ranks(terms: Terms, presample: int) -> Ranks:
     return Ranks(int(ranks[presample]), int(ranks[-1]), int(np.argmax(ranks == ranks[-1])))
 
 
-def conclude(terms: Terms, presample: int, ranks: Ranks, prior: FlatPrior | None) -> tuple[Array, Start]:
+def diffuse_deviance(
+    terms: Terms, presample: int, ranks: Ranks, prior: FlatPrior | None
+) -> tuple[Float[Array, ""], Start]:
     """-2 log density of the rows after the presample, without its 2π, and the state after them.
 
     δ is integrated out, which gives Durbin and Koopman's diffuse likelihood and a proper state.
@@ -60,7 +63,9 @@ def conclude(terms: Terms, presample: int, ranks: Ranks, prior: FlatPrior | None
     return deviance, Start(mean, covariance, diffuse[:, :0])
 
 
-def _integrate_out(quadratic: Array, rank: int, prior: FlatPrior | None) -> tuple[Array, Array, Array]:
+def _integrate_out(
+    quadratic: Float[Array, "augmented augmented"], rank: int, prior: FlatPrior | None
+) -> tuple[Float[Array, ""], Float[Array, " augmented-1"], Float[Array, "augmented-1 augmented-1"]]:
     """log pdet(S) - g'S⁺g, and the mean -S⁺g and covariance S⁺ of δ, where S is its information.
 
     In the prior's units, whose Gram matrix is G, the determinant is det(N'GN) / det(G) times as large,

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 
 from dsgejax.backend.lapack import one_at_a_time
 from dsgejax.linalg.cholesky import cholesky
@@ -25,8 +26,8 @@ class UnitRoots(NamedTuple):
 
 
 def unit_root_schur(
-    transition: np.ndarray, least: float = 1 - UNIT_ROOT_MARGIN
-) -> tuple[np.ndarray, np.ndarray, int]:
+    transition: Float[np.ndarray, "states states"], least: float = 1 - UNIT_ROOT_MARGIN
+) -> tuple[Float[np.ndarray, "states states"], Float[np.ndarray, "states states"], int]:
     """The real Schur form and vectors of a concrete matrix with its unit roots first, and their number."""
     import scipy.linalg
 
@@ -35,7 +36,9 @@ def unit_root_schur(
     return scipy.linalg.schur(transition, sort=lambda re, im: np.hypot(re, im) > least)
 
 
-def find_unit_roots(transition: np.ndarray, least: float = 1 - UNIT_ROOT_MARGIN) -> UnitRoots:
+def find_unit_roots(
+    transition: Float[np.ndarray, "states states"], least: float = 1 - UNIT_ROOT_MARGIN
+) -> UnitRoots:
     """The roots of a modulus above `least`."""
     form, _, number = unit_root_schur(transition, least)
     block = form[:number, :number]
@@ -50,7 +53,9 @@ def find_unit_roots(transition: np.ndarray, least: float = 1 - UNIT_ROOT_MARGIN)
     return UnitRoots(number, tuple(np.atleast_1d(np.poly(np.linalg.eigvals(block)).real)))
 
 
-def deflate(transition: Array, roots: UnitRoots) -> tuple[Array, Array, Array]:
+def deflate(
+    transition: Float[Array, "states states"], roots: UnitRoots
+) -> tuple[Float[Array, "states roots"], Float[Array, "states states"], Float[Array, "states states"]]:
     """An orthonormal basis of the unit roots' subspace, the projection across it, and the transition there.
 
     The last has the other roots, and zeros for these. It is NaN if these are no longer roots.

@@ -1,6 +1,7 @@
 """Priors for a Bayesian VAR that know no model, against which a model's evidence can be set."""
 
 import numpy as np
+from jaxtyping import Float
 
 from dsgejax.errors import InputError
 from dsgejax.var.autoregression import lagged_regressors
@@ -11,7 +12,9 @@ _PERSISTENT = 0.8
 """A series with a larger AR(1) coefficient is centred on a random walk, and any other on white noise."""
 
 
-def minnesota_prior(values: np.ndarray, lags: int, tightness: float = TIGHTNESS) -> NormalInverseWishart:
+def minnesota_prior(
+    values: Float[np.ndarray, "periods series"], lags: int, tightness: float = TIGHTNESS
+) -> NormalInverseWishart:
     """The conjugate form of Kadiyala and Karlsson (1997), for rows that start with the initial lags.
 
     Σ has n + 2 degrees and the mean diag(σ²), from each series' own AR(1). Lag l of series j has the
@@ -32,7 +35,9 @@ def minnesota_prior(values: np.ndarray, lags: int, tightness: float = TIGHTNESS)
     return NormalInverseWishart(mean, precision, np.diag(variances), series + 2)
 
 
-def minimal_prior(y: np.ndarray, x: np.ndarray) -> NormalInverseWishart:
+def minimal_prior(
+    y: Float[np.ndarray, "periods series"], x: Float[np.ndarray, "periods regressors"]
+) -> NormalInverseWishart:
     """The diffuse prior after k + n rows, the fewest that make it proper, with the sample's own moments."""
     whole, rows = diffuse_posterior(y, x), x.shape[1] + y.shape[1]
     share = rows / len(y)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 from scipy.special import multigammaln
 
 from dsgejax.errors import InputError
@@ -14,12 +15,16 @@ _COLLINEAR = 1e-10
 class NormalInverseWishart(NamedTuple):
     """Σ ~ IW(scale, degrees) and vec Φ | Σ ~ N(vec mean, Σ ⊗ precision⁻¹). Fields may share leading axes."""
 
-    mean: np.ndarray
-    precision: np.ndarray
-    scale: np.ndarray
-    degrees: float | np.ndarray
+    mean: Float[np.ndarray, "*batch regressors series"]
+    precision: Float[np.ndarray, "*batch regressors regressors"]
+    scale: Float[np.ndarray, "*batch series series"]
+    degrees: float | Float[np.ndarray, "*batch"]
 
-    def updated(self, y: np.ndarray, x: np.ndarray) -> "NormalInverseWishart":
+    def updated(
+        self,
+        y: Float[np.ndarray, "*#batch periods series"],
+        x: Float[np.ndarray, "*#batch periods regressors"],
+    ) -> "NormalInverseWishart":
         """The posterior, given the rows of Y = XΦ + U."""
         precision, errors = self.precision + x.mT @ x, y - x @ self.mean
         step = np.linalg.solve(precision, x.mT @ errors)
@@ -27,11 +32,15 @@ class NormalInverseWishart(NamedTuple):
         scale = self.scale + residuals.mT @ residuals + step.mT @ self.precision @ step
         return NormalInverseWishart(self.mean + step, precision, scale, self.degrees + y.shape[-2])
 
-    def log_evidence(self, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    def log_evidence(
+        self, y: Float[np.ndarray, "periods series"], x: Float[np.ndarray, "periods regressors"]
+    ) -> Float[np.ndarray, "*batch"]:
         """The log density of Y, with Φ and Σ integrated out."""
         return self.updated(y, x)._log_mass() - self._log_mass() - y.size / 2 * np.log(np.pi)
 
-    def draw(self, rng: np.random.Generator, count: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+    def draw(
+        self, rng: np.random.Generator, count: int | None = None
+    ) -> tuple[Float[np.ndarray, "*draws regressors series"], Float[np.ndarray, "*draws series series"]]:
         """Φ and Σ: one of each for every leading index, or `count` along a new first axis.
 
         Σ⁻¹ comes from Bartlett's triangular factor of a Wishart matrix.
@@ -47,13 +56,15 @@ class NormalInverseWishart(NamedTuple):
         spread = np.linalg.inv(np.linalg.cholesky(self.precision)).mT
         return self.mean + spread @ rng.standard_normal((*shape, regressors, series)) @ root, root.mT @ root
 
-    def _log_mass(self) -> np.ndarray:
+    def _log_mass(self) -> Float[np.ndarray, "*batch"]:
         series, half = self.mean.shape[-1], np.asarray(self.degrees) / 2
         volume = series / 2 * np.linalg.slogdet(self.precision)[1] + half * np.linalg.slogdet(self.scale)[1]
         return multigammaln(half, series) - volume
 
 
-def artificial_prior(covariance: np.ndarray, series: int, rows: np.ndarray) -> NormalInverseWishart:
+def artificial_prior(
+    covariance: Float[np.ndarray, "*batch columns columns"], series: int, rows: Float[np.ndarray, "*batch"]
+) -> NormalInverseWishart:
     """What the diffuse prior becomes after so many artificial rows of mean zero and this covariance.
 
     The covariance is that of the regressors without the constant, and then of the series.
@@ -66,7 +77,9 @@ def artificial_prior(covariance: np.ndarray, series: int, rows: np.ndarray) -> N
     return NormalInverseWishart(mean, count * moments[..., :k, :k], count * residual, rows - k)
 
 
-def diffuse_posterior(y: np.ndarray, x: np.ndarray) -> NormalInverseWishart:
+def diffuse_posterior(
+    y: Float[np.ndarray, "periods series"], x: Float[np.ndarray, "periods regressors"]
+) -> NormalInverseWishart:
     """The posterior under p(Φ, Σ) ∝ |Σ|^(-(n+1)/2): it is centred on least squares, with T - k degrees."""
     (rows, series), regressors = y.shape, x.shape[1]
     if rows < regressors + series:

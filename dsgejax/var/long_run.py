@@ -4,6 +4,7 @@ A VAR is given by its Φ, as in `autoregression`, and the covariance Σ of its e
 """
 
 import numpy as np
+from jaxtyping import Float
 
 from dsgejax.var.autoregression import companion, lagged_regressors, largest_root
 
@@ -11,7 +12,9 @@ _SINGULAR = 1e-12
 """The smallest eigenvalue of a correlation matrix that is more than rounding error."""
 
 
-def projection(covariance: np.ndarray, series: int) -> tuple[np.ndarray, np.ndarray]:
+def projection(
+    covariance: Float[np.ndarray, "*batch columns columns"], series: int
+) -> tuple[Float[np.ndarray, "*batch regressors series"], Float[np.ndarray, "*batch series series"]]:
     """Φ and Σ of the regression of y on its lags, from the covariance matrix of (y, y₋₁, ..., y₋ₚ).
 
     The constant is left at zero. Both are NaN where the matrix is singular or not finite.
@@ -23,7 +26,9 @@ def projection(covariance: np.ndarray, series: int) -> tuple[np.ndarray, np.ndar
     return coefficients + lost, covariance[..., :series, :series] - cross.mT @ slopes + lost
 
 
-def sample_covariance(values: np.ndarray, lags: int) -> np.ndarray:
+def sample_covariance(
+    values: Float[np.ndarray, "*batch periods series"], lags: int
+) -> Float[np.ndarray, "*batch columns columns"]:
     """What `projection` needs to give least squares with a constant, and the Σ of maximum likelihood."""
     y, x = lagged_regressors(values, lags)
     both = np.concatenate([y, x[..., 1:]], axis=-1)
@@ -31,7 +36,11 @@ def sample_covariance(values: np.ndarray, lags: int) -> np.ndarray:
     return both.mT @ both / both.shape[-2]
 
 
-def long_run_responses(coefficients: np.ndarray, covariance: np.ndarray, horizon: int) -> np.ndarray:
+def long_run_responses(
+    coefficients: Float[np.ndarray, "*batch regressors series"],
+    covariance: Float[np.ndarray, "*batch series series"],
+    horizon: int,
+) -> Float[np.ndarray, "*batch {horizon}+1 series series"]:
     """B₀ to B_horizon of y = Σ Bⱼ ε₋ⱼ, by period, series and shock; NaN unless the VAR is stationary.
 
     The shocks are independent, of variance one, and ΣBⱼ is lower triangular with a positive diagonal: only
@@ -59,7 +68,9 @@ def long_run_responses(coefficients: np.ndarray, covariance: np.ndarray, horizon
     return np.stack(responses, axis=-3)
 
 
-def _regular(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _regular(
+    covariance: Float[np.ndarray, "*batch size size"],
+) -> tuple[Float[np.ndarray, "*batch size size"], Float[np.ndarray, "*batch 1 1"]]:
     """The matrices, with the identity for any that is not positive definite; and NaN for those, else zero."""
     with np.errstate(invalid="ignore", divide="ignore"):
         scale = np.sqrt(np.diagonal(covariance, 0, -2, -1))

@@ -10,12 +10,14 @@ and an infinite λ needs no formula of its own: it gives the likelihood of the V
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
+from dsgejax.arrays import AnyArray, Flag, SameArray
 from dsgejax.backend.selection import diagonal
 from dsgejax.linalg.cholesky import cholesky
 from dsgejax.var.autoregression import lagged_regressors
@@ -29,24 +31,31 @@ _SHIFT = 16
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680)
 
 
-class SampleMoments(NamedTuple):
+class SampleMoments(NamedTuple, Generic[SameArray]):
     """Of the rows w = (y₋₁, ..., y₋ₚ, q₋₁, y). Their shapes do not depend on the number of rows."""
 
-    rows: Any
-    mean: Any
-    scatter: Any
+    rows: Float[SameArray, ""] | np.float64
+    mean: Float[SameArray, " columns"]
+    scatter: Float[SameArray, "columns columns"]
     """The sum of squares and products about the mean."""
-    first_lags: Any
+    first_lags: Float[SameArray, " lagged"]
 
 
-def sample_moments(values: np.ndarray, lags: int, relations: np.ndarray) -> SampleMoments:
+def sample_moments(
+    values: Float[np.ndarray, "periods series"], lags: int, relations: Float[np.ndarray, "relations series"]
+) -> SampleMoments[np.ndarray]:
     y, x = lagged_regressors(values, lags, relations)
     w = np.hstack([x[:, 1:], y])
     centred = w - w.mean(axis=0)
     return SampleMoments(np.float64(len(w)), w.mean(axis=0), centred.T @ centred, w[0, : lags * y.shape[1]])
 
 
-def log_marginal(model: Population, data: SampleMoments, weight: Array, standard_levels: Array) -> Array:
+def log_marginal(
+    model: Population[Array],
+    data: SampleMoments[Array],
+    weight: Float[Array, ""],
+    standard_levels: Float[Array, " relations"],
+) -> Float[Array, ""]:
     """log f(Y | θ, λ) given the initial lags; NaN if λT < k + n, or if the model's moments are singular."""
     rows, known, relations = data.rows, len(data.first_lags), len(standard_levels)
     series, regressors = len(model.mean) - known - relations, 1 + known + relations
@@ -74,12 +83,14 @@ def log_marginal(model: Population, data: SampleMoments, weight: Array, standard
     return jnp.where(regular & is_proper(artificial, regressors + series), total, jnp.nan)
 
 
-def is_proper(artificial: Any, size: int) -> Any:
+def is_proper(artificial: AnyArray | float, size: int) -> Flag:
     """Whether λT ≥ k + n. The bound itself passes, however it was rounded."""
     return artificial >= size * (1 - 1e-12)
 
 
-def _gamma_terms(a: Array, h: Array, offsets: np.ndarray) -> Array:
+def _gamma_terms(
+    a: Float[Array, ""], h: Float[AnyArray, ""] | float, offsets: Float[np.ndarray, " series"]
+) -> Float[Array, ""]:
     """Σ log Γ(a - c + h) - log Γ(a - c) - h log a over the offsets c, which tends to zero as a grows.
 
     The recurrence moves the arguments up to where Stirling's series has every digit.

@@ -1,14 +1,17 @@
 """The spectrum of a moving average, and its Kolmogorov-Smirnov distance from another, in NumPy."""
 
 import numpy as np
+from jaxtyping import Bool, Float
 
 
-def fourier_frequencies(periods: int) -> np.ndarray:
+def fourier_frequencies(periods: int) -> Float[np.ndarray, " frequencies"]:
     """2πℓ/H for ℓ from 1 to H/2, H being the periods."""
     return 2 * np.pi * np.arange(1, periods // 2 + 1) / periods
 
 
-def spectral_density(responses: np.ndarray, periods: int) -> np.ndarray:
+def spectral_density(
+    responses: Float[np.ndarray, "*batch horizon"], periods: int
+) -> Float[np.ndarray, "*batch frequencies"]:
     """|Σ bⱼ exp(-ijω)|²/2π at the Fourier frequencies, for the b along the last axis."""
     # A transform pads or cuts its input. One over a multiple of H cuts nothing, and holds those frequencies.
     times = -(-responses.shape[-1] // periods)
@@ -16,15 +19,15 @@ def spectral_density(responses: np.ndarray, periods: int) -> np.ndarray:
     return (transform.real**2 + transform.imag**2) / (2 * np.pi)
 
 
-def in_band(periods: int, band: tuple[float, float]) -> np.ndarray:
+def in_band(periods: int, band: tuple[float, float]) -> Bool[np.ndarray, " frequencies"]:
     """Which Fourier frequencies have cycles from the band's shortest to its longest, both included."""
     cycles = periods / np.arange(1, periods // 2 + 1)
     return (cycles >= band[0]) & (cycles <= band[1])
 
 
 def kolmogorov_smirnov(
-    ratios: np.ndarray, periods: int, band: tuple[float, float], normalize: bool
-) -> np.ndarray:
+    ratios: Float[np.ndarray, "*batch frequencies"], periods: int, band: tuple[float, float], normalize: bool
+) -> Float[np.ndarray, "*batch 3"]:
     """Three statistics, on a new last axis, of the ratios R of two spectra at the Fourier frequencies.
 
     With V(κπ) = 2π/H Σ R over the frequencies up to κπ, the bridge B(κ) = √(2H)/2π [V(κπ) - κV(π)] is zero

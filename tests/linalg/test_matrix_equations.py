@@ -7,7 +7,7 @@ from jax.test_util import check_grads
 from numpy.testing import assert_allclose
 
 from dsgejax.linalg.cholesky import cholesky, is_semidefinite, semidefinite_cholesky
-from dsgejax.linalg.inverse import LARGEST_BY_HAND, invert
+from dsgejax.linalg.inverse import LARGEST_WITHOUT_LAPACK, invert
 from dsgejax.linalg.stein import is_stable, solve_lyapunov, solve_stein
 
 
@@ -48,7 +48,7 @@ def test_a_double_unit_root_is_stable_but_not_stationary():
     assert is_stable(jordan, 1 + 1e-6) and not is_stable(jordan, 1 - 1e-6)
 
 
-SIZES = [1, 6, 23, LARGEST_BY_HAND, LARGEST_BY_HAND + 1]
+SIZES = [1, 6, 23, LARGEST_WITHOUT_LAPACK, LARGEST_WITHOUT_LAPACK + 1]
 
 
 @pytest.mark.parametrize("size", SIZES)

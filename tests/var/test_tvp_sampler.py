@@ -84,7 +84,7 @@ def largest_statistic():
     """Alternate sweeps and new data. The sweep is compiled once, with a switch for each planted bug."""
 
     def planted(bug, numbers, state, model):
-        conditional, gamma, exact = gibbs.given_the_others, variances.try_gamma, volatility._log_likelihood
+        conditional, gamma, exact = gibbs.conditional_moments, variances.try_gamma, volatility._log_likelihood
         draw_path = volatility.draw_path
 
         def from_earlier_equations(precision, residuals, equation):
@@ -94,17 +94,19 @@ def largest_statistic():
             right = conditional(precision, residuals, equation)
             return tuple(jnp.where(bug == 1, *pair) for pair in zip(wrong, right, strict=True))
 
-        def with_another_mixture(squares, walk, prior, normals, log_uniforms, chance):
+        def with_another_mixture(squares, walk, prior, normals, log_uniforms, variates):
             """The mixture is shifted, which the acceptance step must make good unless it is switched off."""
             factor = jnp.where(bug >= 3, 1.7, 1.0)
             log_uniforms = log_uniforms.at[-1].add(jnp.where(bug == 3, -jnp.inf, 0.0))
             with pytest.MonkeyPatch.context() as inner:
                 inner.setattr(volatility, "_log_likelihood", lambda x, path: exact(x / factor, path))
-                return draw_path(squares * factor, walk, prior, normals, log_uniforms, chance)
+                return draw_path(squares * factor, walk, prior, normals, log_uniforms, variates)
 
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(gibbs, "given_the_others", from_earlier_equations)
-            patch.setattr(variances, "try_gamma", lambda shape, chance: gamma(shape + (bug == 2) / 2, chance))
+            patch.setattr(gibbs, "conditional_moments", from_earlier_equations)
+            patch.setattr(
+                variances, "try_gamma", lambda shape, variates: gamma(shape + (bug == 2) / 2, variates)
+            )
             patch.setattr(volatility, "draw_path", with_another_mixture)
             return gibbs.sweep(as_noise(numbers, model), state, model)[0]
 

@@ -1,10 +1,11 @@
 """Running the chains: every draw of the parameters, a bounded number of the paths, and a checkpoint."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
 from dsgejax.errors import InputError, SolutionError
 from dsgejax.inference.diagnostics.convergence import Diagnostics, diagnose
@@ -45,11 +46,11 @@ class Thinned:
 class Draws(NamedTuple):
     """On the standardised scale, by chain and draw."""
 
-    parameters: np.ndarray
+    parameters: Float[np.ndarray, "chains draws parameters"]
     """As `parameters_of` orders them."""
-    acceptance: np.ndarray
-    log_likelihood: np.ndarray
-    volatility: np.ndarray
+    acceptance: Float[np.ndarray, "chains draws"]
+    log_likelihood: Float[np.ndarray, "chains draws"]
+    volatility: Float[np.ndarray, "series periods"]
     """The mean of exp(h/2) over all draws, by series and period."""
     stored: Thinned
     """The paths of the three blocks; of a constant one, the first period alone."""
@@ -62,7 +63,7 @@ def moving(model: TvpModel) -> Blocks[bool]:
     return Blocks(*(bool(np.any(prior.scale > 0)) for prior in model.prior))
 
 
-def parameters_of(model: TvpModel, states: State) -> np.ndarray:
+def parameters_of(model: TvpModel, states: State) -> Float[np.ndarray, "*batch parameters"]:
     """Block by block: the variances of the steps if it moves, and otherwise its constant values."""
     parts = [
         np.asarray(walk.variance if moves else walk.path[..., 0, :])[..., prior.start > 0]
@@ -137,12 +138,12 @@ class _Run:
             self._keep(found)
         self.state, self.done = jax.tree.map(lambda x: x[:, -1].copy(), found.states), self.done + sweeps
 
-    def _keep(self, found: Sweeps) -> None:
+    def _keep(self, found: Sweeps[np.ndarray]) -> None:
         model, moves = self.model, moving(self.model)
         streams = {"acceptance": found.acceptance.T, "log_likelihood": found.log_likelihood.T}
         self.store.append(streams | {"parameters": parameters_of(model, found.states).swapaxes(0, 1)})
-        for k, draw in enumerate(self.done + np.arange(found.acceptance.shape[1])):
-            paths: list[Any] = [walk.path[:, k] for walk in found.states]
+        for k, draw in enumerate(range(self.done, self.done + found.acceptance.shape[1])):
+            paths = [np.asarray(walk.path)[:, k] for walk in found.states]
             self.total += np.exp(paths[2][..., 0] / 2).sum(axis=0)
             if self.stored.wants(draw):
                 self.stored.add([x if whole else x[:, :, :1] for x, whole in zip(paths, moves, strict=True)])

@@ -6,15 +6,17 @@ is weighed against a density that was fitted to the other half.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 from scipy.linalg import solve_triangular
 from scipy.special import gammaln, logsumexp
 
+from dsgejax.arrays import AnyArray
 from dsgejax.backend.lapack import one_at_a_time
 from dsgejax.inference.evidence.from_draws import Estimate, bridge
 from dsgejax.statespace.random_walks import in_rows, log_likelihood, normal_log_density, simulate_walk
@@ -62,10 +64,10 @@ def estimate_evidence(model: TvpModel, draws: Draws, rng: np.random.Generator) -
         sampled = _log_ratios(model, factors, gaussian, points, rng)
         proposed = [_log_ratios(model, factors, gaussian, None, rng) for _ in range(_PROPOSALS // _AT_ONCE)]
         halves.append(bridge(sampled.reshape(chains, half), np.concatenate(proposed)))
-    return judge(*halves)
+    return combine_halves(*halves)
 
 
-def judge(first: Estimate, second: Estimate) -> Evidence:
+def combine_halves(first: Estimate, second: Estimate) -> Evidence:
     """The halves' average. If they differ by over twice what their errors allow, the gap sets its error."""
     gap, error = abs(first.value - second.value), math.hypot(first.error, second.error) / 2
     if math.isnan(gap + error):
@@ -80,7 +82,12 @@ def conditional_harmonic_mean(draws: Draws) -> float:
     return float(math.log(draws.log_likelihood.size) - logsumexp(-draws.log_likelihood))
 
 
-def integrated_log_likelihood(model: TvpModel, variance: Array, relations: Array, logs: Array) -> Array:
+def integrated_log_likelihood(
+    model: TvpModel,
+    variance: Float[Array, "series regressors"],
+    relations: Float[Array, "series-1 periods series-1"],
+    logs: Float[Array, "series periods 1"],
+) -> Float[Array, ""]:
     """Given the paths of the relations and of h, and the variances of the coefficients' steps."""
     values, noise = shocks_of(model.values, relations), jnp.exp(logs[..., 0])
     start, periods = model.prior.coefficients.start.ravel(), values.shape[1]
@@ -99,7 +106,7 @@ def integrated_log_likelihood(model: TvpModel, variance: Array, relations: Array
 
 
 @one_at_a_time
-def _log_integral(system: Array) -> Array:
+def _log_integral(system: Float[Array, "_ size"]) -> Float[Array, ""]:
     """(b'P⁻¹b - log |P|) / 2, from the rows of P and then b."""
     factor = lax.linalg.cholesky(system[:-1], symmetrize_input=False)
     half = jax.scipy.linalg.solve_triangular(factor, system[-1], lower=True)
@@ -109,10 +116,10 @@ def _log_integral(system: Array) -> Array:
 def _log_ratios(
     model: TvpModel,
     factors: tuple[Factors, Factors],
-    gaussian: tuple[np.ndarray, np.ndarray],
+    gaussian: tuple[Float[np.ndarray, " variances"], Float[np.ndarray, "variances variances"]],
     points: list[np.ndarray] | None,
     rng: np.random.Generator,
-) -> np.ndarray:
+) -> Float[np.ndarray, " points"]:
     """Of the posterior's kernel to the proposal: at these log variances and paths, or else at new ones."""
     (mean, root), periods = gaussian, model.values.shape[1]
     count = len(points[0]) if points else _AT_ONCE
@@ -131,14 +138,20 @@ def _log_ratios(
     normals = [np.broadcast_to(0.0, shape) if points else rng.normal(size=shape) for shape in shapes]
     paths = points[1:] if points else [np.zeros((count, rows, periods, k)) for rows, k in sizes]
     items = np.full(count, float(not points)), Blocks(*variances), paths, normals
-    return ratios + in_groups(weigh_paths, _WIDTH, items, model, factors)
+    return ratios + in_groups(log_importance_weight, _WIDTH, items, model, factors)
 
 
-def weigh_paths(item: tuple[Any, ...], model: TvpModel, factors: tuple[Factors, Factors]) -> Array:
+def log_importance_weight(
+    item: tuple[Array, Blocks[Array], list[Array], list[Array]],
+    model: TvpModel,
+    factors: tuple[Factors, Factors],
+) -> Float[Array, ""]:
     """The log ratio given the variances. If the item says so, its paths are first drawn from the proposal."""
     (fresh, variances, paths, normals), total, chosen = item, jnp.zeros(()), list[Array]()
 
-    def one(factor: Factors, start: Array, variance: Array, path: Array, noise: Array) -> tuple[Array, Array]:
+    def one(
+        factor: Factors, start: AnyArray, variance: Array, path: Array, noise: Array
+    ) -> tuple[Array, Array]:
         periods, size = path.shape
         rows = in_rows(*factor, jnp.ones(path.shape), steps_of(start, variance, periods))
         path = jnp.where(fresh, simulate_walk(*rows, noise)[size - 1 :: size], path)

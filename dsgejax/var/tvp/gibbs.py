@@ -6,12 +6,12 @@ all the others (Carriero, Chan, Clark and Marcellino 2022). Correlated residuals
 so the levels of all the paths are then drawn together; for constant coefficients that is the whole draw.
 """
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Float, Int
 
+from dsgejax.arrays import AnyArray
 from dsgejax.backend.lapack import one_at_a_time
 from dsgejax.statespace.random_walks import Regression, simulate_walk
 from dsgejax.var.tvp import volatility
@@ -27,11 +27,11 @@ from dsgejax.var.tvp.model import (
     shocks_of,
     steps_of,
 )
-from dsgejax.var.tvp.noise import Chance, Noise
+from dsgejax.var.tvp.noise import Noise, Variates
 from dsgejax.var.tvp.variances import update_variances
 
 
-def sweep(noise: Noise, state: State, model: TvpModel) -> tuple[State, Array]:
+def sweep(noise: Noise, state: State, model: TvpModel) -> tuple[State, Float[Array, ""]]:
     """The next state, and the mean probability of accepting the mixture's paths."""
     coefficients, relations, logs = state
     variances = jnp.exp(logs.path[..., 0])
@@ -62,26 +62,40 @@ def sweep(noise: Noise, state: State, model: TvpModel) -> tuple[State, Array]:
     return Blocks(coefficients, relations, logs), accepted.mean()
 
 
-def given_the_others(precision: Array, residuals: Array, equation: Array) -> tuple[Array, Array]:
+def conditional_moments(
+    precision: Float[Array, "series series periods"],
+    residuals: Float[Array, "series periods"],
+    equation: Int[Array, ""],
+) -> tuple[Float[Array, " periods"], Float[Array, " periods"]]:
     """The mean and variance of one equation's residual, from their precision by row, column and period."""
     row = precision[equation]
     return residuals[equation] - jnp.sum(row * residuals, axis=0) / row[equation], 1 / row[equation]
 
 
-def _by_equation(model: TvpModel, walk: Walk, precision: Array, noise: Noise) -> Walk:
-    def draw(residuals: Array, own: tuple[Any, ...]) -> tuple[Array, Walk]:
-        equation, values, *rest = own
-        mean, variance = given_the_others(precision, residuals, equation)
-        new = _draw_walk(Regression(values - mean, model.regressors, variance), *rest)
+def _by_equation(
+    model: TvpModel, walk: Walk, precision: Float[Array, "series series periods"], noise: Noise
+) -> Walk:
+    Equation = tuple[Array, AnyArray, AnyArray, WalkPrior, Array, Variates]
+
+    def draw(residuals: Array, own: Equation) -> tuple[Array, Walk]:
+        equation, values, steps, prior, normals, variates = own
+        mean, variance = conditional_moments(precision, residuals, equation)
+        new = _draw_walk(
+            Regression(values - mean, model.regressors, variance), steps, prior, normals, variates
+        )
         return residuals.at[equation].set(values - jnp.sum(new.path * model.regressors, axis=1)), new
 
     each = walk.variance, model.prior.coefficients, noise.paths.coefficients, noise.variances.coefficients
-    equations = jnp.arange(len(precision)), model.values, *each
+    equations: Equation = (jnp.arange(len(precision)), model.values, *each)
     return lax.scan(draw, residuals_of(model, walk.path), equations)[1]
 
 
 def _draw_walk(
-    regression: Regression, variance: Array, prior: WalkPrior, normals: Array, chance: Chance
+    regression: Regression,
+    variance: Float[AnyArray, " coefficients"],
+    prior: WalkPrior,
+    normals: Float[Array, "rows coefficients+1"],
+    variates: Variates,
 ) -> Walk:
     """One equation's path, and then its variances."""
     values, design, noise = regression
@@ -93,10 +107,15 @@ def _draw_walk(
     def log_likelihood(stretch: Array) -> Array:
         return jnp.sum((stretch - 1) * (slope - jnp.sum(gram * (stretch - 1), axis=1) / 2))
 
-    return update_variances(Walk(path, variance), prior, log_likelihood, jnp.diagonal(gram), chance)
+    return update_variances(Walk(path, variance), prior, log_likelihood, jnp.diagonal(gram), variates)
 
 
-def _shift_levels(model: TvpModel, walk: Walk, precision: Array, normals: Array) -> Walk:
+def _shift_levels(
+    model: TvpModel,
+    walk: Walk,
+    precision: Float[Array, "series series periods"],
+    normals: Float[Array, "series regressors"],
+) -> Walk:
     """Given their steps, the starts of all the coefficients are those of a generalised regression."""
     start = model.prior.coefficients.start
     gram, slope = normal_equations(model, precision, residuals_of(model, walk.path))
@@ -105,7 +124,7 @@ def _shift_levels(model: TvpModel, walk: Walk, precision: Array, normals: Array)
 
 
 @one_at_a_time
-def _gaussian(system: Array) -> Array:
+def _gaussian(system: Float[Array, "_ size"]) -> Float[Array, " size"]:
     """A draw of N(P⁻¹b, P⁻¹), from the rows of P, then b, then standard normals."""
     factor = lax.linalg.cholesky(system[:-2], symmetrize_input=False)
     half = jax.scipy.linalg.solve_triangular(factor, system[-2], lower=True)

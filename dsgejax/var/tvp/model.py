@@ -11,7 +11,9 @@ from typing import Generic, NamedTuple, TypeVar
 
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
+from dsgejax.arrays import AnyArray
 from dsgejax.statespace.random_walks import normal_log_density
 
 T = TypeVar("T")
@@ -29,22 +31,22 @@ class Blocks(NamedTuple, Generic[T]):
 class WalkPrior(NamedTuple):
     """By equation and element: a walk starts at N(0, start), and its steps' variance is IG(shape, scale)."""
 
-    start: Array
-    shape: Array
-    scale: Array
+    start: Float[AnyArray, "... _elements"]
+    shape: Float[AnyArray, "... _elements"]
+    scale: Float[AnyArray, "... _elements"]
     """Zero for an element that does not move."""
 
 
 class Walk(NamedTuple):
-    path: Array
-    variance: Array
+    path: Float[AnyArray, "... periods _elements"]
+    variance: Float[AnyArray, "... _elements"]
     """Of the steps, by equation and element."""
 
 
 class TvpModel(NamedTuple):
-    values: Array
+    values: Float[AnyArray, "series periods"]
     """y, by series and period."""
-    regressors: Array
+    regressors: Float[AnyArray, "periods regressors"]
     """x, by period and regressor."""
     prior: Blocks[WalkPrior]
 
@@ -52,40 +54,56 @@ class TvpModel(NamedTuple):
 State = Blocks[Walk]
 
 
-def steps_of(start: Array, variance: Array, periods: int) -> Array:
+def steps_of(
+    start: Float[AnyArray, " elements"],
+    variance: Float[AnyArray, " elements"] | Float[Array, ""],
+    periods: int,
+) -> Float[Array, "periods elements"]:
     """For one equation, the variances of a walk's start and of its steps, by period and element."""
     return jnp.where(jnp.arange(periods)[:, None] == 0, start, variance)
 
 
-def residuals_of(model: TvpModel, coefficients: Array) -> Array:
+def residuals_of(
+    model: TvpModel, coefficients: Float[AnyArray, "series periods regressors"]
+) -> Float[Array, "series periods"]:
     """e, by series and period."""
-    return model.values - jnp.sum(coefficients * model.regressors, axis=-1)
+    return jnp.subtract(model.values, jnp.sum(coefficients * model.regressors, axis=-1))
 
 
-def contemporaneous(relations: Array) -> Array:
+def contemporaneous(
+    relations: Float[AnyArray, "earlier periods earlier"],
+) -> Float[Array, "earlier+1 periods earlier+1"]:
     """A, by row, period and column."""
     return jnp.pad(relations, ((1, 0), (0, 0), (0, 1))) + jnp.eye(len(relations) + 1)[:, None]
 
 
-def shocks_of(residuals: Array, relations: Array) -> Array:
+def shocks_of(
+    residuals: Float[AnyArray, "series periods"], relations: Float[AnyArray, "series-1 periods series-1"]
+) -> Float[Array, "series periods"]:
     """u, by series and period."""
     return jnp.sum(contemporaneous(relations) * residuals.T, axis=-1)
 
 
-def residual_precision(relations: Array, variances: Array) -> Array:
+def residual_precision(
+    relations: Float[AnyArray, "earlier periods earlier"], variances: Float[Array, "series periods"]
+) -> Float[Array, "series series periods"]:
     """A' diag(1 / variances) A, by row, column and period."""
     matrix = contemporaneous(relations).transpose(0, 2, 1)
     return jnp.sum((matrix / variances[:, None])[:, :, None] * matrix[:, None], axis=0)
 
 
-def normal_equations(model: TvpModel, precision: Array, residuals: Array) -> tuple[Array, Array]:
+def normal_equations(
+    model: TvpModel,
+    precision: Float[Array, "series series periods"],
+    residuals: Float[AnyArray, "series periods"],
+) -> tuple[Float[Array, "series*regressors series*regressors"], Float[Array, " series*regressors"]]:
     """P and b of the regression of the residuals on x with constant coefficients; P includes the prior's."""
     x, start = model.regressors, model.prior.coefficients.start.ravel()
     gram = jnp.einsum("ijt,tkl->ikjl", precision, x[:, :, None] * x[:, None]).reshape(len(start), len(start))
     return gram + jnp.diag(1 / start), (jnp.sum(precision * residuals, axis=1) @ x).ravel()
 
 
-def conditional_log_likelihood(model: TvpModel, state: State) -> Array:
+def conditional_log_likelihood(model: TvpModel, state: State) -> Float[Array, ""]:
     """Given all the paths."""
     shocks = shocks_of(residuals_of(model, state.coefficients.path), state.relations.path)
     return normal_log_density(shocks, jnp.exp(state.volatility.path[..., 0]))

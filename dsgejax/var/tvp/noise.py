@@ -10,6 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 from scipy.special import log_ndtr
 
 from dsgejax.var.tvp.model import Blocks, TvpModel
@@ -19,25 +20,28 @@ _STRETCHES = 3
 Shapes = list[tuple[int, ...]]
 
 
-class Chance(NamedTuple):
+class Variates(NamedTuple):
     """Random numbers for as many Metropolis or rejection steps."""
 
-    normal: Array
-    log_uniform: Array
+    normal: Float[Array, "..."]
+    log_uniform: Float[Array, "..."]
 
 
 class Noise(NamedTuple):
     """By equation first."""
 
     paths: Blocks[Array]
-    variances: Blocks[Chance]
-    levels: Array
-    components: Array
-    shifts: Chance
-    ladders: Chance
+    variances: Blocks[Variates]
+    levels: Float[Array, "series regressors"]
+    components: Float[Array, "series uniforms"]
+    """One for each period, and one more."""
+    shifts: Variates
+    ladders: Variates
 
 
-def draw_numbers(rng: np.random.Generator, model: TvpModel, sweeps: int, chains: int) -> np.ndarray:
+def draw_numbers(
+    rng: np.random.Generator, model: TvpModel, sweeps: int, chains: int
+) -> Float[np.ndarray, "chains sweeps numbers"]:
     """By chain and sweep: standard normals, followed by the logs of uniforms."""
     normals, uniforms = (sum(map(math.prod, shapes)) for shapes in _shapes(model))
     numbers = rng.standard_normal((sweeps, chains, normals + uniforms))
@@ -45,13 +49,13 @@ def draw_numbers(rng: np.random.Generator, model: TvpModel, sweeps: int, chains:
     return numbers.swapaxes(0, 1)
 
 
-def as_noise(numbers: Array, model: TvpModel) -> Noise:
+def as_noise(numbers: Float[Array, " numbers"], model: TvpModel) -> Noise:
     """The numbers of one chain and sweep, by their use."""
     first, second = _shapes(model)
     pieces = jnp.split(numbers, np.cumsum([math.prod(shape) for shape in first + second])[:-1])
     parts = [piece.reshape(shape) for piece, shape in zip(pieces, first + second, strict=True)]
     (*normals, levels), (*uniforms, components) = parts[: len(first)], parts[len(first) :]
-    *variances, shifts, ladders = map(Chance, normals, uniforms)
+    *variances, shifts, ladders = map(Variates, normals, uniforms)
     return Noise(Blocks(*normals[-3:]), Blocks(*variances), levels, components, shifts, ladders)
 
 

@@ -59,5 +59,5 @@ def build_model(sample: VarSample, variant: str, settings: Mapping[str, float]) 
     for (block, unit), moves in zip(units.items(), VARIANTS[variant], strict=True):
         start, drift, shape = (settings[f"{block}_{name}"] for name in ("start", "drift", "shape"))
         arrays = (start * unit) ** 2, np.full(unit.shape, shape), moves * shape * drift**2 * (unit > 0)
-        priors.append(WalkPrior(*arrays))  # type: ignore[arg-type]
-    return TvpModel(sample.values.T, regressors, Blocks(*priors))  # type: ignore[arg-type]
+        priors.append(WalkPrior(*arrays))
+    return TvpModel(sample.values.T, regressors, Blocks(*priors))

@@ -8,10 +8,13 @@ The factors match the gradient of the log likelihood from which the coefficients
 Fisher's identity, the gradient given a draw of the coefficients is an unbiased estimate of it.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 from scipy.ndimage import uniform_filter1d
+
+from dsgejax.arrays import AnyArray
 
 _WINDOW = 5
 """Periods over which the share of the curvature is pooled."""
@@ -25,11 +28,15 @@ _INEFFICIENCY = 3
 class Factors(NamedTuple):
     """For one block, by equation, period and observation: values = design · state + N(0, 1)."""
 
-    values: Any
-    design: Any
+    values: Float[AnyArray, "... periods _elements"]
+    design: Float[AnyArray, "... periods _elements _elements"]
 
 
-def fit_factors(residuals: np.ndarray, relations: np.ndarray, logs: np.ndarray) -> tuple[Factors, Factors]:
+def fit_factors(
+    residuals: Float[np.ndarray, "draws series periods"],
+    relations: Float[np.ndarray, "draws series-1 periods series-1"],
+    logs: Float[np.ndarray, "draws series periods 1"],
+) -> tuple[Factors, Factors]:
     """For the relations and for the volatilities, from their paths and the residuals, by draw first."""
     earlier, free = residuals[:, :-1].mT, np.tri(relations.shape[1])[:, None]
     shocks = residuals.copy()
@@ -47,7 +54,9 @@ def fit_factors(residuals: np.ndarray, relations: np.ndarray, logs: np.ndarray) 
     )
 
 
-def fit_gaussian(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def fit_gaussian(
+    logs: Float[np.ndarray, "draws variances"],
+) -> tuple[Float[np.ndarray, " variances"], Float[np.ndarray, "variances variances"]]:
     """The mean of the rows and a Cholesky factor, with the correlations shrunk by their share of noise."""
     (count, size), mean, deviation = logs.shape, logs.mean(axis=0), logs.std(axis=0)
     standard = (logs - mean) / deviation
@@ -57,7 +66,11 @@ def fit_gaussian(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return mean, deviation[:, None] * np.linalg.cholesky(np.eye(size) + kept * off)
 
 
-def _factors(paths: np.ndarray, gradient: np.ndarray, curvature: np.ndarray) -> Factors:
+def _factors(
+    paths: Float[np.ndarray, "draws equations periods elements"],
+    gradient: Float[np.ndarray, "draws equations periods elements"],
+    curvature: Float[np.ndarray, "equations periods elements elements"],
+) -> Factors:
     """Unknown coefficients leave only a share of the curvature, which a regression of the gradient finds."""
     mean = paths.mean(axis=0)
     swings = paths - mean

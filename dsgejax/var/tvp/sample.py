@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from dsgejax.data import load_data
 from dsgejax.data.sample import column_names, row_name, sample_rows, select_series
@@ -40,17 +41,17 @@ class VarSample:
         return ["const"] * self.intercept + lagged
 
     @cached_property
-    def centre(self) -> np.ndarray:
+    def centre(self) -> Float[np.ndarray, " series"]:
         """What the series are measured from: their means if there is an intercept, and otherwise zero."""
         return self.counted.to_numpy().mean(axis=0) * self.intercept
 
     @cached_property
-    def spread(self) -> np.ndarray:
+    def spread(self) -> Float[np.ndarray, " series"]:
         """The root mean squares about the centre."""
         return np.sqrt(np.mean((self.counted.to_numpy() - self.centre) ** 2, axis=0))
 
     @cached_property
-    def scale(self) -> np.ndarray:
+    def scale(self) -> Float[np.ndarray, " series"]:
         """The size of each series' shocks: its AR(1)'s residual deviation, or with no lags its spread."""
         if not self.lags:
             return self.spread
@@ -60,16 +61,16 @@ class VarSample:
         return self.spread * np.sqrt(np.mean(np.square(left), axis=1))
 
     @property
-    def regressor_scale(self) -> np.ndarray:
+    def regressor_scale(self) -> Float[np.ndarray, " regressors"]:
         return np.concatenate([np.ones(int(self.intercept)), np.tile(self.spread, self.lags)])
 
     @property
-    def values(self) -> np.ndarray:
+    def values(self) -> Float[np.ndarray, "periods series"]:
         """Standardised, by period and series."""
         return (self.counted.to_numpy() - self.centre) / self.scale
 
     @property
-    def regressors(self) -> np.ndarray:
+    def regressors(self) -> Float[np.ndarray, "periods regressors"]:
         """Standardised, by period and regressor."""
         columns = lagged_regressors(self.frame.to_numpy() - self.centre, self.lags)[1]
         return columns[:, 1 - self.intercept :] / self.regressor_scale

@@ -1,12 +1,15 @@
 """The sampler as one jitted scan over vectorised chains, compiled once for each size of model."""
 
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import jax
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 
+from dsgejax.arrays import SameArray
 from dsgejax.backend.parallel import Batched, group_width
 from dsgejax.var.tvp.gibbs import sweep
 from dsgejax.var.tvp.model import Blocks, State, TvpModel, Walk, conditional_log_likelihood
@@ -14,17 +17,18 @@ from dsgejax.var.tvp.noise import as_noise, draw_numbers
 
 SWEEPS = 20
 """The length of the scan. Its paths are held only until they are thinned."""
+Result = TypeVar("Result")
 
 
-class Sweeps(NamedTuple):
+class Sweeps(NamedTuple, Generic[SameArray]):
     """Arrays by chain and sweep."""
 
     states: State
-    acceptance: Any
-    log_likelihood: Any
+    acceptance: Float[SameArray, "*batch"]
+    log_likelihood: Float[SameArray, "*batch"]
 
 
-def scan_chain(chain: tuple[State, Array], model: TvpModel) -> Sweeps:
+def scan_chain(chain: tuple[State, Float[Array, "sweeps numbers"]], model: TvpModel) -> Sweeps[Array]:
     """From one chain's state and its random numbers by sweep."""
 
     def step(state: State, numbers: Array) -> tuple[State, Sweeps]:
@@ -34,7 +38,7 @@ def scan_chain(chain: tuple[State, Array], model: TvpModel) -> Sweeps:
     return lax.scan(step, *chain)[1]
 
 
-def advance(model: TvpModel, state: State, rng: np.random.Generator, sweeps: int) -> Sweeps:
+def advance(model: TvpModel, state: State, rng: np.random.Generator, sweeps: int) -> Sweeps[np.ndarray]:
     """At most SWEEPS more sweeps of every chain."""
     chains = len(state.volatility.path)
     numbers = draw_numbers(rng, model, sweeps, chains)
@@ -50,16 +54,21 @@ def starting_state(model: TvpModel, chains: int, rng: np.random.Generator) -> St
     for prior, spread in zip(model.prior, (0.0, 0.0, 1.0), strict=True):
         level, scatter = rng.normal(size=(2, chains, *prior.start.shape))
         path = np.repeat(spread * level[:, :, None], periods, axis=2)
-        walks.append(Walk(path, prior.scale / prior.shape * np.exp(scatter)))  # type: ignore[arg-type]
+        walks.append(Walk(path, prior.scale / prior.shape * np.exp(scatter)))
     return Blocks(*walks)
 
 
-def in_groups(function: Any, width: int, items: Any, *shared: Any) -> Any:
+def in_groups(function: Callable[..., Result], width: int, items: object, *shared: object) -> Result:
     """`Batched`, with its compilation kept for the next call of the same shapes."""
     leaves, structure = jax.tree.flatten((jax.tree.map(lambda x: x[0], items), *shared))
     return _compiled(function, width, structure, tuple(map(np.shape, leaves)))(items, *shared)
 
 
 @lru_cache(maxsize=16)
-def _compiled(function: Any, width: int, structure: Any, shapes: tuple[tuple[int, ...], ...]) -> Batched:
+def _compiled(
+    function: Callable[..., object],
+    width: int,
+    structure: jax.tree_util.PyTreeDef,
+    shapes: tuple[tuple[int, ...], ...],
+) -> Batched:
     return Batched(function, width, *jax.tree.unflatten(structure, map(np.zeros, shapes)))

@@ -10,7 +10,7 @@ from scipy.stats import norm
 from dsgejax.estimation.evidence import log_evidence
 from dsgejax.estimation.tvp.result import evidence_of
 from dsgejax.inference.evidence.from_draws import Estimate
-from dsgejax.var.tvp.evidence import judge
+from dsgejax.var.tvp.evidence import combine_halves
 from dsgejax.var.tvp.priors import DEFAULTS, VARIANTS
 
 
@@ -86,10 +86,10 @@ def test_a_varying_variant_agrees_with_brute_force(tiny, run_of, estimate, loose
 
 
 def test_uneven_weights_and_too_few_draws_are_reported(tiny, estimate):
-    assert judge(Estimate(-5.0, 0.06), Estimate(-5.1, 0.08)) == (pytest.approx((-5.05, 0.05)), "")
-    assert "too uneven" in judge(Estimate(-5.0, 0.5), Estimate(-5.0, 0.6)).doubt
-    assert judge(Estimate(-5.0, 0.1), Estimate(-7.0, 0.1)).estimate.error == 1
-    assert np.isnan(judge(Estimate(), Estimate(-5.0, 0.1)).estimate.value)
+    assert combine_halves(Estimate(-5.0, 0.06), Estimate(-5.1, 0.08)) == (pytest.approx((-5.05, 0.05)), "")
+    assert "too uneven" in combine_halves(Estimate(-5.0, 0.5), Estimate(-5.0, 0.6)).doubt
+    assert combine_halves(Estimate(-5.0, 0.1), Estimate(-7.0, 0.1)).estimate.error == 1
+    assert np.isnan(combine_halves(Estimate(), Estimate(-5.0, 0.1)).estimate.value)
     short = estimate(tiny)
     assert np.isnan(evidence_of(short)["log_evidence"]) and not evidence_of(short)["reliable"]
     assert "cannot be estimated: it takes at least 200 draws" in json.loads(short.attrs["warnings"])[-1]
