@@ -4,29 +4,25 @@ import io
 import struct
 import warnings
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.exceptions import ComplexWarning
 
 from dsgejax.errors import InputError, Place
 from dsgejax.files.guards import MAX_UNPACKED_BYTES, check_size, check_unpacked, read_bytes, reading
 
 
-def load_mat(content: bytes, source: str) -> dict[str, Any]:
+def load_mat(content: bytes, source: str) -> dict[str, object]:
     """The variables as SciPy gives them, in MATLAB's own types. Of version 7.3, plain arrays only."""
     if content.startswith(b"# Created by Octave"):
         raise InputError("this is Octave's text format.", Place(source), "Save it again with `save -v7`.")
     with reading("a MATLAB file", source):
         if content[512:516] == b"\x89HDF":
             return _read_hdf5(content, source)
-        from scipy.io import loadmat
-
-        unpacked = _unpacked(content, source)
-        with warnings.catch_warnings(action="ignore", category=np.exceptions.ComplexWarning):
-            found = loadmat(io.BytesIO(unpacked), mat_dtype=True)
-        stored = loadmat(io.BytesIO(unpacked))
-        return {name: _complex(value, stored[name]) for name, value in found.items() if name[:2] != "__"}
+        return {name: value for name, value in _parse(_unpacked(content, source)).items() if name[:2] != "__"}
 
 
 def load_plain(path: Path, names: list[str]) -> dict[str, Any]:
@@ -38,7 +34,19 @@ def load_plain(path: Path, names: list[str]) -> dict[str, Any]:
         return dict(loadmat(io.BytesIO(unpacked), variable_names=names, simplify_cells=True))
 
 
-def _complex(value: Any, stored: Any) -> Any:
+def _parse(unpacked: bytes) -> dict[str, object]:
+    """One pass, unless the file holds complex numbers."""
+    from scipy.io import loadmat
+
+    with suppress(ComplexWarning), warnings.catch_warnings(action="error", category=ComplexWarning):
+        return loadmat(io.BytesIO(unpacked), mat_dtype=True)
+    with warnings.catch_warnings(action="ignore", category=ComplexWarning):
+        found = loadmat(io.BytesIO(unpacked), mat_dtype=True)
+    stored = loadmat(io.BytesIO(unpacked))
+    return {name: _complex(value, stored[name]) for name, value in found.items()}
+
+
+def _complex(value: object, stored: np.ndarray) -> object:
     """Put back the imaginary parts, which SciPy drops when it restores MATLAB's types."""
     if not isinstance(value, np.ndarray):
         return value
@@ -109,10 +117,10 @@ def _check_array(parts: list[tuple[int, memoryview]], order: str) -> None:
         raise ValueError("an array is damaged")
 
 
-def _read_hdf5(content: bytes, source: str) -> dict[str, Any]:
+def _read_hdf5(content: bytes, source: str) -> dict[str, object]:
     import h5py
 
-    variables, cells = {}, 0
+    variables, cells = dict[str, object](), 0
     with h5py.File(io.BytesIO(content)) as file:
         for name in file:
             item = file[name] if isinstance(file.get(name, getlink=True), h5py.HardLink) else None
