@@ -110,13 +110,10 @@ def _screened(parts: xr.DataArray) -> xr.DataArray:
     values = np.concatenate(
         [parts.values[:, kept], parts.values[:, ~kept].sum(axis=1, keepdims=True)], axis=1
     )
-    labels = {
-        name: label
-        for axis in ("variable", "component")
-        for name, label in zip(parts[axis].values, parts[f"{axis}_label"].values, strict=True)
-    }
+    labels = dict(zip(names, parts["component_label"].values, strict=True))
     axes = {"variable": parts["variable"].values, "component": [*names[kept], OTHERS]}
-    return labelled(values, axes | {"period": parts.get_index("period")}, labels | {OTHERS: "others"})
+    screened = labelled(values, axes | {"period": parts.get_index("period")}, labels | {OTHERS: "others"})
+    return screened.assign_coords(variable_label=parts["variable_label"])
 
 
 def _origin(step: Step, sample: pd.Index) -> tuple[int, int]:

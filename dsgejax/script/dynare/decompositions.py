@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from dsgejax.analysis.bands import labelled, periods_after
-from dsgejax.analysis.decompositions import BASELINE, grouping
+from dsgejax.analysis.decompositions import BASELINE, grouping, with_group_names
 from dsgejax.analysis.delta_method import state_labels
 from dsgejax.analysis.history import sample_periods
 from dsgejax.analysis.vintages import Decomposition, initial_conditions
@@ -130,7 +130,7 @@ def _grouped(
     """For the command's variables and groups. `start` counts the sample's periods before the first."""
     groups = named_block(step, "use_shock_groups", "shock_groups", "groups") if grouped else None
     components, sums = grouping(found.solutions, groups)
-    return _named(step, found.solutions, sums @ parts, components, start)
+    return with_group_names(_named(step, found.solutions, sums @ parts, components, start), groups)
 
 
 def _named(

@@ -1,5 +1,7 @@
 """Grouped, real-time and initial-condition decompositions, and filtered moments, against Dynare 5.3."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from scipy.integrate import quad
 import dsgejax
 from dsgejax.inference.priors.joint import Priors
 from dsgejax.inference.priors.modes import prior_modes
+from dsgejax.script.dynare import decomposition_views
 from dsgejax.statespace.bandpass import baxter_king
 
 from .small_keynesian import DATA, MODEL, OBSERVED, carry_out, failure
@@ -71,6 +74,22 @@ def test_initial_conditions_are_dynares_and_can_go_to_a_shock(run):
     assert effects.loc[3, list(dynare)].to_dict() == pytest.approx(dynare, abs=1e-7)
     np.testing.assert_allclose(table(moved)["e"], table(plain)["e"] + effects["a"])
     np.testing.assert_allclose(table(moved).sum(axis=1), table(plain).sum(axis=1))
+
+
+def test_a_group_and_a_variable_of_one_name_keep_their_own_labels(run, tmp_path, monkeypatch):
+    plot = Mock(wraps=dsgejax.plot_shock_decomposition)
+    monkeypatch.setattr(decomposition_views, "plot_shock_decomposition", plot)
+    small = [f"e{k}" for k in range(18)]
+    text = f"""var y (long_name='Output'); varexo e {" ".join(small)};
+    model; y = 0.5*y(-1) + 3*e + {" + ".join(small)}; end; varobs y;
+    shocks; {" ".join(f"var {name} = 1;" for name in ["e", *small])} end;
+    shock_groups; y = e; {" ".join(f"only_{name} = {name};" for name in small)} end;
+    shock_decomposition(parameter_set=calibration, datafile='d.csv', nograph) y;
+    plot_shock_decomposition(use_shock_groups, screen_shocks) y;"""
+    run(text, "--out", tmp_path / "out")
+    (parts,) = plot.call_args.args
+    assert "others" in parts["component_label"]
+    assert parts["component_label"].sel(component="y") == "y" and parts["variable_label"].item() == "Output"
 
 
 def test_the_options_of_the_plot_reshape_the_table(run, tmp_path):
