@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,7 @@ def check_counts(**counts: tuple[int | None, int]) -> None:
             raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
 
 
-def check_count(name: str, value: Any, least: int, most: float = math.inf) -> None:
+def check_count(name: str, value: int | None, least: int, most: float = math.inf) -> None:
     """As `check_counts`, for a number that None does not stand for."""
     if value is None:
         raise InputError(f"{name} must be a whole number of at least {least}, not None")
@@ -32,7 +31,7 @@ def check_horizon(horizon: int) -> None:
     check_count("horizon", horizon, 1, LONGEST)
 
 
-def check_choice(kind: str, value: Any, known: Collection[str]) -> None:
+def check_choice(kind: str, value: object, known: Collection[str]) -> None:
     if not isinstance(value, str) or value not in known:
         raise InputError(f"there is no {kind} {value!r:.40}", hint=f"Choose from {', '.join(known)}.")
 

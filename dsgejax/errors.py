@@ -8,9 +8,11 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 _EXCERPT_WIDTH = 100
+
+Numbers = TypeVar("Numbers")
 
 
 @dataclass(frozen=True)
@@ -137,29 +139,32 @@ def wrong_type(name: str, expected: str, value: object, hint: str = "") -> Input
     return InputError(f"{name} must be {expected}, not {type(value).__name__}", hint=hint)
 
 
-def as_path(name: str, value: Any) -> Path:
+def as_path(name: str, value: object) -> Path:
     if not isinstance(value, str | os.PathLike):
         raise wrong_type(name, "a path", value)
     return Path(value)
 
 
-def as_dict(name: str, value: Any) -> dict[Any, Any]:
+def as_dict(name: str, value: object) -> dict[Any, Any]:
     """From anything with `items`, as a pandas Series has; None is empty."""
-    if value is not None and not hasattr(value, "items"):
+    if value is None:
+        return {}
+    if not hasattr(value, "items"):
         raise wrong_type(name, "a dict by name", value)
-    return {} if value is None else dict(value.items())
+    return dict(value.items())
 
 
-def as_texts(name: str, value: Any) -> list[str]:
+def as_texts(name: str, value: object) -> list[str]:
     """From one string, or from several."""
-    texts = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    for text in texts:
+    texts = []
+    for text in value if isinstance(value, Iterable) and not isinstance(value, str) else [value]:
         if not isinstance(text, str):
             raise wrong_type(f"each of {name}", "a string", text)
+        texts.append(text)
     return texts
 
 
-def as_numbers(name: str, value: Any, asarray: Callable[..., Any], hint: str = "") -> Any:
+def as_numbers(name: str, value: object, asarray: Callable[..., Numbers], hint: str = "") -> Numbers:
     """By NumPy's `asarray` or JAX's."""
     try:
         return asarray(value, dtype=float)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from types import UnionType
 from typing import Any
 
 from dsgejax.data.encodings import decode
@@ -41,7 +42,7 @@ class Document:
         except (RecursionError, ValueError):
             raise InputError("a value is nested too deeply, or is too long", Place(self.file)) from None
 
-    def place(self, path: tuple[str | int, ...], value: Any) -> Place:
+    def place(self, path: tuple[str | int, ...], value: object) -> Place:
         """Within the statement that defines `path`: where the value is spelled, or else its key."""
         span = next((lines for lines, so_far in self._statements if _holds(so_far, path)), None)
         if not path or span is None:
@@ -54,7 +55,7 @@ class Document:
         return Place(self.file, span[0] + 1, 0, self.lines[span[0]])
 
     @cached_property
-    def _statements(self) -> list[tuple[range, dict[str, Any]]]:
+    def _statements(self) -> list[tuple[range, dict[str, object]]]:
         """The lines of each statement, and the document up to it. `tomllib` itself keeps no positions."""
         found, start = [], 0
         for stop, line in enumerate(self.lines, 1):
@@ -116,7 +117,7 @@ class Entry:
                 raise InputError(f"there is no key {key!r}", place, hint)
         return entries
 
-    def expect(self, kind: Any, what: str, example: str) -> Any:
+    def expect(self, kind: type | UnionType, what: str, example: str) -> Any:
         """The value, if it is of that type. To TOML, unlike Python, true is not a number."""
         if not isinstance(self.value, kind) or (isinstance(self.value, bool) and kind in (int, int | float)):
             found = repr(self.value) if isinstance(self.value, str) else str(self.value).lower()

@@ -9,10 +9,13 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from dsgejax.batch.job import Failure, Files, Job
 from dsgejax.errors import InputError
+
+if TYPE_CHECKING:
+    import distributed
 
 Outcomes = Generator[tuple[Job, Files | Failure], None, None]
 """In the order in which the jobs finish. Closing it stops those that have not."""
@@ -63,7 +66,7 @@ def on_dask(jobs: Sequence[Job], address: str) -> Outcomes:
             future.release()
 
 
-def _connect(address: str) -> Any:
+def _connect(address: str) -> "distributed.Client":
     import distributed
 
     hint = (
@@ -94,7 +97,7 @@ def _on_worker(job: Job) -> Files | Failure:
     return run_job(job)
 
 
-def _collect(future: Any) -> Files | Failure:
+def _collect(future: "distributed.Future") -> Files | Failure:
     from distributed import KilledWorker
 
     try:

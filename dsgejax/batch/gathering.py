@@ -16,7 +16,7 @@ _MOST_ITEMS = 1024
 @dataclass(eq=False)
 class _Request:
     points: np.ndarray
-    data: Any
+    data: object
     lane: int
     answer: Any = None
 
@@ -36,7 +36,7 @@ class Gatherer:
         self._queue: list[_Request] = []
         self._turn, self._busy = threading.Condition(), False
 
-    def __call__(self, points: np.ndarray, data: Any, caller: int) -> Any:
+    def __call__(self, points: np.ndarray, data: object, caller: int) -> Any:
         """The results at these points for one set of data. `caller` is any number of the caller's own."""
         request = _Request(points, data, caller * len(points) % self._width)
         with self._turn:
@@ -73,7 +73,7 @@ class Gatherer:
             points[own], owner[own] = request.points, number
         data = jax.tree.map(lambda *each: np.stack(each), *(request.data for request in requests))
 
-        def call(part: slice) -> Any:
+        def call(part: slice) -> object:
             return self._function((points[part], jax.tree.map(lambda x: x[owner[part]], data)))
 
         most = max(_MOST_ITEMS // width, 1) * width

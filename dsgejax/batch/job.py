@@ -115,7 +115,7 @@ class Failure(NamedTuple):
         return cls(f"the job stopped with {type(error).__name__}: {error}", 3)
 
 
-def digest(*content: Any) -> str:
+def digest(*content: object) -> str:
     """The same on every machine: it goes through JSON, which spells each number in one way."""
     text = json.dumps(content, sort_keys=True, default=lambda array: array.tolist())
     return hashlib.sha256(text.encode()).hexdigest()[:16]

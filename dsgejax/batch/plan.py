@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from dsgejax.batch.document import Document, Entry
 from dsgejax.batch.windows import Windows, read_windows
@@ -20,6 +20,7 @@ from dsgejax.inference.samplers.registry import SAMPLERS
 MOST_JOBS = 100_000
 _READING = {"sheet": str | int, "cells": str, "encoding": str, "decimal": str, "day_first": bool}
 """The options of `load_data`."""
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Combination:
     """Those of `estimate`."""
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         """As the table names them."""
         named = {f"define {name}": value for name, value in self.defines.items()}
         named |= {f"set {name}": entry.value for name, entry in self.values.items()}
@@ -59,7 +60,7 @@ def _sampler(entry: Entry) -> str:
     return entry.value
 
 
-def _weight(entry: Entry) -> Any:
+def _weight(entry: Entry) -> bool | float | str:
     weight = entry.expect(bool | int | float | str, "a number or text", 'dsge_var = [0.5, "inf", "estimate"]')
     return str(weight) if isinstance(weight, float) and not math.isfinite(weight) else weight
 
@@ -70,7 +71,7 @@ def _combinations_of_series(entry: Entry) -> list[str]:
     return [each.expect(str, "text", example) for each in entry.alternatives()] if entry.value else []
 
 
-_OPTIONS: dict[str, Callable[[Entry], Any]] = {
+_OPTIONS: dict[str, Callable[[Entry], object]] = {
     "presample": partial(Entry.whole, least=0),
     "lik_init": partial(Entry.whole, least=1, most=3),
     "prefilter": lambda entry: entry.expect(bool, "true or false", "prefilter = true"),
@@ -78,7 +79,7 @@ _OPTIONS: dict[str, Callable[[Entry], Any]] = {
     "lags": partial(Entry.whole, least=0),
     "cointegration": _combinations_of_series,
 }
-_SAMPLING: dict[str, Callable[[Entry], Any]] = {
+_SAMPLING: dict[str, Callable[[Entry], object]] = {
     "sampler": _sampler,
     "chains": partial(Entry.whole, least=1, most=100_000),
     "draws": partial(Entry.whole, least=FEWEST_DRAWS),
@@ -115,12 +116,12 @@ def _combinations(top: dict[str, Entry], own: dict[str, Entry], path: Path, room
             return [given[key]]
         return list(given[key].alternatives()) if key in given else []
 
-    def grid(axes: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    def grid(axes: dict[str, list[T]]) -> list[dict[str, T]]:
         if math.prod(map(len, axes.values())) > room:
             raise too_many(path)
         return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
 
-    def named(key: str, example: str, read: Callable[[Entry], Any]) -> list[dict[str, Any]]:
+    def named(key: str, example: str, read: Callable[[Entry], T]) -> list[dict[str, T]]:
         """A block's names are added to those at the top, or take their place."""
         levels: list[list[dict[str, Entry]]] = [
             [each.table(example) for each in level[key].alternatives()] if key in level else [{}]
@@ -132,7 +133,7 @@ def _combinations(top: dict[str, Entry], own: dict[str, Entry], path: Path, room
             for values in grid({name: [*map(read, e.alternatives())] for name, e in (outer | inner).items()})
         ]
 
-    def settings(readers: dict[str, Callable[[Entry], Any]]) -> list[dict[str, Any]]:
+    def settings(readers: dict[str, Callable[[Entry], object]]) -> list[dict[str, object]]:
         return grid({key: list(map(read, listed(key))) for key, read in readers.items() if key in given})
 
     if "draws" in given and "ess" in given:
@@ -149,7 +150,7 @@ def _combinations(top: dict[str, Entry], own: dict[str, Entry], path: Path, room
     return [Combination(**choice) for choice in grid(axes)]
 
 
-def _nested(value: Any) -> bool:
+def _nested(value: object) -> bool:
     return isinstance(value, list) and any(isinstance(item, list) for item in value)
 
 
@@ -166,7 +167,7 @@ def _number(entry: Entry) -> Entry:
     return entry
 
 
-def _macro(entry: Entry) -> Any:
+def _macro(entry: Entry) -> bool | float | str:
     # Any name may be a macro variable, so nothing later would notice an option that fell under the header.
     if hint := misplaced(entry):
         raise entry.error(f"'{entry.key}' is taken for a macro variable", hint)
@@ -185,7 +186,7 @@ def _data(entry: Entry, folder: Path) -> list[File]:
         (key, given[key].expect(_READING[key], kinds[key], example)) for key in kinds if key in given
     )
     sheet = f" ({given['sheet'].value})" if "sheet" in given else ""
-    choices: dict[str, tuple[tuple[str, Any], ...]] = {"": ()}
+    choices: dict[str, tuple[tuple[str, str], ...]] = {"": ()}
     if "select" in given:
         example = 'select = "geo=DE,y=B1GQ", or a list with one such text for each job'
         texts = [each.expect(str, "text", example) for each in given["select"].alternatives()]

@@ -20,10 +20,12 @@ from typing import Any
 import jax
 
 from dsgejax.batch.executors import Outcomes, outcome_of
-from dsgejax.batch.job import Failure, Job
+from dsgejax.batch.job import Failure, Files, Job
 from dsgejax.batch.worker import run_job
 
 _CACHE = ("jax_compilation_cache_dir", "jax_persistent_cache_min_compile_time_secs")
+_Answer = tuple[str, Files | Failure]
+"""A job's id, and its outcome."""
 
 
 def in_processes(
@@ -33,7 +35,7 @@ def in_processes(
     waiting: dict[str, deque[Job]] = {}
     for job in jobs:
         waiting.setdefault(job.shape, deque()).append(job)
-    inbox, processes = SimpleQueue[tuple[_Process, Any]](), list[_Process]()
+    inbox, processes = SimpleQueue[tuple[_Process, _Answer | None]](), list[_Process]()
     try:
         while waiting or any(process.jobs for process in processes):
             if waiting:
@@ -68,7 +70,7 @@ def _next_job(waiting: dict[str, deque[Job]], process: "_Process", processes: li
 
 
 class _Process:
-    def __init__(self, inbox: SimpleQueue[tuple["_Process", Any]]) -> None:
+    def __init__(self, inbox: SimpleQueue[tuple["_Process", _Answer | None]]) -> None:
         """What it answers goes to `inbox`, and at last None."""
         self.jobs, self.shape = dict[str, Job](), ""
         # With every core in use, the threads that XLA would give to each call only spin.
@@ -96,7 +98,7 @@ class _Process:
             self._child.stdin.close()
         return self._child.wait()
 
-    def _listen(self, inbox: SimpleQueue[tuple["_Process", Any]]) -> None:
+    def _listen(self, inbox: SimpleQueue[tuple["_Process", _Answer | None]]) -> None:
         try:
             with self._child.stdout as answers, suppress(EOFError, pickle.UnpicklingError):
                 while True:

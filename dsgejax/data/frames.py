@@ -6,7 +6,6 @@ import math
 import numbers
 from decimal import Decimal
 from importlib.util import find_spec
-from typing import Any
 
 import pandas as pd
 
@@ -75,12 +74,12 @@ def _spans_years(index: pd.Index) -> bool:
     return not isinstance(index, pd.RangeIndex) and len(index) > 0 and index.min() >= 1800
 
 
-def _name(name: Any) -> str:
+def _name(name: object) -> str:
     parts = name if isinstance(name, tuple) else [name]
     return "_".join(str(part).strip() for part in parts if part is not None and part != "")
 
 
-def to_cell(value: Any) -> Cell:
+def to_cell(value: object) -> Cell:
     if isinstance(value, float):
         return value
     if value is None or value is pd.NA or value is pd.NaT:

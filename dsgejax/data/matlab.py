@@ -1,7 +1,6 @@
 """MATLAB's .mat files, and the table that a set of MATLAB variables makes."""
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -64,7 +63,7 @@ def variables_table(variables: Variables, source: str) -> Table:
 
 
 def _cells(array: np.ndarray) -> list[Cell]:
-    def cell(value: Any) -> Cell:
+    def cell(value: object) -> Cell:
         if isinstance(value, np.ndarray):
             return cell(value.item()) if value.size == 1 else "an array" if value.size else ""
         return to_cell(value)

@@ -4,13 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from dsgejax.data import headings
 from dsgejax.data.table import Part, listed, shown
 from dsgejax.errors import InputError, Place, as_texts, suggestion
 
-Select: TypeAlias = str | Iterable[str] | Mapping[str, Any] | None
+Select: TypeAlias = str | Iterable[str] | Mapping[str, object] | None
 Term: TypeAlias = tuple[str, list[str]]
 """What stands before `=`, which may be nothing, and the alternatives after it."""
 

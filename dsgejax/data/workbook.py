@@ -3,7 +3,6 @@
 import datetime
 from collections.abc import Iterable
 from itertools import islice
-from typing import Any
 
 from openpyxl.utils import get_column_letter, range_boundaries
 
@@ -60,7 +59,7 @@ def _window(cells: str | None) -> tuple[int, int | None, int, int | None]:
     return (top or 1) - 1, bottom, (left or 1) - 1, right
 
 
-def _rows(rows: Iterable[Iterable[Any]], left: int, right: int | None, source: str) -> list[list[Cell]]:
+def _rows(rows: Iterable[Iterable[object]], left: int, right: int | None, source: str) -> list[list[Cell]]:
     kept: list[list[Cell]] = []
     count = 0
     for row in rows:
@@ -75,7 +74,7 @@ def _rows(rows: Iterable[Iterable[Any]], left: int, right: int | None, source: s
     return kept
 
 
-def _cell(value: Any) -> Cell:
+def _cell(value: object) -> Cell:
     if isinstance(value, int | float):
         return float(value)
     if isinstance(value, datetime.datetime):

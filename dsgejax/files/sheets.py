@@ -6,7 +6,6 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Any
 
 import openpyxl
 import xlrd
@@ -14,7 +13,7 @@ import xlrd
 from dsgejax.errors import InputError, Place, suggestion
 from dsgejax.files.guards import check_size, check_unpacked, reading, shown
 
-Sheets = dict[str, Callable[[], Iterable[Iterable[Any]]]]
+Sheets = dict[str, Callable[[], Iterable[Iterable[object]]]]
 
 _SHEET_DATA = re.compile(rb"<(\w{0,20}:?)sheetData>")
 _FORMULA_WITHOUT_VALUE = re.compile(
@@ -27,7 +26,7 @@ def open_sheets(content: bytes, source: str) -> Sheets:
     return _new_sheets(content, source) if content.startswith(b"PK") else _old_sheets(content)
 
 
-def sheet_cells(content: bytes, source: str, sheet: str | int) -> list[list[Any]]:
+def sheet_cells(content: bytes, source: str, sheet: str | int) -> list[list[object]]:
     """One sheet, by name or by position from 0, as rows from A1. They may differ in length."""
     with reading("an Excel workbook", source):
         sheets = open_sheets(content, source)
@@ -93,12 +92,12 @@ def _uncomputed(match: re.Match[bytes]) -> bytes:
 def _old_sheets(content: bytes) -> Sheets:
     book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), on_demand=True, ragged_rows=True)
 
-    def value(cell: Any) -> Any:
+    def value(cell: xlrd.sheet.Cell) -> object:
         if cell.ctype == xlrd.XL_CELL_DATE:
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
         return xlrd.error_text_from_code[cell.value] if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
 
-    def rows(name: str) -> Iterator[Iterable[Any]]:
+    def rows(name: str) -> Iterator[Iterable[object]]:
         return (map(value, row) for row in book.sheet_by_name(name).get_rows())
 
     return {name: partial(rows, name) for name in book.sheet_names()}

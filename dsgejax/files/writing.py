@@ -41,7 +41,7 @@ def write_text(path: Path, text: str) -> None:
     write_whole(path, lambda partial: partial.write_text(text, encoding="utf-8", errors="replace"))
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     """The value in JSON's own types, with null for a number that is not finite."""
     if hasattr(value, "tolist"):
         value = value.tolist()

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -62,7 +63,7 @@ def spectra_titles(result: xr.Dataset) -> list[str]:
     ]
 
 
-def draw_spectra(panels: Sequence[Axes], result: xr.Dataset) -> list[Any]:
+def draw_spectra(panels: Sequence[Axes], result: xr.Dataset) -> list[Artist]:
     """The mean spectra with the band shaded, then the distances' densities. Gives a legend's handles."""
     axes, cycles = panels[0], result["frequency"].values / (2 * np.pi)
     axes.axvspan(*1 / np.array(result.attrs["band"]), color=INK, alpha=0.07, linewidth=0)
@@ -92,9 +93,9 @@ def _style(model: int) -> dict[str, Any]:
     return {"color": _COLOURS[colour], "linestyle": _DASHES[dash % len(_DASHES)], "linewidth": 1.2}
 
 
-def _densities(axes: Axes, filled: np.ndarray, outlined: list[np.ndarray]) -> list[Any]:
+def _densities(axes: Axes, filled: np.ndarray, outlined: list[np.ndarray]) -> list[Artist]:
     """Smoothed histograms of the middle of each distribution. A single value is a vertical line."""
-    handles: list[Any] = []
+    handles: list[Artist] = []
     for k, values in enumerate([filled, *outlined]):
         style = _style(k - 1) if k else {"color": BLUE, "linewidth": 1}
         values, tail = values[np.isfinite(values)], 0.02 if k else 0.005

@@ -61,7 +61,7 @@ def account_of(result: xr.Dataset) -> Account:
         f"{facts['draws']:,} draws"
     )
     if "replicated" not in result:
-        return Account(title, subtitle, *_contest(result))
+        return Account(title, subtitle, *_comparison(result))
     table = _checks(result)
     extreme = table.index[(table["p_value"] - 0.5).abs() > 0.5 - _EXTREME]
     notes = [
@@ -74,7 +74,7 @@ def account_of(result: xr.Dataset) -> Account:
     return Account(f"{title} of {facts['model_name']}", subtitle, {"checks": (caption, _brief(table))}, notes)
 
 
-def _contest(result: xr.Dataset) -> tuple[dict[str, tuple[str, pd.DataFrame]], list[str]]:
+def _comparison(result: xr.Dataset) -> tuple[dict[str, tuple[str, pd.DataFrame]], list[str]]:
     facts, names = result.attrs, result["model"].values.tolist()
     priors = pd.concat({name: _moments(result.sel(model=name)) for name in names}, names=["model"])
     priors = priors.swaplevel().reindex(result["moment"].values, level=0)

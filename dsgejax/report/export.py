@@ -4,11 +4,10 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import starmap
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -68,14 +67,14 @@ def header_of(table: pd.DataFrame) -> list[str]:
     return [*("" if name is None else str(name) for name in table.index.names), *columns]
 
 
-def rows_of(table: pd.DataFrame) -> list[list[Any]]:
+def rows_of(table: pd.DataFrame) -> list[list[object]]:
     """The cells, the index first. A horizon such as 4.0 is a name, not a measurement."""
     names = [table.index.get_level_values(level) for level in range(table.index.nlevels)]
     names = [[f"{name:.15g}" if isinstance(name, float) else name for name in level] for level in names]
     return list(map(list, zip(*names, *(column for _, column in table.items()), strict=True)))
 
 
-def shown(value: Any) -> str:
+def shown(value: object) -> str:
     """A cell for a reader: three decimals, more for a small number, and a dash for a missing one."""
     if not isinstance(value, Real) or isinstance(value, Integral):
         return "-" if value is None or value is pd.NA else str(value)
@@ -87,39 +86,41 @@ def shown(value: Any) -> str:
     )
 
 
-def shown_rows(table: pd.DataFrame) -> list[list[tuple[str, Any]]]:
+def shown_rows(table: pd.DataFrame) -> list[list[tuple[str, object]]]:
     """Each cell's text and value. The p-values of a table of z tests all have three decimals."""
     header = header_of(table)
     fixed = [name == "p" and {"se", "z"} <= set(header) for name in header]
     return [
-        [(f"{x:.3f}" if is_p and x < 0.01 else shown(x), x) for x, is_p in zip(row, fixed, strict=True)]
+        [
+            (f"{x:.3f}" if is_p and isinstance(x, Real) and x < 0.01 else shown(x), x)
+            for x, is_p in zip(row, fixed, strict=True)
+        ]
         for row in rows_of(table)
     ]
 
 
 def to_csv(table: pd.DataFrame) -> str:
-    def cell(value: Any) -> Any:
+    def cell(value: object) -> object:
         if isinstance(value, Real | np.bool_):
             return "" if value != value else value
         text = "" if value is None or value is pd.NA else _printable(str(value))
         return f"'{text}" if _FORMULA.match(text) else text  # a spreadsheet would run it
 
     stream = io.StringIO()
-    csv.writer(stream, lineterminator="\n").writerows(
-        map(cell, row) for row in (header_of(table), *rows_of(table))
-    )
+    rows: list[Sequence[object]] = [header_of(table), *rows_of(table)]
+    csv.writer(stream, lineterminator="\n").writerows(map(cell, row) for row in rows)
     return "\ufeff" + stream.getvalue()
 
 
 def to_latex(table: pd.DataFrame) -> str:
-    def cell(text: str, value: Any) -> str:
+    def cell(text: str, value: object) -> str:
         if not isinstance(value, Real) or isinstance(value, bool):
             return _printable(text).translate(_LATEX)
         text = re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text) if isinstance(value, float) else text
         return "--" if text == "-" else f"${text}$".replace("inf", r"\infty")
 
     sides = "l" * table.index.nlevels + "".join("r" if kind.kind in "fiu" else "l" for kind in table.dtypes)
-    names = [(name, name) for name in header_of(table)]
+    names: list[tuple[str, object]] = [(name, name) for name in header_of(table)]
     header, *rows = (" & ".join(starmap(cell, row)) + r" \\" for row in (names, *shown_rows(table)))
     lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
     return "\n".join([*lines, r"\end{tabular}", ""])

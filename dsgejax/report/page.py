@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from importlib.resources import files
 from numbers import Real
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import jinja2
 import pandas as pd
@@ -46,7 +46,7 @@ def render(title: str, subtitle: str, sections: Iterable[Section]) -> str:
     return template.render(title=title, subtitle=subtitle, sections=content)
 
 
-def _block(block: Text | Table | Plot) -> dict[str, Any] | None:
+def _block(block: Text | Table | Plot) -> dict[str, object] | None:
     if isinstance(block, Text):
         return block._asdict()
     if isinstance(block, Plot):

@@ -11,6 +11,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib import font_manager
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -71,7 +72,7 @@ def grid(
     return figure, panels
 
 
-def add_legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
+def add_legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> None:
     columns = _legend_columns(labels)
     shown = [_fitted(label, WIDTH / columns - 0.45) for label in labels]
     legend = figure.legend(

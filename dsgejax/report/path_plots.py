@@ -1,14 +1,15 @@
 """Plots of what the analyses return, with a panel for each variable. Each returns a Matplotlib figure."""
 
 import math
-from typing import Any
 
 import matplotlib
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.typing import ColorType
 
 from dsgejax.analysis.decompositions import BASELINE, INITIAL, OTHERS
 from dsgejax.arguments import positions
@@ -119,7 +120,7 @@ def plot_paths(
             past = axes.plot(before, line, color=INK, linewidth=1)
             if before[-1] + 1 == fan.index[0]:
                 fan.loc[before[-1]] = line[-1]
-        handles = _fan(axes, fan.sort_index(), bands) + past
+        handles = [*_fan(axes, fan.sort_index(), bands), *past]
         if beside is not None:
             other = beside.sel({axis: name}).to_pandas().T
             handles += _outline(axes, other.set_axis(positions_of(other.index)), _bands(beside)[:1])
@@ -157,7 +158,7 @@ def plot_shock_decomposition(decomposition: xr.DataArray, *, steady_state: bool 
             base + np.cumsum(side(np.nan_to_num(values), 0), axis=0) for side in (np.maximum, np.minimum)
         )
         # Each layer spans all those inside it, and lies behind them.
-        handles: list[Any] = [
+        handles: list[Artist] = [
             axes.fill_between(
                 edges,
                 np.append(low, low[-1]),
@@ -208,7 +209,7 @@ def plot_variance_decomposition(decomposition: xr.DataArray) -> Figure:
     return figure
 
 
-def with_axes(array: Any, source: str, *axes: str) -> xr.DataArray:
+def with_axes(array: object, source: str, *axes: str) -> xr.DataArray:
     """The array by statistic and these axes, even if a selection has left one of them a single name."""
     wanted = ("statistic", *axes)
     if not isinstance(array, xr.DataArray) or not set(array.dims) <= set(wanted) <= set(array.coords):
@@ -221,7 +222,7 @@ def with_axes(array: Any, source: str, *axes: str) -> xr.DataArray:
     return array.transpose(*wanted)
 
 
-def _checked(array: Any, source: str, *axes: str) -> xr.DataArray:
+def _checked(array: object, source: str, *axes: str) -> xr.DataArray:
     array = with_axes(array, source, *axes)
     if not array.size or "mean" not in array["statistic"]:
         raise InputError(f"there is nothing to plot: this result of {source} is empty, or has no mean")
@@ -247,10 +248,10 @@ def _band_legend(bands: list[tuple[str, str]], centre: str = "mean") -> list[str
     return [centre, *(f"{float(high[1:]) - float(low[1:]):g}% band" for low, high in bands)]
 
 
-def _fan(axes: Axes, path: pd.DataFrame, bands: list[tuple[str, str]]) -> list[Any]:
+def _fan(axes: Axes, path: pd.DataFrame, bands: list[tuple[str, str]]) -> list[Artist]:
     """Draw the statistics in the columns against the index, and give the handles of `_band_legend`."""
     x, marker = path.index.to_numpy(), "o" if len(path) == 1 else ""
-    handles: list[Any] = axes.plot(x, path["mean"].to_numpy(), color=BLUE, linewidth=1.2, marker=marker)
+    handles: list[Artist] = [*axes.plot(x, path["mean"].to_numpy(), color=BLUE, linewidth=1.2, marker=marker)]
     for depth, (low, high) in enumerate(bands):
         shade = min(0.16 + 0.12 * depth, 0.4)
         handles.append(
@@ -259,7 +260,7 @@ def _fan(axes: Axes, path: pd.DataFrame, bands: list[tuple[str, str]]) -> list[A
     return handles
 
 
-def _outline(axes: Axes, path: pd.DataFrame, bands: list[tuple[str, str]]) -> list[Any]:
+def _outline(axes: Axes, path: pd.DataFrame, bands: list[tuple[str, str]]) -> list[Artist]:
     """As `_fan`, but in broken lines that leave a fan below them visible."""
     lines = path[["mean", *(name for band in bands for name in band)]].to_numpy()
     mean, *ends = axes.plot(path.index, lines, color=RED, linewidth=0.7, linestyle=":")
@@ -267,7 +268,7 @@ def _outline(axes: Axes, path: pd.DataFrame, bands: list[tuple[str, str]]) -> li
     return [mean, *ends[:1]]
 
 
-def _colors(names: list[str]) -> list[Any]:
+def _colors(names: list[str]) -> list[ColorType]:
     if len(names) <= 18:
         paired = matplotlib.colormaps["tab20"](np.arange(20))
         palette = [paired[k] for k in (*range(0, 20, 2), *range(1, 20, 2)) if k not in (14, 15)]  # no greys

@@ -50,13 +50,13 @@ def convergence(result: xr.DataTree, summary: pd.DataFrame) -> Section:
         f"The {label} is at most {r_hat.max():.3f} ({r_hat.idxmax()}), and the effective sample size "
         f"at least {ess.min():,.0f} ({ess.idxmin()})."
     )
-    verdict = (
+    status = (
         Text(f"The chains have converged. {facts}", "good")
         if result.attrs["converged"]
         else Text(f"The chains have NOT converged: do not use these results yet. {facts}", "bad")
     )
     notes = [Text(f"Warning: {note}", "warning") for note in json.loads(result.attrs["warnings"])]
-    return Section("Convergence", [verdict, *notes])
+    return Section("Convergence", [status, *notes])
 
 
 def diagnostics(result: xr.DataTree, summary: pd.DataFrame) -> Section:

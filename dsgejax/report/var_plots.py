@@ -7,6 +7,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from dsgejax.errors import InputError
@@ -44,7 +45,7 @@ def plot_dsge_var_curve(curve: pd.DataFrame) -> Figure:
     title = "Log marginal likelihood against λ/(1+λ)" + f", by {method}" * bool(method)
     figure, (axes,) = grid([title], 1, 3.6, legend)
     palette = [BLUE, RED, *matplotlib.colormaps["Dark2"](np.array([0, 2, 3, 5, 6]))]
-    handles: list[Any] = []
+    handles: list[Artist] = []
     for number, (_, rows) in enumerate(models):
         style: dict[str, Any] = {"color": palette[number % len(palette)], "markersize": 4, "linewidth": 1.2}
         line, end = (rows[rows["kind"] == kind] for kind in ("dsge_var", "state_space"))
@@ -60,8 +61,15 @@ def plot_dsge_var_curve(curve: pd.DataFrame) -> Figure:
                 line["log_evidence"].idxmax(), ["lambda", "share", "log_evidence"]
             ]
             label = f"λ = {'∞' if weight == math.inf else f'{weight:.3g}'}"
-            above: dict[str, Any] = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
-            axes.annotate(label, (share, height), fontsize=8.5, color=style["color"], **above)
+            axes.annotate(
+                label,
+                (share, height),
+                (0, 6),
+                textcoords="offset points",
+                ha="center",
+                fontsize=8.5,
+                color=style["color"],
+            )
     handles += [
         axes.axhline(y, color=GREY, linewidth=0.9, linestyle="--") for y in benchmarks["log_evidence"]
     ]

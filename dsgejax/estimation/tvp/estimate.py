@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -36,7 +36,7 @@ class Settings(NamedTuple):
     warmup: int
     seed: int
 
-    def identity(self, sample: VarSample) -> dict[str, Any]:
+    def identity(self, sample: VarSample) -> dict[str, object]:
         """What a checkpoint of these data must agree on."""
         return {
             "the model": "tvp-var",

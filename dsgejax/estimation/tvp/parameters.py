@@ -1,6 +1,6 @@
 """The parameters of a time-varying VAR: their names, their priors, and the way back to the data's units."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -10,10 +10,13 @@ from dsgejax.var.tvp.chains import moving
 from dsgejax.var.tvp.model import Blocks, TvpModel
 from dsgejax.var.tvp.sample import VarSample
 
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
+
 
 class Parameter(NamedTuple):
     name: str
-    prior: Any
+    prior: "rv_frozen"
     """A frozen distribution of SciPy's, in the data's units."""
     label: str
 

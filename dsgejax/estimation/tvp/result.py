@@ -36,7 +36,7 @@ def is_tvp_run(result: xr.DataTree) -> bool:
     return result.attrs.get("model_kind") == KIND
 
 
-def require_tvp_run(result: Any) -> None:
+def require_tvp_run(result: xr.DataTree) -> None:
     require_result(result)
     if not is_tvp_run(result):
         raise InputError(
@@ -154,7 +154,7 @@ def _paths(sample: VarSample, model: TvpModel, draws: Draws) -> xr.Dataset:
         "relations": (matrix + np.eye(len(sample.names))[:, None], ("other",)),
         "volatility": (np.exp(logs[..., 0] / 2) * sample.scale[:, None], ()),
     }
-    arrays: dict[str, Any] = {}
+    arrays: dict[str, object] = {}
     for (name, (values, last)), moves in zip(blocks.items(), moving(model), strict=True):
         array = xr.Variable(("sample", "series", "period", *last), values)
         arrays[name] = array if moves else array.isel(period=0)
