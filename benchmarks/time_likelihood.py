@@ -57,7 +57,7 @@ def main():
         "log_likelihood": values[options.tasks[0]],
         "compile_seconds": seconds,
         "variables": len(posterior.model.variables),
-        "states": len(posterior.kalman.states),
+        "states": len(posterior.model.dynamics.timing.states),
         "observables": len(posterior.model.observables),
         "parameters": len(posterior.names),
         "rows": posterior.nobs,

@@ -16,7 +16,7 @@ from dsgejax.arguments import check_horizon, positions
 from dsgejax.errors import InputError, SolutionError, warn
 from dsgejax.estimation.solutions import Source, solutions_of
 from dsgejax.model.model import Model, at_point
-from dsgejax.posterior.posterior import Posterior
+from dsgejax.posterior.posterior import Posterior, problem_of
 from dsgejax.solvers.solution import Solution
 from dsgejax.statespace.smoothing import Estimates
 
@@ -151,7 +151,9 @@ def _baseline(
 
 def _announced(source: Source, solutions: Solution, horizon: int) -> Float[np.ndarray, "periods variables"]:
     """The effect of the paths that are in force at the file's first `forecast`, or else its last command."""
-    model = at_point(source.model, source.names, source.initial) if isinstance(source, Posterior) else source
+    model = source
+    if isinstance(source, Posterior):
+        model = at_point(problem_of(source).model, source.names, source.initial)
     if isinstance(model, Model) and model.spec.commands:
         experiment = (model.spec.command("forecast") or model.spec.commands[-1]).experiment
         if experiment.history is not None and solutions.sample is None:

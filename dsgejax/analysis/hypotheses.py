@@ -85,7 +85,7 @@ def likelihood_ratio_test(first: Fit, second: Fit, df: int | None = None) -> pd.
         the smaller model holds  0.74   1  0.39
     """
     small, large = sorted((first, second), key=_degrees_of_freedom)
-    samples = [fit.posterior.sample.frame.sort_index(axis=1).to_numpy() for fit in (small, large)]
+    samples = [fit.problem.sample.frame.sort_index(axis=1).to_numpy() for fit in (small, large)]
     if not np.array_equal(*samples, equal_nan=True):  # type: ignore[misc]
         raise InputError("the two models were fitted to different samples")
     if not (df := df or _degrees_of_freedom(large) - _degrees_of_freedom(small)):
@@ -124,7 +124,7 @@ def information_criteria(
     """
     rows = {}
     for name, fit in fits.items():
-        n, k = nobs or fit.posterior.counted, df or _degrees_of_freedom(fit)
+        n, k = nobs or fit.problem.counted, df or _degrees_of_freedom(fit)
         aic, bic = -2 * fit.log_likelihood + 2 * k, -2 * fit.log_likelihood + k * np.log(n)
         corrected = aic + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else np.nan
         rows[name] = n, fit.log_likelihood, k, aic, bic, corrected, bic + k
@@ -133,7 +133,7 @@ def information_criteria(
 
 
 def _degrees_of_freedom(fit: Fit) -> int:
-    return 0 if fit.posterior.settings.get("solve") else len(fit.restriction.free)
+    return 0 if fit.problem.settings.get("solve") else len(fit.restriction.free)
 
 
 def _chi_squared(statistic: float, df: int, hypothesis: str) -> pd.DataFrame:

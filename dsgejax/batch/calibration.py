@@ -25,7 +25,8 @@ from dsgejax.estimation.run_folder import load_run
 from dsgejax.inference.samplers.registry import DEFAULT
 from dsgejax.likelihood.stata_data import prepared
 from dsgejax.model.model import Model
-from dsgejax.posterior.posterior import Posterior
+from dsgejax.posterior.posterior import Posterior, problem_of
+from dsgejax.posterior.problem import Problem
 
 LIKELIHOOD = "log likelihood"
 """Ranked too, since the parameters' own ranks are uniform even for a sampler that ignores the data."""
@@ -33,7 +34,7 @@ LIKELIHOOD = "log likelihood"
 
 class _Replication(NamedTuple):
     truth: np.ndarray
-    posterior: Posterior
+    problem: Problem
     job: Job
 
 
@@ -70,15 +71,15 @@ class Calibration:
             self.refused += refused
             try:
                 with collecting():  # data from all over the prior are often far from the starting values
-                    posterior = self.fitted.with_data(
+                    problem = self.fitted.with_data(
                         prepared(draw_data(source, solution, rng)), first_obs=1, nobs=nobs
                     )
             except DsgeError as error:
                 self.failures[number] = Failure.of(error)
                 continue
-            job = Job.of(posterior, {**sampling, "seed": seed}, f"{model.name}_{number}", complete=False)
-            theta = theta[[source.names.index(name) for name in posterior.names]]
-            self._replications[number] = _Replication(theta, posterior, job)
+            job = Job.of(problem, {**sampling, "seed": seed}, f"{model.name}_{number}", complete=False)
+            theta = theta[[source.names.index(name) for name in problem.names]]
+            self._replications[number] = _Replication(theta, problem, job)
         self.progress = Progress((each.job for each in self._replications.values()), self.store)
 
     def run(
@@ -94,7 +95,7 @@ class Calibration:
         self.progress.run(scheduler, workers, show)
         log_prior = Batched(self.fitted.priors.log_density, 8 * WIDTH, self.fitted.initial)
         ranks, runs = {}, {}
-        for number, (truth, posterior, job) in self._replications.items():
+        for number, (truth, problem, job) in self._replications.items():
             if isinstance(summary := self.progress.outcomes[job.id], Failure):
                 self.failures[number] = summary
                 continue
@@ -104,11 +105,11 @@ class Calibration:
             draws = thinned(draws_of(result), ess)
             likelihoods = thinned(result["sample_stats"]["lp"].to_numpy(), ess) - log_prior(draws)
             ranks[number] = fractional_ranks(
-                np.append(truth, posterior.log_likelihood(truth)),
+                np.append(truth, problem.log_likelihood(truth)),
                 np.column_stack([draws, likelihoods]),
                 np.random.default_rng([self.seed, number, 1]),
             )
-            runs[number] = {f"true {name}": x for name, x in zip(posterior.names, truth, strict=True)}
+            runs[number] = {f"true {name}": x for name, x in zip(problem.names, truth, strict=True)}
             runs[number] |= {"converged": summary["converged"], "ess": ess, "ranked among": len(draws)}
             runs[number]["run"] = folder.relative_to(self.store.folder).as_posix()
         return (
@@ -119,22 +120,24 @@ class Calibration:
         )
 
 
-def _without_data(model: Model, nobs: int) -> Posterior:
+def _without_data(model: Model, nobs: int) -> Problem:
     """With the exact likelihood of every row: a presample, a wide start or demeaning would not calibrate."""
     blank = prepared(pd.DataFrame(np.ones((nobs, len(model.observables))), columns=list(model.observables)))
     rows: dict[str, Any] = {"first_obs": 1, "nobs": nobs}
     with collecting() as heard:
-        posterior = Posterior(model, blank, **rows, presample=0, lik_init=1, prefilter=False, dsge_var=False)
+        problem = problem_of(
+            Posterior(model, blank, **rows, presample=0, lik_init=1, prefilter=False, dsge_var=False)
+        )
     with collecting() as of_the_blank:
-        posterior.with_data(blank, **rows)
+        problem.with_data(blank, **rows)
     for message in heard:
         if message not in of_the_blank:
             warn(message)
-    require_priors(posterior)
-    return posterior
+    require_priors(problem)
+    return problem
 
 
-def _require_match(fitted: Posterior, source: Posterior) -> None:
+def _require_match(fitted: Problem, source: Problem) -> None:
     for verb, needed, offered in (
         ("estimate", fitted.names, source.names),
         ("observe", fitted.model.observables, source.model.observables),

@@ -19,7 +19,8 @@ from dsgejax.likelihood.settings import read_settings
 from dsgejax.model.blanchard_kahn import Unsolvable
 from dsgejax.model.loading import load_model
 from dsgejax.model.model import Model
-from dsgejax.posterior.posterior import Posterior
+from dsgejax.posterior.posterior import Posterior, problem_of
+from dsgejax.posterior.problem import Problem
 
 T = TypeVar("T")
 
@@ -50,7 +51,7 @@ def expand(path: Path) -> list[Row]:
 class _Reader:
     def __init__(self) -> None:
         self._opened: dict[Hashable, Any] = {}
-        self._built: dict[tuple[Model, str], dict[int, Posterior] | Unsolvable] = {}
+        self._built: dict[tuple[Model, str], dict[int, Problem] | Unsolvable] = {}
         """By model and options, and then by the number of rows: posteriors from which others are copied."""
         self._said: set[str] = set()
 
@@ -81,21 +82,21 @@ class _Reader:
             label = "_".join([*stems, *map(str, ends)])
             try:
                 with self._saying_once() as heard:
-                    posterior, own = self._posterior(model, data, asked.options, first_obs, nobs)
+                    problem, own = self._problem(model, data, asked.options, first_obs, nobs)
                     heard[:] = [message for message in heard if message not in own]
-                yield Row(*names, Job.of(posterior, asked.sampling, label), sample, tuple(own))
+                yield Row(*names, Job.of(problem, asked.sampling, label), sample, tuple(own))
             except DsgeError as error:
                 yield Row(*names, Failure.of(error), sample)
 
-    def _posterior(
+    def _problem(
         self, model: Model, data: Data, options: dict[str, Any], first_obs: int, nobs: int
-    ) -> tuple[Posterior, list[str]]:
+    ) -> tuple[Problem, list[str]]:
         """And the warnings of its data, as against those of its model."""
         if isinstance(built := self._built.setdefault(key := (model, repr(options)), {}), Unsolvable):
             raise built.with_traceback(None)
         if not built:
             try:
-                built[nobs] = Posterior(model, data, first_obs=first_obs, nobs=nobs, **options)
+                built[nobs] = problem_of(Posterior(model, data, first_obs=first_obs, nobs=nobs, **options))
             except Unsolvable as error:  # found by a long search, and true of any data
                 self._built[key] = error
                 raise

@@ -15,7 +15,7 @@ from dsgejax.errors import DsgeError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from dsgejax.posterior.posterior import Posterior
+    from dsgejax.posterior.problem import Problem
 
 VERSION = version("dsgejax")
 
@@ -48,13 +48,11 @@ class Job:
     """Of a posterior that has any. They enter the id, as earlier releases ignored them in the same text."""
 
     @classmethod
-    def of(
-        cls, posterior: "Posterior", sampling: Mapping[str, Any], label: str, complete: bool = True
-    ) -> "Job":
-        model, frame = posterior.model, posterior.sample.frame
+    def of(cls, problem: "Problem", sampling: Mapping[str, Any], label: str, complete: bool = True) -> "Job":
+        model, frame = problem.model, problem.sample.frame
         overrides = dict(model.overrides)
-        if posterior.settings.get("mode_file"):
-            overrides |= dict(zip(posterior.names, posterior.initial.tolist(), strict=True))
+        if problem.settings.get("mode_file"):
+            overrides |= dict(zip(problem.names, problem.initial.tolist(), strict=True))
         overrides = dict(sorted(overrides.items()))
         dated = hasattr(frame.index, "freqstr")
         return cls(
@@ -63,13 +61,13 @@ class Job:
             series=tuple(frame.columns),
             values=frame.to_numpy(),
             last_date=(str(frame.index[-1]), frame.index.freqstr) if dated else None,
-            options={"dsge_var": False} | posterior.options,
-            sampling={"seed": posterior.settings.get("rseed", 0), **sampling},
+            options={"dsge_var": False} | problem.options,
+            sampling={"seed": problem.settings.get("rseed", 0), **sampling},
             complete=complete,
             name=model.name,
             label=label,
-            shape=digest(model.spec.text, model.name, overrides, repr(posterior.shape)),
-            assumptions=repr(posterior.assumptions) * bool(posterior.assumptions),
+            shape=digest(model.spec.text, model.name, overrides, repr(problem.signature)),
+            assumptions=repr(problem.assumptions) * bool(problem.assumptions),
         )
 
     @cached_property

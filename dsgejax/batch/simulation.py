@@ -12,7 +12,8 @@ from dsgejax.errors import DsgeError, InputError, SolutionError
 from dsgejax.estimation.solutions import solutions_of, solve_at
 from dsgejax.linalg.cholesky import semidefinite_cholesky
 from dsgejax.model.model import at_point
-from dsgejax.posterior.posterior import Posterior
+from dsgejax.posterior.posterior import posterior_of
+from dsgejax.posterior.problem import Problem
 from dsgejax.solvers.first_order import STATIONARY
 from dsgejax.solvers.solution import Solution
 
@@ -21,19 +22,19 @@ _LARGEST = 1e50
 """The squares of larger values overflow in a filter."""
 
 
-def draw_parameters(posterior: Posterior, rng: np.random.Generator) -> tuple[np.ndarray, Solution, int]:
+def draw_parameters(problem: Problem, rng: np.random.Generator) -> tuple[np.ndarray, Solution, int]:
     """From the prior that the posterior really has, with their solution and the number of draws refused.
 
     The likelihood is zero outside the bounds, without a steady state and a unique stable solution, and where
     a prior restriction fails, so such draws are drawn again. The QZ solver judges them, not the likelihood's.
     """
-    for term in posterior.terms.terms:
+    for term in problem.terms.terms:
         if term.key:
             raise InputError(
                 f"parameters cannot be drawn from a prior that {term.name} reweights",
                 hint="Remove it to calibrate the sampler under the stated priors.",
             )
-    priors, roots, refused = posterior.priors, posterior.likelihood.model.unit_roots.number, 0
+    priors, roots, refused = problem.priors, problem.likelihood.model.unit_roots.number, 0
     for _ in range(_TRIES):
         candidates = priors.quantiles(rng.random((_TRIES, len(priors.names))))
         inside = (candidates > priors.bounds.lower) & (candidates < priors.bounds.upper)
@@ -48,9 +49,9 @@ def draw_parameters(posterior: Posterior, rng: np.random.Generator) -> tuple[np.
                 hint="Give it a prior that has a mean.",
             )
         try:
-            solution = solutions_of(solve_at(posterior, theta))
-            if posterior.terms.restrictions:
-                posterior.terms.require(theta, at_point(posterior.model, priors.names, theta))
+            solution = solutions_of(solve_at(posterior_of(problem), theta))
+            if problem.terms.restrictions:
+                problem.terms.require(theta, at_point(problem.model, priors.names, theta))
         except DsgeError:  # which is what is being counted
             refused += 1
             continue
@@ -60,12 +61,12 @@ def draw_parameters(posterior: Posterior, rng: np.random.Generator) -> tuple[np.
         refused += 1
     raise SolutionError(
         f"none of {_TRIES} draws of the prior is within the bounds and has a unique stable solution"
-        + " that meets the prior restrictions" * bool(posterior.terms.restrictions),
+        + " that meets the prior restrictions" * bool(problem.terms.restrictions),
         hint="Move the priors to where the model is determinate.",
     )
 
 
-def draw_data(posterior: Posterior, solution: Solution, rng: np.random.Generator) -> pd.DataFrame:
+def draw_data(problem: Problem, solution: Solution, rng: np.random.Generator) -> pd.DataFrame:
     """As many rows as the posterior has, with measurement errors and trends, in the units of a data file.
 
     The first state comes from the stationary distribution itself: no burn-in would do for a root of 0.999.
@@ -76,17 +77,17 @@ def draw_data(posterior: Posterior, solution: Solution, rng: np.random.Generator
     state = solution.units[states] * _first_state(
         balanced.policy[0, states], balanced.impulses[0, states], rng
     )
-    if posterior.filter_start.conditional:
+    if problem.likelihood.filter_start.conditional:
         state = 0 * state
     elif solution.initial_state is not None:
         state += solution.initial_state[0]
-    rows, path = solution.observed_rows, np.empty((posterior.nobs, len(policy)))
-    for period, shocks in enumerate(rng.normal(size=(posterior.nobs, impulses.shape[1]))):
+    rows, path = solution.observed_rows, np.empty((problem.nobs, len(policy)))
+    for period, shocks in enumerate(rng.normal(size=(problem.nobs, impulses.shape[1]))):
         path[period] = policy @ state + impulses @ shocks
         state = path[period, states]
-    values = (path + solution.baseline(np.arange(posterior.nobs))[0])[:, rows]
+    values = (path + solution.baseline(np.arange(problem.nobs))[0])[:, rows]
     values += rng.normal(size=values.shape) @ semidefinite_cholesky(solution.noise_covariance)[0].T
-    in_levels = solution.loglinear and not posterior.settings.get("logdata")
+    in_levels = solution.loglinear and not problem.settings.get("logdata")
     return pd.DataFrame(np.exp(values) if in_levels else values, columns=list(solution.observables))
 
 

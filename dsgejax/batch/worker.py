@@ -22,7 +22,8 @@ from dsgejax.estimation.solutions import PosteriorSolver
 from dsgejax.inference.target import Target
 from dsgejax.likelihood.var_design import with_values
 from dsgejax.model.loading import model_from_text
-from dsgejax.posterior.posterior import Posterior
+from dsgejax.posterior.posterior import Posterior, problem_of
+from dsgejax.posterior.problem import Problem
 
 T = TypeVar("T")
 _KEPT_SHAPES = 4
@@ -54,11 +55,11 @@ def _run(job: Job, checkpoint: Path | None, stop: threading.Event) -> Files:
         shape = _shapes[job.shape] = _shapes.pop(job.shape) if job.shape in _shapes else _Shape(job)
         if len(_shapes) > _KEPT_SHAPES:
             _shapes.popitem(last=False)
-        posterior = shape.posterior(job)
+        problem = shape.problem(job)
     sampling = cast(Sampling, {**job.sampling, "seed": job.seed})
-    shared = _Shared(shape, posterior, _JobTarget(shape, posterior, job.seed, stop))
+    shared = _Shared(shape, problem, _JobTarget(shape, problem, job.seed, stop))
     run = run_estimation(
-        posterior, sampling, checkpoint=checkpoint, complete=job.complete, shared=shared, progress=False
+        problem, sampling, checkpoint=checkpoint, complete=job.complete, shared=shared, progress=False
     )
     with tempfile.TemporaryDirectory(prefix="dsgejax-") as name:
         run.save(folder := Path(name))
@@ -70,18 +71,18 @@ class _Shape:
 
     def __init__(self, job: Job) -> None:
         self._model = with_values(model_from_text(job.text, job.name), job.overrides)
-        self._by_options: dict[str, Posterior] = {}
-        self.first = self.posterior(job)
+        self._by_options: dict[str, Problem] = {}
+        self.first = self.problem(job)
         self._made: dict[Any, Any] = {}
         self._making = threading.Lock()
 
-    def posterior(self, job: Job) -> Posterior:
+    def problem(self, job: Job) -> Problem:
         """Options such as a DSGE-VAR's weight travel with the data, and so may differ within a shape."""
         options = dict(job.options)
         rows = {name: options.pop(name) for name in ("first_obs", "nobs")}
         if known := self._by_options.get(key := repr(options)):
             return known.with_data(job.data(), **rows)
-        return self._by_options.setdefault(key, Posterior(self._model, job.data(), **job.options))
+        return self._by_options.setdefault(key, problem_of(Posterior(self._model, job.data(), **job.options)))
 
     def once(self, key: Any, make: Callable[[], T]) -> T:
         if key not in self._made:
@@ -104,20 +105,20 @@ class _Shared(NamedTuple):
     """A shape's compiled code and prior mass, for one of its jobs."""
 
     shape: _Shape
-    posterior: Posterior
+    problem: Problem
     target: Target
 
     def solver(self) -> PosteriorSolver:
-        return self.shape.once("solver", lambda: PosteriorSolver(self.shape.first)).given(self.posterior)
+        return self.shape.once("solver", lambda: PosteriorSolver(self.shape.first)).given(self.problem)
 
     def prior_mass(self) -> PriorMass:
-        solver, priors = self.solver(), self.posterior.priors
+        solver, priors = self.solver(), self.problem.priors
         return self.shape.once("mass", lambda: prior_mass(priors, solver, np.random.default_rng(0)))
 
 
 class _JobTarget(Target):
-    def __init__(self, shape: _Shape, posterior: Posterior, seed: int, stop: threading.Event) -> None:
-        self.bounds, self._data = posterior.priors.bounds, posterior.data
+    def __init__(self, shape: _Shape, problem: Problem, seed: int, stop: threading.Event) -> None:
+        self.bounds, self._data = problem.priors.bounds, problem.data
         self._shape, self._seed, self._stop = shape, seed, stop
 
     def evaluate(self, theta: np.ndarray, gradient: bool) -> Any:

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from dsgejax.cli import var_output
-from dsgejax.cli.options import Overwrite, Seed, open_posterior, using
+from dsgejax.cli.options import Overwrite, Seed, open_problem, using
 from dsgejax.cli.output import Json, print_json
 from dsgejax.report.console import figure, print_table
 
 if TYPE_CHECKING:
-    from dsgejax.posterior.posterior import Posterior
+    from dsgejax.posterior.problem import Problem
 
 
-@using(open_posterior)
+@using(open_problem)
 def backtest(
-    posterior: "Posterior",
+    problem: "Problem",
     start: Annotated[
         str | None,
         typer.Option(metavar="ROW", help="The first period to forecast, or its row; by default half way."),
@@ -34,12 +34,13 @@ def backtest(
     It needs a DSGE-VAR, from the model's file or as with --dsge-var estimate.
     """
     from dsgejax.analysis.dsge_var import backtest as analysis
+    from dsgejax.posterior.posterior import posterior_of
     from dsgejax.report.var_pages import backtest_section, scores_table
 
     var_output.prepare(out, overwrite, figures)
     with var_output.noting_warnings() as notes:
         found = analysis.backtest(
-            posterior, start, horizon, rolling=rolling, step=step, seed=seed, progress=True
+            posterior_of(problem), start, horizon, rolling=rolling, step=step, seed=seed, progress=True
         )
     origins, models = list(map(str, found["origin"].values)), list(map(str, found["model"].values))
     answer: dict[str, Any] = {
@@ -57,13 +58,13 @@ def backtest(
     if as_json:
         print_json(answer)
     else:
-        print(posterior.description)
+        print(problem.description)
         rows = [[*key, *map(figure, row)] for key, row in scores_table(found).iterrows()]
         header = ["series", "model", *map(str, found["horizon"].values)]
         print_table(f"\nRoot mean squared errors by horizon, over {windows}", header, rows, names=2)
     if out:
-        subtitle = f"{posterior.description}; {windows}"
-        page = var_output.save(out, answer, posterior.model.name, subtitle, backtest_section(found), figures)
+        subtitle = f"{problem.description}; {windows}"
+        page = var_output.save(out, answer, problem.model.name, subtitle, backtest_section(found), figures)
         if not as_json:
             print(f"Saved in {out}; open {page}")
     if not found["count"].any():

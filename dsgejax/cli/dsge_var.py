@@ -13,7 +13,7 @@ from dsgejax.report.console import figure, print_table
 if TYPE_CHECKING:
     import pandas as pd
 
-    from dsgejax.posterior.posterior import Posterior
+    from dsgejax.posterior.problem import Problem
 
 _COLUMNS = {
     "log_evidence": "log evidence",
@@ -61,17 +61,19 @@ def dsge_var(
     chosen: dict[str, Any] = {"sample": sample, "first_obs": first_obs, "nobs": nobs, "presample": presample}
     chosen |= {"params": params, "settings": settings, "defines": defines}
     chosen |= {"dsge_var": "inf", "lags": lags, "cointegration": cointegration}
-    opened = [options.open_posterior(model, data, **chosen) for model in models]
-    names = [posterior.model.name for posterior in opened]
-    posteriors = dict(zip(names if len(set(names)) == len(names) else models, opened, strict=True))
+    opened = [options.open_problem(model, data, **chosen) for model in models]
+    names = [problem.model.name for problem in opened]
+    problems = dict(zip(names if len(set(names)) == len(names) else models, opened, strict=True))
 
     from dsgejax.analysis.dsge_var.curve import dsge_var_curve
+    from dsgejax.posterior.posterior import posterior_of
 
+    posteriors = {name: posterior_of(problem) for name, problem in problems.items()}
     with var_output.noting_warnings() as notes:
         curve = dsge_var_curve(
             posteriors, weights, method=method, draws=draws, state_space=state_space, seed=seed, progress=True
         )
-    answer: dict[str, Any] = _answer(curve, posteriors) | {"warnings": notes}
+    answer: dict[str, Any] = _answer(curve, problems) | {"warnings": notes}
     if as_json:
         print_json(answer)
     else:
@@ -80,7 +82,7 @@ def dsge_var(
         from dsgejax.report.var_pages import curve_section
 
         page = var_output.save(
-            out, answer, ", ".join(posteriors), _subject(answer), curve_section(curve), figures
+            out, answer, ", ".join(problems), _subject(answer), curve_section(curve), figures
         )
         if not as_json:
             print(f"Saved in {out}; open {page}")
@@ -88,9 +90,12 @@ def dsge_var(
         raise typer.Exit(3)
 
 
-def _answer(curve: "pd.DataFrame", posteriors: dict[str, "Posterior"]) -> dict[str, Any]:
+def _answer(curve: "pd.DataFrame", problems: dict[str, "Problem"]) -> dict[str, Any]:
+    from dsgejax.likelihood.dsge_var import require_var
+
     models = {}
-    for name, posterior in posteriors.items():
+    for name, problem in problems.items():
+        design = require_var(problem.likelihood).design
         line, end = (
             curve[(curve["model"] == name) & (curve["kind"] == k)] for k in ("dsge_var", "state_space")
         )
@@ -99,9 +104,9 @@ def _answer(curve: "pd.DataFrame", posteriors: dict[str, "Posterior"]) -> dict[s
             point["lambda"] = var_output.weight_in_json(point["lambda"])
         known = line["log_evidence"].notna().any()
         models[name] = {
-            "lags": posterior.design.lags,
-            "cointegration": posterior.design.cointegration,
-            "bound": posterior.design.size / posterior.counted,
+            "lags": design.lags,
+            "cointegration": design.cointegration,
+            "bound": design.size / problem.counted,
             "grid": points,
             "best": points[line["log_evidence"].argmax()] if known else None,
             "state_space": next(iter(end[list(_COLUMNS)].to_dict("records")), None),
@@ -109,7 +114,7 @@ def _answer(curve: "pd.DataFrame", posteriors: dict[str, "Posterior"]) -> dict[s
     return {
         "format_version": var_output.FORMAT_VERSION,
         "method": curve.attrs["method"],
-        "rows": posterior.counted,
+        "rows": problem.counted,
         "models": models,
         "benchmarks": curve[curve["kind"] == "var"].set_index("model")["log_evidence"].to_dict(),
     }

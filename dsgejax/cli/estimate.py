@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dsgejax.cli.options import FileSeed, open_posterior, using
+from dsgejax.cli.options import FileSeed, open_problem, using
 from dsgejax.cli.output import Json, print_json
 from dsgejax.errors import InputError
 from dsgejax.report.console_summary import print_summary
@@ -16,12 +16,12 @@ from dsgejax.report.console_summary import print_summary
 if TYPE_CHECKING:
     import xarray as xr
 
-    from dsgejax.posterior.posterior import Posterior
+    from dsgejax.posterior.problem import Problem
 
 
-@using(open_posterior)
+@using(open_problem)
 def estimate(
-    posterior: "Posterior",
+    problem: "Problem",
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
     sampler: Annotated[
         str,
@@ -59,12 +59,12 @@ def estimate(
         if as_json:
             print_json(run.summary)
         else:
-            print_summary(posterior.description, run.result, run.summary)
+            print_summary(problem.description, run.result, run.summary)
 
     sampling = Sampling(sampler=sampler, chains=chains, draws=draws, ess=ess, warmup=warmup, seed=seed)
     folder = RunFolder(out, overwrite, checkpoint=True, resume=resume)
     with _offering_to_resume(out):
-        run = run_estimation(posterior, sampling, folder=folder, show=show)
+        run = run_estimation(problem, sampling, folder=folder, show=show)
         finish_run(run.result, out, report, as_json)
 
 

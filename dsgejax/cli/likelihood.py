@@ -4,18 +4,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dsgejax.cli.options import open_posterior, using
+from dsgejax.cli.options import open_problem, using
 from dsgejax.cli.output import Json, print_json
 from dsgejax.errors import warn
 from dsgejax.report.console import figure, print_table
 
 if TYPE_CHECKING:
-    from dsgejax.posterior.posterior import Posterior
+    from dsgejax.posterior.problem import Problem
 
 
-@using(open_posterior)
+@using(open_problem)
 def likelihood(
-    posterior: "Posterior",
+    problem: "Problem",
     gradient: Annotated[
         bool, typer.Option("--gradient", help="Also the gradient of the log likelihood.")
     ] = False,
@@ -25,24 +25,27 @@ def likelihood(
     import jax
     import numpy as np
 
-    theta, names = posterior.initial, posterior.names
-    if posterior.determinate is not theta:
-        posterior.explain(theta)
+    from dsgejax.likelihood.dsge_var import VarLikelihood
+
+    theta, names = problem.initial, problem.names
+    if problem.determinate is not theta:
+        problem.explain(theta)
     if gradient:
-        value, slopes = jax.device_get(jax.jit(jax.value_and_grad(posterior.log_likelihood))(theta))
+        value, slopes = jax.device_get(jax.jit(jax.value_and_grad(problem.log_likelihood))(theta))
     else:
-        value = posterior.log_likelihood(theta)
+        value = problem.log_likelihood(theta)
     if not np.isfinite(value):
-        posterior.explain(theta)
+        problem.explain(theta)
     answer: dict[str, Any] = {
         "log_likelihood": float(value),
-        "log_prior": float(posterior.log_prior(theta)),
-        **posterior.terms.values(theta, posterior.data),
-        "nobs": posterior.nobs,
+        "log_prior": float(problem.log_prior(theta)),
+        **problem.terms.values(theta, problem.data),
+        "nobs": problem.nobs,
     }
-    if posterior.var:
-        answer["dsge_var"] = {"rows": posterior.counted, "bound": posterior.var.size / posterior.counted}
-    bounds = posterior.priors.bounds
+    if isinstance(problem.likelihood, VarLikelihood):
+        bound = problem.likelihood.design.size / problem.counted
+        answer["dsge_var"] = {"rows": problem.counted, "bound": bound}
+    bounds = problem.priors.bounds
     if outside := [names[i] for i in np.flatnonzero((theta < bounds.lower) | (theta > bounds.upper))]:
         warn(f"the log prior is minus infinity, since these are outside their bounds: {', '.join(outside)}")
     if gradient:
@@ -50,10 +53,10 @@ def likelihood(
     if as_json:
         print_json(answer)
         return
-    print(posterior.description)
+    print(problem.description)
     print(f"Log likelihood  {answer['log_likelihood']:.6f}")
     print(f"Log prior       {answer['log_prior']:.6f}")
-    for term in posterior.terms.terms:
+    for term in problem.terms.terms:
         if term.key:
             print(f"{term.key.replace('_', ' ').capitalize()}  {answer[term.key]:.6f}")
     if gradient:

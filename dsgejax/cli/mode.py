@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dsgejax.cli.options import Seed, open_posterior, using
+from dsgejax.cli.options import Seed, open_problem, using
 from dsgejax.cli.output import Json, print_json
 from dsgejax.errors import InputError
 from dsgejax.report.console import figure, print_table
@@ -15,7 +15,7 @@ from dsgejax.report.stata_tables import file_reports, nested, print_fit, print_f
 if TYPE_CHECKING:
     from dsgejax.estimation.maximum_likelihood import Fit
     from dsgejax.estimation.mode import Mode
-    from dsgejax.posterior.posterior import Posterior
+    from dsgejax.posterior.problem import Problem
 
 
 class Shown(StrEnum):
@@ -37,9 +37,9 @@ _TITLES = {
 }
 
 
-@using(open_posterior)
+@using(open_problem)
 def mode(
-    posterior: "Posterior",
+    problem: "Problem",
     ml: Annotated[
         bool, typer.Option("--ml", help="Maximise the likelihood alone, as for a model without priors.")
     ] = False,
@@ -72,21 +72,24 @@ def mode(
     from dsgejax.estimation.maximum_likelihood import maximize_likelihood
     from dsgejax.estimation.mode import find_mode
     from dsgejax.language.formulas import labelled
+    from dsgejax.posterior.posterior import posterior_of
 
-    if not ml and len(posterior.priors.missing) < len(posterior.names):
+    if not ml and len(problem.priors.missing) < len(problem.names):
         if any((constraint, robust, level, noidencheck, show, nlcom, irf, forecast)):
             raise InputError("the options marked ML in --help need --ml, since this model has priors")
-        _show_mode(posterior, find_mode(posterior, starts=starts, seed=seed, progress=True), as_json)
+        _show_mode(
+            problem, find_mode(posterior_of(problem), starts=starts, seed=seed, progress=True), as_json
+        )
         return
-    commands = posterior.model.spec.commands
+    commands = problem.model.spec.commands
     asked = [
         c.name.removeprefix("estat ").removesuffix("state") for c in commands if c.name.startswith("estat ")
     ]
     formulas = [*(text for c in commands if c.name == "nlcom" for text in c.arguments), *(nlcom or ())]
     for text in formulas:  # a slip is found before the search
-        labelled(text, posterior.model.parameters)
+        labelled(text, problem.model.parameters)
     fit = maximize_likelihood(
-        posterior,
+        posterior_of(problem),
         constraints=constraint or (),
         robust=robust or None,
         level=level,
@@ -98,7 +101,7 @@ def mode(
     _show_fit(fit, {*asked, *(show or ())}, formulas, irf, forecast, as_json)
 
 
-def _show_mode(posterior: "Posterior", found: "Mode", as_json: bool) -> None:
+def _show_mode(problem: "Problem", found: "Mode", as_json: bool) -> None:
     values = {
         "log_likelihood": found.log_likelihood,
         "log_posterior": found.log_posterior,
@@ -107,11 +110,11 @@ def _show_mode(posterior: "Posterior", found: "Mode", as_json: bool) -> None:
     if as_json:
         print_json(values | {"parameters": found.parameters.to_dict("index"), "modes": found.modes})
         return
-    print(posterior.description)
+    print(problem.description)
     rows = [
         [name, prior, *map(figure, row)]
         for name, prior, row in zip(
-            found.names, posterior.priors.labels(), found.parameters.to_numpy(), strict=True
+            found.names, problem.priors.labels(), found.parameters.to_numpy(), strict=True
         )
     ]
     print_table("\nPosterior mode", ["parameter", "prior (mean, sd)", "mode", "std. error"], rows)

@@ -12,7 +12,7 @@ from dsgejax.estimation.given_values import GivenValues, given_values
 
 if TYPE_CHECKING:
     from dsgejax.model.model import Model
-    from dsgejax.posterior.posterior import Posterior
+    from dsgejax.posterior.problem import Problem
 
 ModelFile = Annotated[
     str,
@@ -117,7 +117,7 @@ def _load(model: str, defines: list[str] | None) -> "Model":
     return load_model(model, defines=read_defines(defines))
 
 
-def open_posterior(
+def open_problem(
     model: ModelFile,
     data: Data = None,
     sample: Sample = None,
@@ -131,10 +131,10 @@ def open_posterior(
     dsge_var: DsgeVar = None,
     lags: Lags = None,
     cointegration: Cointegration = None,
-) -> "Posterior":
+) -> "Problem":
     (values, optional), loaded = read_values(params, settings), _load(model, defines)
     from dsgejax.likelihood.var_design import with_values
-    from dsgejax.posterior.posterior import Posterior
+    from dsgejax.posterior.posterior import Posterior, problem_of
 
     posterior = Posterior(
         with_values(loaded, values),
@@ -150,7 +150,7 @@ def open_posterior(
     )
     for name in values.keys() - set(posterior.names) - optional:
         loaded.parameter_name(name)  # one that only a DSGE-VAR has, and this one has not
-    return posterior
+    return problem_of(posterior)
 
 
 def using(opener: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:

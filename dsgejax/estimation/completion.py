@@ -9,12 +9,13 @@ from dsgejax.estimation.draws import recording_warnings
 from dsgejax.estimation.evidence import evidence_group
 from dsgejax.estimation.prior_mass import PriorMass, prior_mass
 from dsgejax.estimation.result import draws_of, names_of
-from dsgejax.estimation.same_density import CORRECTED, constant_gap
+from dsgejax.estimation.same_density import CORRECTED, constant_gap, was_corrected
 from dsgejax.estimation.solutions import WORKSPACE, PosteriorSolver, evenly_spaced, solutions_group
 from dsgejax.estimation.stored import rebuild_posterior
 from dsgejax.estimation.tvp.result import is_tvp_run
 from dsgejax.inference.target import Target
-from dsgejax.posterior.posterior import Posterior
+from dsgejax.posterior.posterior import Posterior, problem_of
+from dsgejax.posterior.problem import Problem
 from dsgejax.progress import stage
 
 STORED_SOLUTIONS = (50, 400)
@@ -25,7 +26,7 @@ _MOST_DRAWS, _FEWEST_IN_A_CHAIN = 100_000, 20
 
 def add_groups(
     result: xr.DataTree,
-    posterior: Posterior,
+    problem: Problem,
     target: Target,
     progress: bool,
     solver: PosteriorSolver | None = None,
@@ -40,9 +41,9 @@ def add_groups(
     step = -(-length // max(_MOST_DRAWS // chains, _FEWEST_IN_A_CHAIN))
     thinned = result.isel(draw=slice(None, None, step))
     with recording_warnings(result.attrs), stage("Evidence", show=progress):
-        solver = solver or PosteriorSolver(posterior)
-        result["densities"] = densities(thinned, posterior.priors, target)
-        mass = mass or prior_mass(posterior.priors, solver, rng)
+        solver = solver or PosteriorSolver(problem)
+        result["densities"] = densities(thinned, problem.priors, target)
+        mass = mass or prior_mass(problem.priors, solver, rng)
         result["evidence"] = evidence_group(thinned, target, mass, rng)
         theta = draws_of(thinned)
         total = theta.shape[0] * theta.shape[1]
@@ -91,24 +92,25 @@ def complete_run(
         raise InputError(
             f"the model cannot be rebuilt from the text in the run: {error}", hint=hint
         ) from None
-    if list(posterior.names) != names:
+    problem = problem_of(posterior)
+    if list(problem.names) != names:
         raise InputError("the posterior has other parameters than the run", hint=hint)
     with stage("Compiling", show=progress):
-        target = Target(posterior.density, posterior.priors.bounds, data=posterior.data)
+        target = Target(problem.density, problem.priors.bounds, data=problem.data)
         chains, length = result["sample_stats"]["lp"].shape
         probed = np.arange(8) % chains, np.linspace(0, length - 1, 8).astype(int)
         again = target.log_density(draws_of(result)[probed])[0]
     if not np.allclose(
         again, stored := result["sample_stats"]["lp"].to_numpy()[probed], rtol=1e-6, atol=1e-4
     ):
-        if (gap := constant_gap(posterior, again, stored)) is None:
-            otherwise = f", or {CORRECTED}" * (posterior.lik_init == 3)
+        if (gap := constant_gap(problem, again, stored)) is None:
+            otherwise = f", or {CORRECTED}" * was_corrected(problem)
             raise InputError(
                 f"the posterior is not the one that the run sampled{otherwise}: its density differs",
                 hint=hint,
             )
         result = _raised(result, gap)
-    return add_groups(result, posterior, target, progress)
+    return add_groups(result, problem, target, progress)
 
 
 def _raised(result: xr.DataTree, gap: float) -> xr.DataTree:

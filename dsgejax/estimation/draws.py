@@ -27,7 +27,7 @@ from dsgejax.inference.samplers.checkpoint import Checkpoint
 from dsgejax.inference.samplers.registry import DEFAULT, SAMPLERS
 from dsgejax.inference.samplers.sampling import sample
 from dsgejax.inference.target import Target
-from dsgejax.posterior.posterior import Posterior, check_posterior
+from dsgejax.posterior.problem import Problem
 from dsgejax.progress import stage
 
 _RESTARTS = 2
@@ -35,7 +35,7 @@ _RESTARTS = 2
 
 
 def sample_posterior(
-    posterior: Posterior,
+    problem: Problem,
     *,
     sampler: str = DEFAULT,
     chains: int | None = None,
@@ -59,33 +59,32 @@ def sample_posterior(
         resumable: Whether the checkpoint outlives the run, so that a warning may advise resuming it.
         meanwhile: Called while the density compiles.
     """
-    check_posterior(posterior)
     if not isinstance(checkpoint, str | Path | None):
         raise InputError(f"checkpoint must be the path of a folder, not {checkpoint!r}")
-    plan = make_plan(posterior, sampler, chains, draws, ess, warmup, seed)
-    require_priors(posterior)
-    method, priors = SAMPLERS[plan.sampler], posterior.priors
+    plan = make_plan(problem, sampler, chains, draws, ess, warmup, seed)
+    require_priors(problem)
+    method, priors = SAMPLERS[plan.sampler], problem.priors
     folder = None if checkpoint is None else Path(checkpoint)
 
     # Some checkpoints hashed labels that were read in another code page, or a text without the model's
     # MATLAB files. The density then decides alone.
-    text = posterior.model.spec.text
+    text = problem.model.spec.text
     excused = () if text.isascii() and "//@ file" not in text else ("the model",)
-    with Checkpoint(folder, identity_of(posterior, plan), restart, excused) as store, one_blas_thread():
+    with Checkpoint(folder, identity_of(problem, plan), restart, excused) as store, one_blas_thread():
         plan = continued(plan, store.state)
         with stage("Compiling", show=progress):
-            target = target or method.compile(posterior.density, priors.bounds, posterior.data, plan)
+            target = target or method.compile(problem.density, priors.bounds, problem.data, plan)
             meanwhile()
-            target.log_density(posterior.initial[None])
-        rng = _begin(posterior, target, plan, store, progress)
+            target.log_density(problem.initial[None])
+        rng = _begin(problem, target, plan, store, progress)
         while True:
             mode = GlobalMode.restored(store.state["peak"])
             task, stored = Task(target, priors, mode.gaussians, plan), store.state.pop("chains", None)
             state = restore(method, stored) if stored else method.init(task, rng)
             state, trace = _run(method, task, state, store, progress)
             diagnostics = diagnose(trace["theta"])
-            review = review_modes(posterior, target, mode, trace, diagnostics.converged, plan.seed, progress)
-            if not _start_again(posterior, store, review, trace):
+            review = review_modes(problem, target, mode, trace, diagnostics.converged, plan.seed, progress)
+            if not _start_again(problem, store, review, trace):
                 break
             rng = _generator(plan, store.state)
         store.state["finished"] = kept = trace["lp"].shape[1]
@@ -95,16 +94,16 @@ def sample_posterior(
     mode, missed = review.mode, review.missed
     with recording_warnings(notes):
         _warn_once(review.warnings, store.state)
-        warn_of_draws(trace, diagnostics, posterior.names, plan, saved=resumable and folder is not None)
+        warn_of_draws(trace, diagnostics, problem.names, plan, saved=resumable and folder is not None)
         if missed:
             warn(
                 "THE CHAINS HAVE NOT CONVERGED, though they agree with each other: "
-                f"{describe_missed(posterior, missed, trace)} {advice_on(missed[0])}"
+                f"{describe_missed(problem, missed, trace)} {advice_on(missed[0])}"
             )
     converged = diagnostics.converged and not missed
-    result = build_result(posterior, mode, trace, state.tuning, stored_options(plan, kept), converged)
+    result = build_result(problem, mode, trace, state.tuning, stored_options(plan, kept), converged)
     shares = visits(mode.gaussians, target.bounds.unconstrain(thinned(trace, "theta")))
-    result["modes"] = modes_group(posterior.names, mode, shares)
+    result["modes"] = modes_group(problem.names, mode, shares)
     result.attrs.update(notes)
     for name, group in method.groups(state).items():
         result[name] = group
@@ -117,18 +116,18 @@ def _generator(plan: Plan, saved: dict[str, Any]) -> np.random.Generator:
 
 
 def _begin(
-    posterior: Posterior, target: Target, plan: Plan, store: Checkpoint, progress: bool
+    problem: Problem, target: Target, plan: Plan, store: Checkpoint, progress: bool
 ) -> np.random.Generator:
     """Put a new mode in the state, or check the checkpoint's. Gives the generator for chains that start."""
     saved = store.state
     rng = _generator(plan, saved)
     if saved:
-        check_density(posterior, target, store)
+        check_density(problem, target, store)
         for message in json.loads(saved["warnings"]):
             warn(message)
     else:
         with recording_warnings(saved):
-            mode = search(posterior, target, None, rng, progress)
+            mode = search(problem, target, None, rng, progress)
         probes = np.stack([mode.theta, target.bounds.constrain(mode.centre)])
         saved |= {"peak": vars(mode), "probes": probes, "heights": target.log_density(probes)[0]}
         saved |= {"particles": plan.particles, "restarts": 0}
@@ -136,7 +135,7 @@ def _begin(
     return rng
 
 
-def _start_again(posterior: Posterior, store: Checkpoint, review: Review, trace: Trace) -> bool:
+def _start_again(problem: Problem, store: Checkpoint, review: Review, trace: Trace) -> bool:
     """Drop the draws if they missed a mode that is new, and that chains can now be sent to.
 
     Draws that were ever handed over are kept, and so are those of a checkpoint that counts no restarts.
@@ -147,7 +146,7 @@ def _start_again(posterior: Posterior, store: Checkpoint, review: Review, trace:
     with recording_warnings(saved):
         warn(
             f"the chains were started again, with jumps to what they had missed: "
-            f"{describe_missed(posterior, new, trace)}"
+            f"{describe_missed(problem, new, trace)}"
         )
         _warn_once(review.warnings, saved)
     store.rewind(saved | {"peak": vars(review.mode), "restarts": saved["restarts"] + 1})

@@ -19,7 +19,8 @@ from dsgejax.estimation.solutions import PosteriorSolver
 from dsgejax.estimation.summary import save_summary, summary_of
 from dsgejax.inference.samplers.registry import DEFAULT
 from dsgejax.inference.target import Target
-from dsgejax.posterior.posterior import Posterior
+from dsgejax.posterior.posterior import Posterior, problem_of
+from dsgejax.posterior.problem import Problem
 
 
 def estimate(
@@ -66,7 +67,9 @@ def estimate(
     sampling = Sampling(sampler=sampler, chains=chains, draws=draws, ess=ess, warmup=warmup, seed=seed)
     reached: list[Run] = []
     try:
-        run_estimation(posterior, sampling, checkpoint=checkpoint, progress=progress, show=reached.append)
+        run_estimation(
+            problem_of(posterior), sampling, checkpoint=checkpoint, progress=progress, show=reached.append
+        )
     except DsgeError as error:
         if not reached:
             raise
@@ -109,7 +112,7 @@ class Run:
 
 
 def run_estimation(
-    posterior: Posterior,
+    problem: Problem,
     sampling: Sampling,
     *,
     folder: RunFolder | None = None,
@@ -133,9 +136,9 @@ def run_estimation(
     own = folder if folder and folder.checkpoint else None
     if folder:
         folder.prepare()
-    solver = shared.solver if shared else cache(lambda: PosteriorSolver(posterior))
+    solver = shared.solver if shared else cache(lambda: PosteriorSolver(problem))
     result, target = sample_posterior(
-        posterior,
+        problem,
         **sampling,
         progress=progress,
         target=shared.target if shared else None,
@@ -150,7 +153,7 @@ def run_estimation(
             folder.save_draws(run.result)
         if complete:
             mass = shared.prior_mass() if shared else None
-            run = Run(add_groups(run.result, posterior, target, progress, solver(), mass), hpd_level)
+            run = Run(add_groups(run.result, problem, target, progress, solver(), mass), hpd_level)
         if folder:
             run.save(folder.path)
     finally:

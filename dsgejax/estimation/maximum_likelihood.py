@@ -23,12 +23,14 @@ from dsgejax.inference.priors.distributions import equal_tails
 from dsgejax.inference.priors.joint import Priors
 from dsgejax.language.constraints import Restriction
 from dsgejax.language.formulas import linear_constraint
+from dsgejax.likelihood.kalman import require_kalman
 from dsgejax.likelihood.var_design import is_var_parameter
 from dsgejax.model.model import Model, at_point
 from dsgejax.posterior.admissible import admissible_point
 from dsgejax.posterior.identification.rank import RankCheck, in_words
 from dsgejax.posterior.identification.sensitivity import Sensitivity, differentiator
-from dsgejax.posterior.posterior import Posterior, check_posterior
+from dsgejax.posterior.posterior import Posterior, problem_of
+from dsgejax.posterior.problem import Problem
 from dsgejax.posterior.solvable import solvable_point, warn_of_moved_start
 from dsgejax.posterior.starting import constrained_start
 from dsgejax.progress import stage
@@ -70,6 +72,10 @@ class Fit:
     modes: Records = field(default_factory=list, repr=False)
 
     @property
+    def problem(self) -> Problem:
+        return problem_of(self.posterior)
+
+    @property
     def names(self) -> tuple[str, ...]:
         """The estimated parameters."""
         return self.posterior.names
@@ -77,7 +83,7 @@ class Fit:
     @cached_property
     def model(self) -> Model:
         """The model at the estimates."""
-        return at_point(self.posterior.model, self.names, self.theta)
+        return at_point(self.problem.model, self.names, self.theta)
 
     @property
     def covariance(self) -> Float[np.ndarray, "parameters parameters"]:
@@ -98,9 +104,7 @@ class Fit:
     @cached_property
     def sensitivity(self) -> Sensitivity:
         """The solution at the estimates, with its derivatives in the free parameters."""
-        found = differentiator(self.posterior.likelihood.model, self.names, self.restriction.basis)(
-            self.theta
-        )
+        found = differentiator(self.problem.likelihood.model, self.names, self.restriction.basis)(self.theta)
         return found or self.posterior.explain(self.theta)
 
     def wald(
@@ -168,19 +172,19 @@ def maximize_likelihood(
         rho          0.74  0.05
         sd(e.u)      0.26  0.05
     """
-    check_posterior(posterior)
-    model, names, settings = posterior.model, posterior.names, posterior.settings
+    problem = problem_of(posterior)
+    model, names, settings = problem.model, problem.names, problem.settings
     check_counts(starts=(starts, 1), seed=(seed, 0))
-    starts = starts or default_starts(posterior)
+    starts = starts or default_starts(problem)
     robust = settings.get("robust", False) if robust is None else robust
     level = settings.get("level", 95.0) if level is None else level
     equal_tails(level)  # a slip is found before the search
-    if robust and posterior.kalman.ranks.whole:
+    if robust and require_kalman(problem.likelihood).ranks.whole:
         raise InputError(
             "robust standard errors need each row's own likelihood, which a diffuse start does not give",
             hint="Observe the growth rates of the series with a unit root, or leave out the option.",
         )
-    if posterior.var and (robust or any(map(is_var_parameter, names))):
+    if any(map(is_var_parameter, names)):
         raise InputError(
             "maximum likelihood for a DSGE-VAR takes a fixed lambda, no cointegration and no robust errors",
             hint="Give the parameters priors, and find the posterior mode instead.",
@@ -188,45 +192,45 @@ def maximize_likelihood(
     texts = as_texts("the constraints", constraints)
     added = [linear_constraint(text, model.parameters) for text in texts]
     restriction, initial = constrained_start(
-        model, names, posterior.initial, [*settings.get("constraints", ()), *added]
+        model, names, problem.initial, [*settings.get("constraints", ()), *added]
     )
-    bounds, free = Priors(posterior.priors.estimated, truncation=0).bounds, restriction.free
-    require_start_within(posterior, initial, bounds)
+    bounds, free = Priors(problem.priors.estimated, truncation=0).bounds, restriction.free
+    require_start_within(problem, initial, bounds)
 
-    start, reference = solvable_point(model, posterior.priors, initial, restriction)
+    start, reference = solvable_point(model, problem.priors, initial, restriction)
     if start is not initial and settings.get("solve"):
-        posterior.explain(initial)
+        problem.explain(initial)
     warn_of_moved_start(model, names, initial, start)
     if free and (not settings.get("noidencheck") if check_identification is None else check_identification):
-        _require_identified(RankCheck(reference, names, restriction, posterior.sample.demeaned))
+        _require_identified(RankCheck(reference, names, restriction, problem.sample.demeaned))
     if settings.get("solve") or not free:
-        if not np.isfinite(value := float(posterior.log_likelihood(start))):
-            posterior.explain(start)
+        if not np.isfinite(value := float(problem.log_likelihood(start))):
+            problem.explain(start)
         return Fit(posterior, start, value, restriction, np.full((len(free),) * 2, np.nan), False, level)
 
-    start = admissible_point(posterior.terms, model, posterior.priors, start, restriction)
+    start = admissible_point(problem.terms, model, problem.priors, start, restriction)
 
     def log_likelihood(values: Array) -> Array:
         theta = restriction.offset + restriction.basis @ values
         inside = jnp.all((theta >= bounds.lower) & (theta <= bounds.upper))
-        return jnp.where(inside, posterior.terms.penalized(theta, posterior.data), -jnp.inf)
+        return jnp.where(inside, problem.terms.penalized(theta, problem.data), -jnp.inf)
 
     with stage("Compiling", show=progress):
         target = ExactTarget(log_likelihood, Bounds(bounds.lower[free], bounds.upper[free]), min(starts, 8))
         target.log_density(start[None, free])
-    candidates = candidates_for(posterior, start, starts, np.random.default_rng(seed))[:, free]
+    candidates = candidates_for(problem, start, starts, np.random.default_rng(seed))[:, free]
     with stage("Maximum", show=progress) as report:
         highest = find_global_mode(
             target, tuple(names[i] for i in free), candidates, starts, report, own_start=True
         )
     theta, covariance = restriction.complete(highest.theta), highest.covariance
     if robust:
-        scores = _scores(posterior, theta) @ restriction.basis @ np.nan_to_num(covariance)
+        scores = _scores(problem, theta) @ restriction.basis @ np.nan_to_num(covariance)
         sandwich = scores.T @ scores * len(scores) / (len(scores) - 1)
         covariance = np.where(np.isnan(covariance), np.nan, sandwich)
     whole = [mode._replace(theta=restriction.complete(mode.theta)) for mode in highest.modes]
     heights = [
-        each.log_density - sum(posterior.terms.values(each.theta, posterior.data).values()) for each in whole
+        each.log_density - sum(problem.terms.values(each.theta, problem.data).values()) for each in whole
     ]
     modes = mode_records(names, whole, log_likelihood=heights)
     return Fit(posterior, theta, heights[0], restriction, covariance, bool(robust), level, modes)
@@ -243,10 +247,10 @@ def _require_identified(check: RankCheck) -> None:
 
 
 def _scores(
-    posterior: Posterior, theta: Float[np.ndarray, " parameters"]
+    problem: Problem, theta: Float[np.ndarray, " parameters"]
 ) -> Float[np.ndarray, "periods parameters"]:
     """The gradient of each counted row's log density, given the rows before it."""
-    likelihood, sample = posterior.kalman, posterior.sample
+    likelihood, sample = require_kalman(problem.likelihood), problem.sample
 
     def by_row(theta: Array) -> Array:
         terms = likelihood.terms(likelihood.solve(theta), jnp.asarray(sample.values))

@@ -17,7 +17,8 @@ from dsgejax.inference.optimize.search import find_global_mode
 from dsgejax.inference.optimize.starts import wide_draws
 from dsgejax.inference.target import Target
 from dsgejax.posterior.identification.rank import RankCheck, in_words
-from dsgejax.posterior.posterior import Posterior, check_posterior
+from dsgejax.posterior.posterior import Posterior, problem_of
+from dsgejax.posterior.problem import Problem
 from dsgejax.posterior.solvable import warn_of_moved_start
 from dsgejax.progress import stage
 
@@ -88,57 +89,55 @@ def find_mode(
         >>> round(mode.log_posterior, 1)
         -298.6
     """
-    check_posterior(posterior)
-    require_priors(posterior)
+    problem = problem_of(posterior)
+    require_priors(problem)
     check_counts(starts=(starts, 1), seed=(seed, 0))
     with stage("Compiling", show=progress):
-        target = Target(posterior.density, posterior.priors.bounds, min(starts or 8, 8), posterior.data)
-        target.log_density(posterior.initial[None])
-    highest = search(posterior, target, starts, np.random.default_rng(seed), progress)
-    log_likelihood = highest.log_density - float(posterior.log_prior(highest.theta))
-    log_likelihood -= sum(posterior.terms.values(highest.theta, posterior.data).values())
-    names, modes = posterior.names, posterior_modes(posterior.names, highest.modes)
+        target = Target(problem.density, problem.priors.bounds, min(starts or 8, 8), problem.data)
+        target.log_density(problem.initial[None])
+    highest = search(problem, target, starts, np.random.default_rng(seed), progress)
+    log_likelihood = highest.log_density - float(problem.log_prior(highest.theta))
+    log_likelihood -= sum(problem.terms.values(highest.theta, problem.data).values())
+    names, modes = problem.names, posterior_modes(problem.names, highest.modes)
     return Mode(
         names, highest.theta, highest.covariance, log_likelihood, highest.log_density, highest.laplace, modes
     )
 
 
-def default_starts(posterior: Posterior) -> int:
+def default_starts(problem: Problem) -> int:
     """Fewer where a climb costs more. That is judged by sizes, not by the clock, so that runs repeat."""
-    work = len(posterior.names) * len(posterior.model.variables) ** 3
+    work = len(problem.names) * len(problem.model.variables) ** 3
     return int(np.clip(4 * round(_BUDGET / work**0.5 / 4), *STARTS))
 
 
-def candidates_for(
-    posterior: Posterior, start: np.ndarray, starts: int, rng: np.random.Generator
-) -> np.ndarray:
+def candidates_for(problem: Problem, start: np.ndarray, starts: int, rng: np.random.Generator) -> np.ndarray:
     """The starting values, and then points all over the prior. The last ones keep to its middle."""
-    wide = [wide_draws(posterior.priors, rng, start, starts) for _ in range(_SPARE // 2)]
-    return np.vstack([start, *wide, posterior.priors.scatter(rng, start, starts * _SPARE // 2)])
+    wide = [wide_draws(problem.priors, rng, start, starts) for _ in range(_SPARE // 2)]
+    return np.vstack([start, *wide, problem.priors.scatter(rng, start, starts * _SPARE // 2)])
 
 
 def search(
-    posterior: Posterior, target: Target, starts: int | None, rng: np.random.Generator, progress: bool
+    problem: Problem, target: Target, starts: int | None, rng: np.random.Generator, progress: bool
 ) -> GlobalMode:
-    start = posterior.solvable
-    warn_of_moved_start(posterior.model, posterior.names, posterior.initial, start)
-    starts = starts or default_starts(posterior)
+    start = problem.solvable
+    warn_of_moved_start(problem.model, problem.names, problem.initial, start)
+    starts = starts or default_starts(problem)
     with stage("Mode", show=progress) as report:
-        if not posterior.settings.get("noidencheck") and (groups := _unidentified(posterior)):
+        if not problem.settings.get("noidencheck") and (groups := _unidentified(problem)):
             warn(
                 f"some parameters are not identified:\n{in_words(groups)}\n"
                 "Only the priors pin them down. `dsgejax identify` tells more."
             )
-        candidates = candidates_for(posterior, start, starts, rng)
+        candidates = candidates_for(problem, start, starts, rng)
         return find_global_mode(
-            target, posterior.names, candidates, starts, report, posterior.priors, own_start=True
+            target, problem.names, candidates, starts, report, problem.priors, own_start=True
         )
 
 
-def _unidentified(posterior: Posterior) -> list[list[str]]:
+def _unidentified(problem: Problem) -> list[list[str]]:
     """The data play no part in it, so a model's check, and its compilation, serve all its samples."""
-    model, names, demeaned = posterior.likelihood.model, posterior.names, posterior.sample.demeaned
-    restriction = posterior.restriction
+    model, names, demeaned = problem.likelihood.model, problem.names, problem.sample.demeaned
+    restriction = problem.restriction
     key = repr(
         (
             names,
@@ -156,26 +155,26 @@ def _unidentified(posterior: Posterior) -> list[list[str]]:
         return known[key]
 
 
-def require_priors(posterior: Posterior) -> None:
+def require_priors(problem: Problem) -> None:
     """Refuse a posterior that is none, or whose starting values it rules out."""
-    priors = posterior.priors
+    priors = problem.priors
     if priors.missing:
         raise InputError(
             f"there is no prior for {', '.join(each.name for each in priors.missing)}",
             priors.missing[0].place,
-            f"Give every estimated parameter a prior, as in: {posterior.model.spec.advice.prior_example}\n"
+            f"Give every estimated parameter a prior, as in: {problem.model.spec.advice.prior_example}\n"
             "For maximum likelihood, run `dsgejax mode --ml`.",
         )
-    require_start_within(posterior, posterior.initial, priors.bounds)
+    require_start_within(problem, problem.initial, priors.bounds)
 
 
-def require_start_within(posterior: Posterior, start: np.ndarray, bounds: Bounds) -> None:
-    if not posterior.names:
+def require_start_within(problem: Problem, start: np.ndarray, bounds: Bounds) -> None:
+    if not problem.names:
         raise InputError(
-            f"{posterior.model.name} has no parameters to estimate",
+            f"{problem.model.name} has no parameters to estimate",
             hint="List them in an estimated_params block.",
         )
-    for each, value, lower, upper in zip(posterior.priors.estimated, start, *bounds, strict=True):
+    for each, value, lower, upper in zip(problem.priors.estimated, start, *bounds, strict=True):
         # Dynare users start on the edge of a prior's support, which its quantiles miss by a hair.
         if not lower - 1e-6 <= value <= upper + 1e-6:
             raise InputError(

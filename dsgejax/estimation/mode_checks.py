@@ -12,7 +12,7 @@ from dsgejax.inference.optimize.modes import GlobalMode
 from dsgejax.inference.optimize.search import find_global_mode
 from dsgejax.inference.samplers.base import Trace
 from dsgejax.inference.target import Target
-from dsgejax.posterior.posterior import Posterior
+from dsgejax.posterior.problem import Problem
 from dsgejax.progress import Report, stage
 
 _ABOVE_THE_MODE, _BEST_DRAWS = 0.5, 8
@@ -33,7 +33,7 @@ def thinned(trace: Trace, name: str) -> np.ndarray:
 
 
 def review_modes(
-    posterior: Posterior,
+    problem: Problem,
     target: Target,
     mode: GlobalMode,
     trace: Trace,
@@ -53,28 +53,28 @@ def review_modes(
     with stage("Other modes", show=progress and bool(converged or leads)) as report, collecting() as said:
         if converged:
             theta, rng = thinned(trace, "theta"), np.random.default_rng([seed, 2, len(mode.gaussians)])
-            rows, starts = theta.reshape(-1, theta.shape[-1]), default_starts(posterior) * 3 // 4
+            rows, starts = theta.reshape(-1, theta.shape[-1]), default_starts(problem) * 3 // 4
             new = unknown_modes(
-                target, posterior.priors, posterior.solvable, mode.gaussians, rows, starts, rng, report
+                target, problem.priors, problem.solvable, mode.gaussians, rows, starts, rng, report
             )
             position = bounds.unconstrain(theta)
             values = thinned(trace, "lp") + bounds.log_slopes(position).sum(axis=-1)
             missed = missed_modes(target, mode.gaussians, new, position, values, rng)
             leads += [bounds.constrain(centre) for centre, _ in new]
         if leads or not mode.modes:  # an earlier checkpoint has no list of them
-            mode = _sought_again(posterior, target, mode, leads, report)
+            mode = _sought_again(problem, target, mode, leads, report)
         report(0, note="the chains missed one" if missed else "the chains missed none" * converged)
         _warn_of_higher_draw(excess, heights.max() - mode.log_density)
     return Review(mode, missed, said)
 
 
 def _sought_again(
-    posterior: Posterior, target: Target, mode: GlobalMode, leads: list[np.ndarray], report: Report
+    problem: Problem, target: Target, mode: GlobalMode, leads: list[np.ndarray], report: Report
 ) -> GlobalMode:
     known = [target.bounds.constrain(centre) for centre, _ in mode.gaussians]
-    points = np.array([posterior.solvable, *known, *leads])
+    points = np.array([problem.solvable, *known, *leads])
     return find_global_mode(
-        target, posterior.names, points, len(points), report, posterior.priors, own_start=True
+        target, problem.names, points, len(points), report, problem.priors, own_start=True
     )
 
 
@@ -91,11 +91,11 @@ def _warn_of_higher_draw(before: float, now: float) -> None:
         )
 
 
-def describe_missed(posterior: Posterior, missed: list[Missed], trace: Trace) -> str:
+def describe_missed(problem: Problem, missed: list[Missed], trace: Trace) -> str:
     """How much they hold, and where the heaviest is, against the chains' means."""
-    draws = thinned(trace, "theta").reshape(-1, len(posterior.names))
-    centre = posterior.priors.bounds.constrain(missed[0].centre)
-    where = contrast(posterior.names, centre, draws.mean(axis=0), draws.std(axis=0))
+    draws = thinned(trace, "theta").reshape(-1, len(problem.names))
+    centre = problem.priors.bounds.constrain(missed[0].centre)
+    where = contrast(problem.names, centre, draws.mean(axis=0), draws.std(axis=0))
     share, visited = np.sum([(each.share, each.visited) for each in missed], axis=0)
     all_of_them, first = ("a mode", "It") if len(missed) == 1 else (f"{len(missed)} modes", "The heaviest")
     return (

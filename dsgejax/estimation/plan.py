@@ -10,11 +10,11 @@ from dsgejax.errors import InputError
 from dsgejax.inference.diagnostics.convergence import FEWEST_DRAWS
 from dsgejax.inference.samplers.base import CHAINS, Plan
 from dsgejax.inference.samplers.registry import SAMPLERS
-from dsgejax.posterior.posterior import Posterior
+from dsgejax.posterior.problem import Problem
 
 
 def make_plan(
-    posterior: Posterior,
+    problem: Problem,
     sampler: str,
     chains: int | None,
     draws: int | None,
@@ -24,7 +24,7 @@ def make_plan(
 ) -> Plan:
     """Check the user's choices, and fill in the defaults for those that are None."""
     if seed is None:
-        command = posterior.model.spec.command("estimation")
+        command = problem.model.spec.command("estimation")
         seed = command.options.get("rseed", 0) if command else 0
     if not isinstance(sampler, str) or sampler not in SAMPLERS:
         raise InputError(f"there is no sampler '{sampler}'", hint=f"Choose from {', '.join(SAMPLERS)}.")
@@ -69,16 +69,16 @@ def stored_options(plan: Plan, kept: int) -> dict[str, object]:
     return always | {"seed": plan.seed} | {name: value for name, value in sometimes.items() if value}
 
 
-def identity_of(posterior: Posterior, plan: Plan) -> dict[str, object]:
+def identity_of(problem: Problem, plan: Plan) -> dict[str, object]:
     """All that the draws depend on, under the names by which a change is reported. The length is not."""
-    model, sample, names = posterior.model, posterior.sample, posterior.names
-    starts = dict(zip(names, posterior.initial, strict=True))
+    model, sample, names = problem.model, problem.sample, problem.names
+    starts = dict(zip(names, problem.initial, strict=True))
     # Priors and starts are rounded, and the data are as read: another machine may compute other last digits.
     return {
-        "the model": np.array([model.spec.text, *names, *posterior.priors.labels()]),
+        "the model": np.array([model.spec.text, *names, *problem.priors.labels()]),
         "the data": sample.frame.to_numpy(),
-        **posterior.options,
-        **posterior.assumptions,
+        **problem.options,
+        **problem.assumptions,
         **{name: getattr(plan, name) for name in ("sampler", "chains", "warmup", "seed")},
         **{f"the value of {name}": value for name, value in model.overrides.items() if name not in starts},
         **{f"the start of {name}": float(f"{value:.10g}") for name, value in starts.items()},

@@ -22,21 +22,21 @@ from dsgejax.inference.diagnostics.parzen import default_bandwidth, parzen_diagn
 from dsgejax.inference.optimize.modes import GlobalMode
 from dsgejax.inference.samplers.base import Trace
 from dsgejax.inference.samplers.coordinates import Tuning
-from dsgejax.posterior.posterior import Posterior
+from dsgejax.posterior.problem import Problem
 
 FORMAT_VERSION = 1
 _LIBRARIES = ("dsgejax", "jax", "jaxlib", "blackjax", "numpy", "scipy", "arviz-stats", "xarray")
 
 
 def build_result(
-    posterior: Posterior,
+    problem: Problem,
     highest: GlobalMode,
     trace: Trace,
     tuning: Tuning,
     options: Mapping[str, Any],
     converged: bool,
 ) -> xr.DataTree:
-    bounds, names, theta = posterior.priors.bounds, list(posterior.names), trace["theta"]
+    bounds, names, theta = problem.priors.bounds, list(problem.names), trace["theta"]
     by_draw = {"chain": np.arange(theta.shape[0]), "draw": np.arange(theta.shape[1])}
     statistics = {name: values for name, values in trace.items() if name != "theta"}
 
@@ -48,13 +48,13 @@ def build_result(
         "sample_stats": xr.Dataset(
             {name: (tuple(by_draw), values) for name, values in statistics.items()}, by_draw
         ),
-        "observed_data": observed_data(posterior),
+        "observed_data": observed_data(problem),
         "parameters": xr.Dataset(
             {
-                "prior": ("parameter", posterior.priors.labels()),
+                "prior": ("parameter", problem.priors.labels()),
                 "lower": ("parameter", bounds.lower),
                 "upper": ("parameter", bounds.upper),
-                "start": ("parameter", posterior.initial),
+                "start": ("parameter", problem.initial),
             },
             {"parameter": names},
         ),
@@ -67,13 +67,13 @@ def build_result(
             {"step_size": tuning.step_size, "covariance": (square, tuning.covariance)}, by_name
         ),
     }
-    model = posterior.model
+    model = problem.model
     labels = dict(model.spec.labels)
     later = {"estimation command": number} if (number := model.spec.blocks.number) > 1 else {}
     attributes = {
         **run_attributes(),
         "seed": options["seed"],
-        "options": json.dumps({**options, **posterior.options, **posterior.assumptions, **later}),
+        "options": json.dumps({**options, **problem.options, **problem.assumptions, **later}),
         "model_name": model.name,
         "model_text": model.spec.text,
         "model_overrides": json.dumps(model.overrides),
@@ -95,15 +95,15 @@ def run_attributes() -> dict[str, Any]:
     }
 
 
-def observed_data(posterior: Posterior) -> xr.Dataset:
+def observed_data(problem: Problem) -> xr.Dataset:
     """The sample as it was read, and as the likelihood saw it."""
-    sample, spec = posterior.sample, posterior.model.spec
+    sample, spec = problem.sample, problem.model.spec
     frame, both = sample.frame, ("period", "series")
     transformed = np.where(sample.observed, sample.values, np.nan)
     command = spec.command("estimation")
     logged = spec.loglinear and not (command and command.options.get("logdata"))
     removed = (np.log(frame) if logged else frame).mean().fillna(0.0).to_numpy() * sample.demeaned
-    if posterior.settings.get("nodemean"):
+    if problem.settings.get("nodemean"):
         removed = np.zeros_like(removed)
     dated = isinstance(frame.index, pd.PeriodIndex)
     return xr.Dataset(
@@ -120,11 +120,9 @@ def observed_data(posterior: Posterior) -> xr.Dataset:
         {
             "frequency": frame.index.freqstr if dated else "",
             "presample": sample.presample,
-            "lik_init": posterior.lik_init,
-            **({"wide_variance": wide} if (wide := posterior.filter_start.wide) else {}),
+            **problem.likelihood.attributes,
             "prefilter": int(sample.demeaned),
             "logged": int(logged),
-            **(posterior.var.attributes if posterior.var else {}),
         },
     )
 

@@ -7,33 +7,28 @@ import numpy as np
 from dsgejax.errors import warn
 from dsgejax.inference.samplers.checkpoint import Checkpoint
 from dsgejax.inference.target import Points, Target
-from dsgejax.posterior.posterior import Posterior
+from dsgejax.posterior.problem import Problem
 
 CORRECTED = "the diffuse likelihood of this model was corrected since the run began"
 
 
-def was_corrected(posterior: Posterior) -> bool:
+def was_corrected(problem: Problem) -> bool:
     """Whether an earlier release may have computed its likelihood with another constant."""
-    return posterior.options.get("lik_init") == 3
+    return problem.options.get("lik_init") == 3
 
 
-def constant_gap(posterior: Posterior, now: np.ndarray, stored: np.ndarray) -> float | None:
+def constant_gap(problem: Problem, now: np.ndarray, stored: np.ndarray) -> float | None:
     """The constant that a diffuse likelihood has gained since, if that is all of the difference.
 
     Draws of the earlier density are then draws of this one.
     """
     gaps = now - stored
-    if (
-        was_corrected(posterior)
-        and posterior.model.spec.text
-        and np.isfinite(gaps).all()
-        and np.ptp(gaps) < 1e-6
-    ):
+    if was_corrected(problem) and problem.model.spec.text and np.isfinite(gaps).all() and np.ptp(gaps) < 1e-6:
         return float(gaps.mean())
     return None
 
 
-def check_density(posterior: Posterior, target: Target, store: Checkpoint) -> None:
+def check_density(problem: Problem, target: Target, store: Checkpoint) -> None:
     """Refuse a checkpoint of another density, or bring its state up to date if only a constant differs.
 
     A model written in Python has no text to compare. Another release or machine rounds differently.
@@ -46,9 +41,9 @@ def check_density(posterior: Posterior, target: Target, store: Checkpoint) -> No
     if "chains" in state and not state["particles"]:
         points = Points(*state["chains"]["points"])
         now = np.append(heights, target.objective(points.position)[0])
-        gap = constant_gap(posterior, now, np.append(state["heights"], points.value))
+        gap = constant_gap(problem, now, np.append(state["heights"], points.value))
     if gap is None:
-        otherwise = f", or {CORRECTED}" * was_corrected(posterior)
+        otherwise = f", or {CORRECTED}" * was_corrected(problem)
         raise store.refusal(f"the model or its data changed{otherwise}: the density differs")
     warn(f"{CORRECTED}, by a constant of {gap:.4f}. The draws stand, and the run goes on with the new value.")
     peak = state["peak"]

@@ -15,7 +15,8 @@ from dsgejax.estimation.result import draws_of, long_names, names_of, observed_d
 from dsgejax.language.experiment import may_announce
 from dsgejax.likelihood.var_design import VarDesign, stored_design
 from dsgejax.model.model import Model, at_point
-from dsgejax.posterior.posterior import BY_NAME, Posterior, check_posterior
+from dsgejax.posterior.posterior import Posterior, problem_of
+from dsgejax.posterior.problem import BY_NAME, Problem
 from dsgejax.solvers.linear import with_status
 from dsgejax.solvers.linearization import Linearization
 from dsgejax.solvers.protocols import DecisionRule
@@ -63,22 +64,18 @@ def solve_at(posterior: Posterior, theta: ArrayLike) -> Solution[np.ndarray]:
         >>> dsgejax.smoothed_shocks(solution).dims
         ('statistic', 'shock', 'period')
     """
-    check_posterior(posterior)
+    problem = problem_of(posterior)
     points = as_numbers("theta", theta, np.asarray, BY_NAME)
-    if (
-        points.ndim not in (1, 2)
-        or points.shape[-1] != len(posterior.names)
-        or not len(np.atleast_2d(points))
-    ):
+    if points.ndim not in (1, 2) or points.shape[-1] != len(problem.names) or not len(np.atleast_2d(points)):
         raise InputError(
-            f"theta has the shape {points.shape}, but each row must hold {len(posterior.names)} parameters"
+            f"theta has the shape {points.shape}, but each row must hold {len(problem.names)} parameters"
         )
     if not np.isfinite(points).all():
         raise InputError("theta holds a value that is not a finite number")
     if points.ndim == 2:
-        return PosteriorSolver(posterior).solutions(points)
-    solved = solutions_of(at_point(posterior.model, posterior.names, points))
-    return _with_data(posterior, solved, points[None]).take(0)
+        return PosteriorSolver(problem).solutions(points)
+    solved = solutions_of(at_point(problem.model, problem.names, points))
+    return _with_data(problem, solved, points[None]).take(0)
 
 
 def solutions_of(source: Source, analysis: str = "this analysis") -> Solution[np.ndarray]:
@@ -138,25 +135,25 @@ def solutions_group(solutions: Solution) -> xr.Dataset:
 class PosteriorSolver:
     """The likelihood's own solver over many points. It starts to compile, in the background, when made."""
 
-    def __init__(self, posterior: Posterior) -> None:
-        self._posterior = posterior
-        self._solve = batched_solver(lambda x: posterior.likelihood.solve(x)[:2], 8, posterior.initial)
-        self.size = len(posterior.model.spec.all_variables) * (
-            1 + len(posterior.model.dynamics.timing.states) + len(posterior.model.shocks)
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._solve = batched_solver(lambda x: problem.likelihood.solve(x)[:2], 8, problem.initial)
+        self.size = len(problem.model.spec.all_variables) * (
+            1 + len(problem.model.dynamics.timing.states) + len(problem.model.shocks)
         )
         """About how many numbers one solution takes."""
 
-    def given(self, posterior: Posterior) -> "PosteriorSolver":
+    def given(self, problem: Problem) -> "PosteriorSolver":
         """The same compiled solver, for a posterior of the same model on other data."""
         other = copy(self)
-        other._posterior = posterior
+        other._problem = problem
         return other
 
     def solvable(self, theta: np.ndarray) -> np.ndarray:
         """Whether the model has a steady state and a unique stable solution, within any restrictions."""
         parts = np.array_split(theta, min(len(theta), 1 + len(theta) * self.size // WORKSPACE))
         solved = np.concatenate([self._solve(part)[0] for part in parts])
-        return solved & (self._posterior.terms.violations(theta) == 0)
+        return solved & (self._problem.terms.violations(theta) == 0)
 
     def solutions(self, theta: np.ndarray) -> Solution:
         solved, found = self._solve(theta)
@@ -166,8 +163,8 @@ class PosteriorSolver:
                 f"the first in row {np.argmin(solved)}",
                 hint="Keep the rows at which the likelihood is finite.",
             )
-        reference = self._posterior.likelihood.model.qz_rule
-        return _with_data(self._posterior, in_units_of(reference, found), theta)
+        reference = self._problem.likelihood.model.qz_rule
+        return _with_data(self._problem, in_units_of(reference, found), theta)
 
 
 Solver = PosteriorSolver
@@ -248,13 +245,14 @@ def _stored(result: xr.DataTree) -> Solution:
     )
 
 
-def _with_data(posterior: Posterior, solutions: Solution, theta: np.ndarray) -> Solution:
-    initial, design = posterior.filter_start.initial, posterior.var
+def _with_data(problem: Problem, solutions: Solution, theta: np.ndarray) -> Solution:
+    sample, initial = observed_data(problem), problem.likelihood.filter_start.initial
+    design = stored_design(sample.attrs, solutions.observables)
     return solutions.replace(
         initial_state=initial.by_draw(theta, solutions.steady_state) if initial else None,
-        var=_var_parameters(design, posterior.names, theta) if design else None,
+        var=_var_parameters(design, problem.names, theta) if design else None,
         noisy_series=None,
-    ).with_sample(observed_data(posterior))
+    ).with_sample(sample)
 
 
 def _var_parameters(design: VarDesign, names: Sequence[str], theta: np.ndarray) -> np.ndarray:

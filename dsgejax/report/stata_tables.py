@@ -40,11 +40,11 @@ def print_frame(title: str, table: "pd.DataFrame") -> None:
 
 
 def print_fit(fit: "Fit") -> None:
-    print(fit.posterior.description)
+    print(fit.problem.description)
     print(f"Log likelihood = {fit.log_likelihood:.8g}\n")
     table = fit.parameters.astype(object)
     table.loc[~fit.restriction.basis.any(axis=1), "se"] = "(constrained)"
-    if fit.posterior.settings.get("solve"):
+    if fit.problem.settings.get("solve"):
         print_frame(
             "Solved at these values, and not estimated: the file has solve or iterate(0)", table[["estimate"]]
         )

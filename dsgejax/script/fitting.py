@@ -9,7 +9,8 @@ from dsgejax.estimation.mode_table import Records, mode_table
 from dsgejax.estimation.result import parameter_intervals, summarize
 from dsgejax.estimation.run_folder import RunFolder
 from dsgejax.inference.diagnostics.intervals import HPD_LEVEL
-from dsgejax.posterior.posterior import Posterior
+from dsgejax.posterior.posterior import posterior_of
+from dsgejax.posterior.problem import Problem
 from dsgejax.progress import stage
 from dsgejax.report import run_sections
 from dsgejax.report.console_summary import print_summary
@@ -19,19 +20,22 @@ from dsgejax.report.writing import write_report
 from dsgejax.script.step import Step
 
 
-def maximum(step: Step, posterior: Posterior, check_identification: bool | None = None) -> Fit:
+def maximum(step: Step, problem: Problem, check_identification: bool | None = None) -> Fit:
     seed = step.choices.seed or 0
     fit = maximize_likelihood(
-        posterior, check_identification=check_identification, seed=seed, progress=step.choices.progress
+        posterior_of(problem),
+        check_identification=check_identification,
+        seed=seed,
+        progress=step.choices.progress,
     )
-    step.results |= {"log_likelihood": fit.log_likelihood, "nobs": posterior.nobs}
-    title = f"{posterior.description}. Log likelihood {fit.log_likelihood:.4f}"
+    step.results |= {"log_likelihood": fit.log_likelihood, "nobs": problem.nobs}
+    title = f"{problem.description}. Log likelihood {fit.log_likelihood:.4f}"
     step.table("parameters", title, fit.parameters.rename_axis("parameter"), lambda *_: print_fit(fit))
     list_modes(step, fit.modes)
     return fit
 
 
-def sample(step: Step, posterior: Posterior, sampling: Sampling, thinning: int = 1) -> xr.DataTree:
+def sample(step: Step, problem: Problem, sampling: Sampling, thinning: int = 1) -> xr.DataTree:
     """Sample, and save the run in a folder of its own, as `dsgejax estimate` does."""
     level = hpd_level(step)
     folder = step.choices.out / step.stem("estimation") if step.choices.out else None
@@ -41,12 +45,12 @@ def sample(step: Step, posterior: Posterior, sampling: Sampling, thinning: int =
     def show(run: Run) -> None:
         step.results |= run.summary
         if step.prints:
-            print_summary(posterior.description, run.result, run.summary)
+            print_summary(problem.description, run.result, run.summary)
             print()
             step.printed = True
 
     run = run_estimation(
-        posterior,
+        problem,
         sampling | Sampling(seed=step.choices.seed),
         folder=RunFolder(folder, step.choices.overwrite) if folder else None,
         thinning=thinning,
@@ -67,7 +71,7 @@ def sample(step: Step, posterior: Posterior, sampling: Sampling, thinning: int =
         step.blocks.append(run_sections.convergence(result, summary).blocks[0])
         table = summary[["mean", "sd", "q05", "q95", "ess_bulk", "r_hat"]].rename_axis("parameter")
         table = table.join(parameter_intervals(result, level))
-        step.table("parameters", posterior.description, table, lambda *_: None)
+        step.table("parameters", problem.description, table, lambda *_: None)
         step.results |= answer
         step.blocks.append(Text(f"The highest-density intervals, hpd, hold {100 * level:g}% of the draws."))
         step.say(f"The draws and their own report are in {folder.name}, beside the page of this file.")

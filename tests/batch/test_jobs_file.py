@@ -99,7 +99,7 @@ def test_a_worker_rebuilds_the_chosen_model_of_a_stata_file_on_its_generated_row
     rows = expand(jobs('model = "two.do:1"\nsample = { rolling = 8, step = 4 }'))
     changes, shape = np.diff(pd.read_csv(tmp_path / "d1.csv")["y"]), _Shape(rows[0].job)
     for row, window in zip(rows, (changes[3:11], changes[7:]), strict=True):
-        np.testing.assert_allclose(shape.posterior(row.job).sample.values[:, 0], window - window.mean())
+        np.testing.assert_allclose(shape.problem(row.job).sample.values[:, 0], window - window.mean())
         assert (row.job.sampling["seed"], row.job.shape) == (17, rows[0].job.shape)
 
 

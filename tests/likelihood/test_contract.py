@@ -115,7 +115,7 @@ def test_samples_of_one_signature_share_a_trace(posterior):
 
 def test_nothing_of_the_first_sample_stays_in_the_compiled_code(posterior):
     fresh = dsgejax.Posterior(posterior.stated, sample(1), **posterior.options)
-    assert repr(fresh.shape) == repr(posterior.shape)
+    assert repr(fresh.signature) == repr(posterior.signature)
     shared, own = (each.terms.log_likelihood(fresh.initial, fresh.data) for each in (posterior, fresh))
     assert shared == own != posterior.terms.log_likelihood(fresh.initial, posterior.data)
 
@@ -123,7 +123,7 @@ def test_nothing_of_the_first_sample_stays_in_the_compiled_code(posterior):
 def test_a_shorter_sample_is_as_if_it_had_come_first(posterior):
     other = posterior.with_data(sample(1), nobs=20)
     fresh = dsgejax.Posterior(posterior.stated, sample(1), **posterior.options | {"nobs": 20})
-    assert (other.shape, other.description) == (fresh.shape, fresh.description)
+    assert (other.signature, other.description) == (fresh.signature, fresh.description)
     np.testing.assert_equal(*([*jax.tree.leaves(x.data), *x.priors.bounds] for x in (other, fresh)))
     assert (other.likelihood.model is posterior.likelihood.model) != ("dsge_prior_weight" in other.names)
 
@@ -170,7 +170,7 @@ class Independent(LinearLikelihood):
 
 
 def test_a_new_likelihood_needs_no_change_in_the_posterior_or_the_mode_search(monkeypatch):
-    monkeypatch.setattr("dsgejax.posterior.posterior.choose_likelihood", lambda *_: Independent)
+    monkeypatch.setattr("dsgejax.posterior.problem.choose_likelihood", lambda *_: Independent)
     posterior = build()
     assert posterior.names == ("phi", "mu", "spread")
     assert posterior.description == "contract: 2 series, independent values"

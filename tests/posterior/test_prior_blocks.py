@@ -13,6 +13,7 @@ import dsgejax
 from dsgejax.errors import DsgeError, DsgeWarning, InputError, SolutionError
 from dsgejax.model.loading import model_from_text
 from dsgejax.model.model import at_point
+from dsgejax.posterior.problem import Problem
 from dsgejax.posterior.terms.term import Evaluation
 
 TEXT = """
@@ -301,7 +302,7 @@ def test_a_checkpoint_from_before_a_prior_was_honoured_is_refused(tmp_path, monk
     posterior = autoregression(RESTRICTED)
     options = {"draws": 50, "warmup": 50, "seed": 1, "progress": False, "checkpoint": tmp_path}
     with monkeypatch.context() as earlier:
-        earlier.setattr(dsgejax.Posterior, "assumptions", {})
+        earlier.setattr(Problem, "assumptions", {})
         dsgejax.estimate(posterior, **options)
     with pytest.raises(InputError, match="irf_calibration was not set and is now"):
         dsgejax.estimate(posterior, **options)

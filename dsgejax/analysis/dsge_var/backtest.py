@@ -19,7 +19,8 @@ from dsgejax.estimation.solutions import solutions_of, solve_at
 from dsgejax.inference.target import Target
 from dsgejax.likelihood.dsge_var import require_var, var_data
 from dsgejax.likelihood.kalman import require_kalman
-from dsgejax.posterior.posterior import Posterior, check_posterior
+from dsgejax.posterior.posterior import Posterior, posterior_of, problem_of
+from dsgejax.posterior.problem import Problem
 from dsgejax.progress import stage
 from dsgejax.solvers.solution import Solution
 from dsgejax.var.autoregression import lagged_regressors, next_regressors, paths
@@ -70,24 +71,22 @@ def backtest(
         VAR              0.3
         Name: rmse, dtype: float64
     """
-    check_posterior(posterior)
-    design = require_var(posterior.likelihood).design
+    problem = problem_of(posterior)
+    design = require_var(problem.likelihood).design
     lags = design.lags
     check_horizon(horizon)
     check_count("step", step, 1)
     check_counts(seed=(seed, 0))
-    require_priors(posterior)
-    sample = observed_data(posterior).isel(period=slice(posterior.sample.presample - lags, None))
+    require_priors(problem)
+    sample = observed_data(problem).isel(period=slice(problem.sample.presample - lags, None))
     sample = sample.assign_attrs(presample=lags)
-    first, total = _first_forecast(posterior, sample, start), sample.sizes["period"]
+    first, total = _first_forecast(problem, sample, start), sample.sizes["period"]
     horizon, ends = min(horizon, total - first), np.arange(first, total, step)
     windows = [_window(sample, end - first if rolling else 0, end) for end in ends.tolist()]
 
     plain = np.array([list(_var_forecasts(window, lags, horizon)) for window in windows]).swapaxes(0, 1)
-    hybrid, weights = _dsge_var_forecasts(
-        shortened(posterior, first - lags), windows, horizon, seed, progress
-    )
-    own = _dsge_forecasts(without_var(posterior), windows, horizon, seed, progress)
+    hybrid, weights = _dsge_var_forecasts(shortened(problem, first - lags), windows, horizon, seed, progress)
+    own = _dsge_forecasts(without_var(problem), windows, horizon, seed, progress)
     forecasts = np.concatenate([[hybrid, own], plain])
 
     data = np.pad(_levels(sample), ((0, horizon), (0, 0)), constant_values=np.nan)
@@ -101,15 +100,15 @@ def backtest(
     return found.assign(_scores(errors))
 
 
-def _first_forecast(posterior: Posterior, sample: xr.Dataset, start: int | str | None) -> int:
+def _first_forecast(problem: Problem, sample: xr.Dataset, start: int | str | None) -> int:
     """Its position among the sample's rows, which begin with the initial lags."""
     lags, periods = sample.attrs["presample"], periods_of(sample)
     if start is None:
-        return lags + posterior.counted // 2
+        return lags + problem.counted // 2
     if str(start).isdecimal() and not (sample.attrs["frequency"] and len(str(start)) == 4):
-        first = int(start) - (posterior.sample.first_obs + posterior.sample.presample - lags)
+        first = int(start) - (problem.sample.first_obs + problem.sample.presample - lags)
     else:
-        first = sample_rows(posterior.sample.frame.iloc[-len(periods) :], None, str(start)).start
+        first = sample_rows(problem.sample.frame.iloc[-len(periods) :], None, str(start)).start
     if not lags < first < len(periods):
         raise InputError(
             f"the forecasts cannot start at {start}: the sample runs from {periods[lags]} to {periods[-1]}",
@@ -139,42 +138,42 @@ def _var_forecasts(window: xr.Dataset, lags: int, horizon: int) -> Iterator[np.n
 
 
 def _dsge_var_forecasts(
-    posterior: Posterior, windows: list[xr.Dataset], horizon: int, seed: int, progress: bool
+    problem: Problem, windows: list[xr.Dataset], horizon: int, seed: int, progress: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    design = require_var(posterior.likelihood).design
+    design = require_var(problem.likelihood).design
     data = [var_data(design, window["transformed"].to_numpy()) for window in windows]
     forecasts = np.full((len(windows), len(design.series), horizon), np.nan)
     weights = np.full(len(windows), np.nan)
-    for number, solved in _at_modes(MODELS[0], posterior, posterior.density, data, windows, seed, progress):
+    for number, solved in _at_modes(MODELS[0], problem, problem.density, data, windows, seed, progress):
         var = var_posterior(solved)
         forecasts[number], weights[number] = var.forecast(var.distribution.mean, horizon)[0], var.weights[0]
     return forecasts, weights
 
 
 def _dsge_forecasts(
-    posterior: Posterior, windows: list[xr.Dataset], horizon: int, seed: int, progress: bool
+    problem: Problem, windows: list[xr.Dataset], horizon: int, seed: int, progress: bool
 ) -> np.ndarray:
     """Each window lies at the top of an array of the whole sample's shape, with a mask of its rows."""
-    likelihood, rows = require_kalman(posterior.likelihood), np.arange(len(posterior.sample.values))
+    likelihood, rows = require_kalman(problem.likelihood), np.arange(len(problem.sample.values))
 
     def density(theta: Array, data: tuple[Array, Array]) -> Array:
-        prior = posterior.log_prior(theta) + posterior.terms.without_data(theta)
+        prior = problem.log_prior(theta) + problem.terms.without_data(theta)
         return likelihood.of_rows(theta, *data) + prior
 
     data = []
     for window in windows:
         values = window["transformed"].to_numpy()
-        counted = (rows >= posterior.sample.presample) & (rows < len(values))
+        counted = (rows >= problem.sample.presample) & (rows < len(values))
         data.append((np.pad(values, ((0, len(rows) - len(values)), (0, 0))), counted))
-    forecasts = np.full((len(windows), len(posterior.model.observables), horizon), np.nan)
-    for number, solved in _at_modes(MODELS[1], posterior, density, data, windows, seed, progress):
+    forecasts = np.full((len(windows), len(problem.model.observables), horizon), np.nan)
+    for number, solved in _at_modes(MODELS[1], problem, density, data, windows, seed, progress):
         forecasts[number] = forecast(solved, horizon, variables=solved.observables, quantiles=None)[0]
     return forecasts
 
 
 def _at_modes(
     title: str,
-    posterior: Posterior,
+    problem: Problem,
     density: Callable[..., Array],
     data: Sequence[object],
     windows: list[xr.Dataset],
@@ -183,15 +182,15 @@ def _at_modes(
 ) -> Iterator[tuple[int, Solution]]:
     """The model at each window's mode, with that window as its sample. One that has none is passed over."""
     with stage("Compiling", show=progress):
-        target = Target(density, posterior.priors.bounds, data=data[0])
-        target.log_density(posterior.solvable[None])
-    path = ModePath(posterior, np.random.default_rng(seed))
+        target = Target(density, problem.priors.bounds, data=data[0])
+        target.log_density(problem.solvable[None])
+    path = ModePath(problem, np.random.default_rng(seed))
     with stage(title, len(windows), progress) as report:
         for number, window in enumerate(windows):
             with path.at(str(window["period"].values[-1])):
                 try:
                     peak = path.climb(target.given(data[number]), thorough=False)
-                    solved = solutions_of(solve_at(posterior, peak.theta)).with_sample(window)
+                    solved = solutions_of(solve_at(posterior_of(problem), peak.theta)).with_sample(window)
                 except SolutionError as error:
                     warn(f"this origin is left out for every model, since {error}")
                     continue

@@ -23,7 +23,8 @@ from dsgejax.inference.samplers.jumps import Gaussian
 from dsgejax.inference.target import Target
 from dsgejax.likelihood.dsge_var import require_var
 from dsgejax.likelihood.var_design import read_weight
-from dsgejax.posterior.posterior import Posterior
+from dsgejax.posterior.posterior import Posterior, problem_of
+from dsgejax.posterior.problem import Problem
 from dsgejax.progress import stage
 
 METHODS = ("importance", "laplace", "bridge")
@@ -80,13 +81,16 @@ def dsge_var_curve(
         0     0.5        -283.0
         1     2.0        -296.0
     """
-    named = {posteriors.model.name: posteriors} if isinstance(posteriors, Posterior) else posteriors
-    if not (isinstance(named, Mapping) and named and all(isinstance(p, Posterior) for p in named.values())):
+    given = (
+        {problem_of(posteriors).model.name: posteriors} if isinstance(posteriors, Posterior) else posteriors
+    )
+    if not (isinstance(given, Mapping) and given and all(isinstance(p, Posterior) for p in given.values())):
         raise InputError("the curve takes a posterior, or several by name")
+    named = {name: problem_of(posterior) for name, posterior in given.items()}
     check_choice("method", method, METHODS)
     check_counts(draws=(draws, 200 if method == "importance" else 50), seed=(seed, 0))
-    grids = {name: _grid(posterior, weights) for name, posterior in named.items()}
-    samples = {name: observed_data(posterior) for name, posterior in named.items()}
+    grids = {name: _grid(problem, weights) for name, problem in named.items()}
+    samples = {name: observed_data(problem) for name, problem in named.items()}
     require_same_data(samples)
     benchmarks = var_benchmarks(next(iter(samples.values())), ["minnesota"])
 
@@ -106,9 +110,9 @@ def dsge_var_curve(
     return table
 
 
-def _grid(posterior: Posterior, weights: Sequence[float] | None) -> dict[float, Posterior]:
+def _grid(problem: Problem, weights: Sequence[float] | None) -> dict[float, Problem]:
     """By λ, in rising order. Every point is checked before any is estimated."""
-    fixed = with_weight(posterior, math.inf)
+    fixed = with_weight(problem, math.inf)
     require_priors(fixed)
     bound = require_var(fixed.likelihood).design.size / fixed.counted
     if weights is None:
@@ -130,7 +134,7 @@ class _Walk:
     progress: bool
     fit: Gaussian | None = None
 
-    def follow(self, points: dict[float, Posterior], on_grid: bool) -> list[Figures]:
+    def follow(self, points: dict[float, Problem], on_grid: bool) -> list[Figures]:
         """They share a compilation. One that fails is NaN, with a warning, and the others are kept."""
         first, rng = next(iter(points.values())), np.random.default_rng(self.seed)
         with stage("Compiling", show=self.progress):
@@ -178,8 +182,8 @@ class _Walk:
         return Figures(found.log_evidence, found.error, laplace, found.effective)
 
 
-def _sampled(posterior: Posterior, target: Target, draws: int | None, seed: int) -> Figures:
-    result = sample_posterior(posterior, draws=draws, seed=seed, progress=False, target=target)[0]
+def _sampled(problem: Problem, target: Target, draws: int | None, seed: int) -> Figures:
+    result = sample_posterior(problem, draws=draws, seed=seed, progress=False, target=target)[0]
     found = evidence_of_draws(result, target, np.random.default_rng([seed, 1]))
     if math.isnan(found.bridge.value):
         warn(f"the draws give no marginal likelihood: {found.failure}")

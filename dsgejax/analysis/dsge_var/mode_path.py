@@ -10,7 +10,7 @@ from dsgejax.errors import collecting, warn
 from dsgejax.inference.optimize.modes import GlobalMode
 from dsgejax.inference.optimize.search import find_global_mode
 from dsgejax.inference.target import Target
-from dsgejax.posterior.posterior import Posterior
+from dsgejax.posterior.problem import Problem
 
 STARTS = 4
 _LISTED = 6
@@ -19,18 +19,18 @@ _LISTED = 6
 class ModePath:
     """The posteriors have the parameters and priors of this one."""
 
-    def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
-        self._posterior, self._rng, self._last = posterior, rng, np.zeros((0, len(posterior.names)))
+    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+        self._problem, self._rng, self._last = problem, rng, np.zeros((0, len(problem.names)))
         self._heard: dict[str, tuple[str, list[str]]] = {}
 
     def climb(self, target: Target, thorough: bool = True) -> GlobalMode:
         """From the last mode. If thorough, or if that stalls, from the starting values and the prior too."""
-        posterior, start = self._posterior, self._posterior.solvable
-        candidates = np.vstack([self._last, start, posterior.priors.scatter(self._rng, start, 10 * STARTS)])
+        problem, start = self._problem, self._problem.solvable
+        candidates = np.vstack([self._last, start, problem.priors.scatter(self._rng, start, 10 * STARTS)])
         starts = STARTS if thorough or not len(self._last) else 1
         with collecting() as messages:
             highest = find_global_mode(
-                target, posterior.names, candidates, starts, lambda *_, **__: None, posterior.priors
+                target, problem.names, candidates, starts, lambda *_, **__: None, problem.priors
             )
         if starts == 1 and not highest.converged:
             return self.climb(target)

@@ -6,30 +6,30 @@ import numpy as np
 
 from dsgejax.likelihood.dsge_var import require_var
 from dsgejax.likelihood.var_design import WEIGHT
-from dsgejax.posterior.posterior import Posterior, overridden
+from dsgejax.posterior.problem import Problem, overridden
 
 
-def with_weight(posterior: Posterior, weight: float) -> Posterior:
+def with_weight(problem: Problem, weight: float) -> Problem:
     """At this fixed λ. If the posterior's own is fixed too, they share the compiled code."""
-    likelihood = require_var(posterior.likelihood).with_weight(weight)
-    likelihood.design.require_proper(weight, posterior.counted)
-    if WEIGHT in posterior.names:
-        return posterior.variant(posterior.sample, dsge_var=weight)
-    other = copy(posterior)
-    other.settings, other.likelihood = overridden(posterior.settings, dsge_var=weight), likelihood
-    other.data = posterior.data._replace(weight=np.float64(weight))
+    likelihood = require_var(problem.likelihood).with_weight(weight)
+    likelihood.design.require_proper(weight, problem.counted)
+    if WEIGHT in problem.names:
+        return problem.variant(problem.sample, dsge_var=weight)
+    other = copy(problem)
+    other.settings, other.likelihood = overridden(problem.settings, dsge_var=weight), likelihood
+    other.data = problem.data._replace(weight=np.float64(weight))
     return other
 
 
-def without_var(posterior: Posterior) -> Posterior:
+def without_var(problem: Problem) -> Problem:
     """The model under the Kalman likelihood, on the same rows given the same initial lags."""
-    sample, lags = posterior.sample, require_var(posterior.likelihood).design.lags
-    return posterior.variant(
+    sample, lags = problem.sample, require_var(problem.likelihood).design.lags
+    return problem.variant(
         sample.part(sample.presample - lags, None, lags), dsge_var=False, lags=lags, cointegration=()
     )
 
 
-def shortened(posterior: Posterior, rows: int) -> Posterior:
+def shortened(problem: Problem, rows: int) -> Problem:
     """On its initial lags and so many rows after them."""
-    sample, lags = posterior.sample, require_var(posterior.likelihood).design.lags
-    return posterior.variant(sample.part(sample.presample - lags, sample.presample + rows, lags))
+    sample, lags = problem.sample, require_var(problem.likelihood).design.lags
+    return problem.variant(sample.part(sample.presample - lags, sample.presample + rows, lags))

@@ -22,7 +22,7 @@ from dsgejax.language.source import read_text
 from dsgejax.model.equations import Equations
 from dsgejax.model.loading import load_model
 from dsgejax.model.model import Model
-from dsgejax.posterior.posterior import Posterior
+from dsgejax.posterior.posterior import Posterior, posterior_of, problem_of
 from dsgejax.script.state import State
 from dsgejax.script.step import Step
 
@@ -110,11 +110,13 @@ def _evidence(step: Step, state: State, path: str, method: str) -> _Evidence:
                 warn(f"{file.name} is newer than its results in {saved}", step.command.place)
             return found
     if method == "laplace" and file.is_file():
-        posterior = Posterior(load_model(file), step.choices.data)
-        laplace = find_mode(posterior, seed=step.choices.seed or 0, progress=step.choices.progress).laplace
+        problem = problem_of(Posterior(load_model(file), step.choices.data))
+        laplace = find_mode(
+            posterior_of(problem), seed=step.choices.seed or 0, progress=step.choices.progress
+        ).laplace
         results = {
             "laplace": laplace,
-            "sample": sample_signature(observed_data(posterior), posterior.options),
+            "sample": sample_signature(observed_data(problem), problem.options),
         }
         if found := _of_results(results, method, f"the mode of {file.name}, found now"):
             return found

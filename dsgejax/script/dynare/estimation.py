@@ -11,14 +11,15 @@ import xarray as xr
 from dsgejax.estimation.estimate import Sampling
 from dsgejax.estimation.mode import find_mode, require_priors
 from dsgejax.estimation.result import draws_of, observed_data
-from dsgejax.estimation.solutions import solutions_of, solve_at
+from dsgejax.estimation.solutions import design_of, solutions_of, solve_at
 from dsgejax.estimation.summary import sample_signature
 from dsgejax.inference.diagnostics.convergence import FEWEST_DRAWS
 from dsgejax.language.experiment import recursive_samples
 from dsgejax.model.model import at_point
 from dsgejax.posterior.identification.identify import ROWS, identify
 from dsgejax.posterior.identification.rank import in_words
-from dsgejax.posterior.posterior import Posterior
+from dsgejax.posterior.posterior import Posterior, posterior_of, problem_of
+from dsgejax.posterior.problem import Problem
 from dsgejax.script.dynare import dsge_var, forecasts, recursive, simulation, smoother
 from dsgejax.script.fitting import list_modes, maximum, sample
 from dsgejax.script.state import State
@@ -50,13 +51,13 @@ def _estimate(step: Step, state: State) -> tuple[Solution, xr.DataArray | None]:
     model = state.model_at(replace(step.command, options=options), starts)
     if options.get("order") != 1:  # the posterior says so
         step.ignored.append("order")
-    posterior = Posterior(model, step.choices.data)
+    problem = problem_of(Posterior(model, step.choices.data))
     variables = step.command.arguments or (
         model.variables if options.get("consider_all_endogenous") else model.observables
     )
-    shown = simulation.chosen_variables(step, solutions_of(posterior.likelihood.model), variables)
+    shown = simulation.chosen_variables(step, solutions_of(problem.likelihood.model), variables)
     horizon, searches = step.count("forecast", 0), options.get("mode_compute") != 0
-    is_bayesian = len(posterior.priors.missing) < len(posterior.names)
+    is_bayesian = len(problem.priors.missing) < len(problem.names)
     replications = step.count("mh_replic", 20_000) if is_bayesian else 0
     simulation.warn_of_idle_paths(step, state)
     if replications and not searches:
@@ -65,17 +66,18 @@ def _estimate(step: Step, state: State) -> tuple[Solution, xr.DataArray | None]:
         step.ignore("mh_replic", reason="without priors, this is maximum likelihood")
 
     if replications:
-        solutions = _metropolis(step, state, posterior, replications)
+        solutions = _metropolis(step, state, problem, replications)
     else:
         step.ignore("mode_check", "bayesian_irf", "moments_varendo", reason="nothing is sampled here")
         own = step.command.options.keys() - step.command.inherited - set(step.ignored)
         step.ignored += [name for name in _TUNING.split() if name in own]
-        theta = _point(step, posterior, is_bayesian, searches and bool(posterior.names))
-        state.keep(posterior.names, **{"posterior_mode" if is_bayesian else "mle_mode": theta})
-        solutions = solutions_of(solve_at(posterior, theta))
+        theta = _point(step, problem, is_bayesian, searches and bool(problem.names))
+        state.keep(problem.names, **{"posterior_mode" if is_bayesian else "mle_mode": theta})
+        solutions = solutions_of(solve_at(posterior_of(problem), theta))
     state.outputs["estimation"], state.estimated_at = step.results, step.command.place
-    step.results["sample"] = sample_signature(observed_data(posterior), posterior.options)
-    if not posterior.var:
+    step.results["sample"] = sample_signature(observed_data(problem), problem.options)
+    has_var = design_of(solutions) is not None
+    if not has_var:
         step.ignore("dsge_varlag", reason="there is no dsge_var")
     elif any(map(options.get, ("smoother", "filtered_vars", "forecast", "bayesian_irf", "moments_varendo"))):
         step.say(
@@ -84,13 +86,13 @@ def _estimate(step: Step, state: State) -> tuple[Solution, xr.DataArray | None]:
     if options.get("smoother") or options.get("filtered_vars"):
         smoother.smooth(step, solutions, shown)
     if horizon:
-        point = None if replications else at_point(model, posterior.names, theta)
+        point = None if replications else at_point(model, problem.names, theta)
         ahead = forecasts.forecasts(step, point, solutions.model_alone, shown, horizon)
-        if posterior.var:
+        if has_var:
             dsge_var.forecasts(step, solutions, shown, horizon)
     if replications and options.get("bayesian_irf") and (periods := step.count("irf", 40)):
         simulation.responses(step, solutions, shown, periods)
-        if posterior.var:
+        if has_var:
             dsge_var.responses(step, solutions, shown, periods)
     if replications and options.get("moments_varendo"):
         simulation.theoretical_moments(step, solutions, shown)
@@ -136,7 +138,7 @@ def identification(step: Step, state: State) -> None:
     step.table("parameters", title, found.parameters.rename_axis("parameter"))
 
 
-def _metropolis(step: Step, state: State, posterior: Posterior, replications: int) -> Solution:
+def _metropolis(step: Step, state: State, problem: Problem, replications: int) -> Solution:
     dropped = int(replications * step.share("mh_drop", 0.5))
     if replications - dropped < FEWEST_DRAWS:
         raise step.error(
@@ -145,10 +147,10 @@ def _metropolis(step: Step, state: State, posterior: Posterior, replications: in
         )
     chains = step.count("mh_nblocks", 2, 1)
     sampling = Sampling(sampler="rwmh", chains=chains, draws=replications - dropped, warmup=dropped)
-    result = sample(step, posterior, sampling)
+    result = sample(step, problem, sampling)
     draws = draws_of(result)
     state.keep(
-        posterior.names,
+        problem.names,
         posterior_mean=draws.mean(axis=(0, 1)),
         posterior_median=np.median(draws, axis=(0, 1)),
         posterior_mode=result["mode"]["estimate"].to_numpy(),
@@ -156,25 +158,25 @@ def _metropolis(step: Step, state: State, posterior: Posterior, replications: in
     return solutions_of(result)
 
 
-def _point(step: Step, posterior: Posterior, is_bayesian: bool, searches: bool) -> np.ndarray:
+def _point(step: Step, problem: Problem, is_bayesian: bool, searches: bool) -> np.ndarray:
     """The mode, the maximum of the likelihood or, without a search, the starting values."""
     if searches and not is_bayesian:
-        return maximum(step, posterior, check_identification=False).theta
+        return maximum(step, problem, check_identification=False).theta
     if searches:
-        mode = find_mode(posterior, seed=step.choices.seed or 0, progress=step.choices.progress)
+        mode = find_mode(posterior_of(problem), seed=step.choices.seed or 0, progress=step.choices.progress)
         theta, table, title = mode.theta, mode.parameters, "Posterior mode"
         values = {name: getattr(mode, name) for name in _LABELS}
     else:
-        theta, title = posterior.initial, "Starting values, with no search for the mode"
-        table = pd.DataFrame({"estimate": theta}, list(posterior.names))
-        values = {"log_likelihood": float(posterior.log_likelihood(theta))}
+        theta, title = problem.initial, "Starting values, with no search for the mode"
+        table = pd.DataFrame({"estimate": theta}, list(problem.names))
+        values = {"log_likelihood": float(problem.log_likelihood(theta))}
         if not math.isfinite(values["log_likelihood"]):
-            posterior.explain(theta)
+            problem.explain(theta)
         if is_bayesian:
-            require_priors(posterior)
-            values["log_posterior"] = float(posterior.log_density(theta))
+            require_priors(problem)
+            values["log_posterior"] = float(problem.log_density(theta))
     step.results |= values
-    step.say(posterior.description)
+    step.say(problem.description)
     step.table("parameters", title, table.rename_axis("parameter"))
     step.say("\n".join(f"{_LABELS[name]}: {value:.4f}" for name, value in values.items()))
     if searches:

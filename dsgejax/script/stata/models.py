@@ -18,7 +18,7 @@ from dsgejax.estimation.estimate import Sampling
 from dsgejax.estimation.maximum_likelihood import Fit
 from dsgejax.estimation.solutions import solutions_of, solve_at
 from dsgejax.model.stability import stability
-from dsgejax.posterior.posterior import Posterior
+from dsgejax.posterior.posterior import Posterior, problem_of
 from dsgejax.report.path_plots import plot_paths
 from dsgejax.report.stata_tables import print_frame, print_stability, report_json
 from dsgejax.script.fitting import maximum, sample
@@ -36,9 +36,9 @@ _DATE = re.compile(r"(?:t?[qmy]\()?\s*(\d{4})(?:([qm])(\d\d?))?\s*\)?", re.IGNOR
 
 
 def dsge(step: Step, state: State) -> None:
-    posterior, options = Posterior(state.model, step.choices.data), step.options
+    problem, options = problem_of(Posterior(state.model, step.choices.data)), step.options
     if not any(each.prior for each in state.model.spec.estimated):
-        state.fit = maximum(step, posterior)
+        state.fit = maximum(step, problem)
         return
     thinning = options.get("thinning", 1)
     sampling = Sampling(
@@ -47,7 +47,7 @@ def dsge(step: Step, state: State) -> None:
         draws=(options.get("mcmcsize", 10_000) - 1) * thinning + 1,
         warmup=options.get("burnin", 2500),
     )
-    state.draws = sample(step, posterior, sampling, thinning)
+    state.draws = sample(step, problem, sampling, thinning)
     if options.keys() & {"hpd", "clevel"}:
         show_summary(step, state, "summary")
 

@@ -81,7 +81,7 @@ def test_other_rows_share_the_compiled_density(model, frame, posterior):
             posterior.with_data(frame, **rows),
             Posterior(model, frame, dsge_var=0.7, lags=2, **rows),
         )
-        assert other.shape == posterior.shape and other.likelihood is posterior.likelihood
+        assert other.signature == posterior.signature and other.likelihood is posterior.likelihood
         assert other.options == fresh.options
         np.testing.assert_array_equal(other.data.moments.scatter, fresh.data.moments.scatter)
     with pytest.raises(InputError, match="below its bound"):
