@@ -23,7 +23,7 @@ from dsgejax.estimation.plan import make_plan
 from dsgejax.estimation.result import draws_of
 from dsgejax.estimation.run_folder import load_run
 from dsgejax.inference.samplers.registry import DEFAULT
-from dsgejax.likelihood.stata_data import prepared
+from dsgejax.likelihood.observations import prepared
 from dsgejax.model.model import Model
 from dsgejax.posterior.posterior import Posterior, problem_of
 from dsgejax.posterior.problem import Problem

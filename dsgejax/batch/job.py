@@ -85,7 +85,7 @@ class Job:
         """Trends count from the top of the data, so empty rows stand in for those that are not needed."""
         import pandas as pd
 
-        from dsgejax.likelihood.stata_data import prepared
+        from dsgejax.likelihood.observations import prepared
 
         rows = self.options["first_obs"] - 1 + self.options["nobs"]
         values = np.pad(self.values, ((rows - len(self.values), 0), (0, 0)), constant_values=np.nan)

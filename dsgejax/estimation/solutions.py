@@ -38,7 +38,6 @@ _DIMENSIONS = {
 _NAMED = "variable", "state", "shock", "series"
 
 Source = Model | Posterior | xr.DataTree | DecisionRule
-Solutions = Solution
 
 
 def solve_at(posterior: Posterior, theta: ArrayLike) -> Solution[np.ndarray]:
@@ -165,9 +164,6 @@ class PosteriorSolver:
             )
         reference = self._problem.likelihood.model.qz_rule
         return _with_data(self._problem, in_units_of(reference, found), theta)
-
-
-Solver = PosteriorSolver
 
 
 def batched_solver(

@@ -17,7 +17,6 @@ from dsgejax.linalg.inverse import invert
 from dsgejax.linalg.riccati import Riccati, solve_by_doubling
 from dsgejax.linalg.stein import is_stable, solve_stein
 from dsgejax.solvers.jacobians import Jacobians, Timing, balanced, find_units
-from dsgejax.solvers.solution import Solution
 from dsgejax.solvers.status import Code, Status, first_failure
 from dsgejax.statespace.unit_roots import UNIT_ROOT_MARGIN, UnitRoots, deflate
 
@@ -31,8 +30,6 @@ _LARGEST_RESIDUAL = 1e-7
 """Of the QZ solver's rule in the balanced equations, relative to their largest term."""
 _SHIFT = 0.8
 """The γ of `_shifted_equation`."""
-
-Rule = Solution
 
 
 class Matrices(NamedTuple):

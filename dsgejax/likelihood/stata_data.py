@@ -1,5 +1,0 @@
-"""Moved to `likelihood.observations`."""
-
-from dsgejax.likelihood.observations import prepared
-
-__all__ = ["prepared"]
