@@ -11,17 +11,11 @@ import pytest
 import dsgejax
 from dsgejax.analysis import delta_method, hypotheses, predictions
 
-SLOW = {"estimate", "DsgeWarning", "run_batch", "compare_tvp_vars", "plot_backtest", "plot_dsge_var_curve"}
-SLOW |= {
-    "tvp_var",
-    "tvp_paths",
-    "tvp_responses",
-    "tvp_forecast",
-    "plot_tvp_responses",
-    "plot_evaluation",
-    "complete_run",
-}
-SLOW |= {"find_mode", "Mode", "maximize_likelihood", "hypotheses.likelihood_ratio_test"}
+SLOW = """
+estimate complete_run DsgeWarning run_batch find_mode Mode maximize_likelihood plot_evaluation
+hypotheses.likelihood_ratio_test dsge_var_curve plot_dsge_var_curve backtest plot_backtest
+tvp_var compare_tvp_vars tvp_paths tvp_responses tvp_forecast plot_tvp_responses
+"""
 """Examples that compile much, or sample."""
 
 
@@ -34,7 +28,7 @@ def public():
 
 
 def example(name):
-    return pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW))
+    return pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW.split()))
 
 
 class Ready:

@@ -1,4 +1,4 @@
-"""The bundled models of Fujiwara and Watanabe (2010), against closed forms, their slides and Dynare."""
+"""The bundled models of Fujiwara and Watanabe (2010), against closed forms, their text and Dynare."""
 
 import shutil
 import subprocess
@@ -45,7 +45,7 @@ def test_growth_has_its_closed_form_with_log_utility_and_full_depreciation(seed)
     assert moved.hours == pytest.approx(0, abs=1e-12)
 
 
-def test_growth_meets_the_slides_steady_state_with_other_preferences():
+def test_growth_meets_the_printed_steady_state_with_other_preferences():
     model = dsgejax.load_model("growth").with_parameters({"sigma": 2.5})
     s, p = levels(model), SimpleNamespace(**model.parameters)
     ratio = s.capital / s.hours
@@ -90,7 +90,7 @@ def test_cee_has_the_usual_signs_and_humps():
 
 
 @pytest.mark.parametrize("shock", ["e_z", "e_u", "e_m"])
-def test_cee_in_levels_gives_the_legible_log_linear_equations_of_the_slides(shock):
+def test_cee_in_levels_gives_the_legible_log_linear_equations_as_printed(shock):
     model = dsgejax.load_model("cee")
     x, p, s = paths(model, shock), SimpleNamespace(**model.parameters), levels(model)
     utility, u, curvature = x.marginal_utility, x.trend_growth, p.adjustment * p.mu**2
@@ -102,7 +102,7 @@ def test_cee_in_levels_gives_the_legible_log_linear_equations_of_the_slides(shoc
         -x.wage + x.marginal_cost + (1 - p.alpha) * x.technology + p.alpha * (lag(x.capital) - u - x.hours),
         -x.q - utility + lead(utility - u + p.beta / p.mu * (s.rental * x.rental + (1 - p.delta) * x.q)),
         -x.capital + (1 - p.delta) / p.mu * (lag(x.capital) - u) + s.investment / s.capital * x.investment,
-        x.q - curvature * (step - p.beta * lead(step)),  # the slides leave u out of this one
+        x.q - curvature * (step - p.beta * lead(step)),  # the authors leave u out of this one
     ]
     assert np.abs(x.output).max() > 1e-3
     assert np.abs(residuals)[:, :-1].max() < 1e-11

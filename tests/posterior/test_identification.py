@@ -44,7 +44,7 @@ def with_curvatures():
     return text.replace("estimated_params;", f"estimated_params; {added}")
 
 
-def test_the_slides_model_confounds_kappa_and_gamma_until_one_is_fixed(cli, do_file):
+def test_wangs_model_confounds_kappa_and_gamma_until_one_is_fixed(cli, do_file):
     answer = cli("identify", do_file(SLIDE), "--json").json
     assert (answer["identified"], answer["unidentified"]) == (False, [["kappa", "gamma"]])
     assert answer["parameters"]["kappa"]["se"] is None
