@@ -14,7 +14,7 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh, PartitionSpec
 
-from dsgejax.backend.kernel import pruned_kernel
+from dsgejax.backend.kernel import pruned_kernel, unmark
 from dsgejax.backend.products import has_small_products, operations, straighten_products
 from dsgejax.errors import warn
 
@@ -36,19 +36,27 @@ Around = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
 def prepare(
-    function: Callable[..., Any], over: list[Any], group: Any, *shared: Any, around: Around = lambda f: f
+    function: Callable[..., Any],
+    over: list[Any],
+    group: Any,
+    *shared: Any,
+    around: Around = lambda f: f,
+    plain: bool = False,
 ) -> Callable[[], Any]:
     """Trace `function(item, *shared)` for such a group. Calling the result compiles it.
 
     With `around`, the function of an item is `around(function)`, of which only `function` is the kernel.
     A loop around it would take twice as long to compile if it were inside.
+    The `plain` form is vectorised, and asks nothing special of XLA: no kernel at all, and no option.
     """
 
     def vectorised() -> Callable[[], Any]:
         lowered = spread(_vectorise(around(function)), len(shared), over).lower(group, *shared)
-        return lambda: lowered.compile(cpu_options() if over[0].platform == "cpu" else None)
+        if plain:
+            unmark(lowered.compiler_ir())
+        return lambda: lowered.compile(cpu_options() if over[0].platform == "cpu" and not plain else None)
 
-    if over[0].platform != "cpu":
+    if plain or over[0].platform != "cpu":
         return vectorised()
     function = jax.jit(function)  # both forms share its trace
     lowered = spread(_loop(around(pruned_kernel(function))), len(shared), over).lower(group, *shared)

@@ -6,14 +6,17 @@ XLA otherwise starts each operation by itself, which costs more than the arithme
 from collections.abc import Callable
 from functools import partial
 from itertools import compress
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.interpreters.partial_eval import dce_jaxpr
 
+from dsgejax.backend.products import operations
+
 Result = TypeVar("Result")
 _mark = partial(set_xla_metadata, xla_cpu_small_call="true", inlineable="false")
+_MARKS = "mhlo.frontend_attributes"
 
 
 def one_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
@@ -23,6 +26,13 @@ def one_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
     """
     jitted = jax.jit(function)
     return lambda *arguments: jax.tree.map(_mark, jitted(*arguments))
+
+
+def unmark(module: Any) -> None:
+    """Take the marks of `one_kernel` off a lowered program, in place."""
+    for attributes in (each.attributes for each in operations(module)):
+        if _MARKS in attributes and "xla_cpu_small_call" in str(attributes[_MARKS]):
+            del attributes[_MARKS]
 
 
 def pruned_kernel(function: Callable[..., Result]) -> Callable[..., Result]:

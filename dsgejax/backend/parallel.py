@@ -84,14 +84,20 @@ class Batched:
     """
 
     def __init__(
-        self, function: Callable[..., Any], width: int, item: Any, *shared: Any, around: Around = lambda f: f
+        self,
+        function: Callable[..., Any],
+        width: int,
+        item: Any,
+        *shared: Any,
+        around: Around = lambda f: f,
+        plain: bool = False,
     ) -> None:
         """`item` and `shared` are examples, for their shapes. The item has no leading axis."""
         self.width, self._devices, self._seconds = width, devices(), math.inf
 
         def trace() -> Callable[[], Any]:
             group = jax.tree.map(lambda x: np.stack([x] * (self.width * len(self._devices))), item)
-            return prepare(function, self._devices, group, *shared, around=around)
+            return prepare(function, self._devices, group, *shared, around=around, plain=plain)
 
         def compile_to_fit(finish: Callable[[], Any]) -> tuple[Any, int]:
             """With the number of threads that may call it at once."""

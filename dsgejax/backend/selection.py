@@ -31,11 +31,11 @@ def place(array: Any, places: Sequence[int], size: int, axis: int = 0) -> Any:
 
 
 def _take(array: Any, places: Sequence[int], axis: int) -> Any:
-    take = _gather if isinstance(array, np.ndarray) else _TAKE.bind
+    take = gather if isinstance(array, np.ndarray) else _TAKE.bind
     return take(array, places=tuple(map(int, places)), axis=axis)
 
 
-def _gather(array: Any, places: tuple[int, ...], axis: int) -> Any:
+def gather(array: Any, places: tuple[int, ...], axis: int) -> Any:
     xp, index = array.__array_namespace__(), np.array(places, np.int32)
     if _ZEROS in places:
         index[index == _ZEROS] = array.shape[axis]
@@ -52,8 +52,8 @@ def _batch(arrays: Sequence[Array], axes: Sequence[int], places: tuple[int, ...]
 
 
 _TAKE = Primitive("take")
-_TAKE.def_impl(_gather)
+_TAKE.def_impl(gather)
 _TAKE.def_abstract_eval(_shape)
 ad.deflinear2(_TAKE, lambda slope, array, places, axis: [place(slope, places, array.aval.shape[axis], axis)])
 batching.primitive_batchers[_TAKE] = _batch
-mlir.register_lowering(_TAKE, mlir.lower_fun(_gather, multiple_results=False))
+mlir.register_lowering(_TAKE, mlir.lower_fun(gather, multiple_results=False))

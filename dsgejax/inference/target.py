@@ -3,13 +3,15 @@
 import threading
 from collections.abc import Callable
 from copy import copy
-from typing import NamedTuple, Protocol
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import numpy as np
 from jax import Array
 from jaxtyping import Bool
 
+from dsgejax.backend.guard import Guard
 from dsgejax.backend.parallel import Batched, group_width
 from dsgejax.inference.bijection import Bounds
 from dsgejax.inference.shapes import Rows, Values
@@ -71,20 +73,25 @@ class Target:
         """`points` is the usual number in a call. With `data`, the density takes them after theta."""
         self.bounds, self._shared = bounds, () if data is None else (data,)
         self._functions = {True: jax.value_and_grad(log_density), False: log_density}
-        self._width, self._batched, self._lock = group_width(points), dict[bool, Batched](), threading.Lock()
+        self._width, self._lock = group_width(points), threading.Lock()
+        self._guards = dict[bool, Guard[Batched]]()
         self.compile(gradient=True)
 
-    def compile(self, gradient: bool) -> Batched:
+    def compile(self, gradient: bool) -> Guard[Batched]:
         """Start on it in the background, if no one has. The value alone is compiled only if wanted."""
         with self._lock:
-            if gradient not in self._batched:
-                self._batched[gradient] = self._start(gradient)
-            return self._batched[gradient]
+            if gradient not in self._guards:
+                self._guards[gradient] = Guard(
+                    self._functions[gradient], partial(self._start, gradient), partial(self._call, gradient)
+                )
+            return self._guards[gradient]
 
-    def _start(self, gradient: bool) -> Batched:
-        return Batched(
-            self._functions[gradient], self._width, np.zeros(len(self.bounds.lower)), *self._shared
-        )
+    def _start(self, gradient: bool, plain: bool) -> Batched:
+        theta = np.zeros(len(self.bounds.lower))
+        return Batched(self._functions[gradient], self._width, theta, *self._shared, plain=plain)
+
+    def _call(self, gradient: bool, program: Batched, theta: Rows, *shared: object) -> Any:
+        return program(theta, *shared)
 
     def given(self, data: object) -> "Target":
         """The same compiled density, on other data of the same shape."""
@@ -94,7 +101,8 @@ class Target:
 
     def evaluate(self, theta: Rows, gradient: bool) -> tuple[Values, Rows | None]:
         """The raw values at rows on the natural scale, and the gradients if they are asked for."""
-        answer = self.compile(gradient)(theta, *self._shared)
+        program = self.compile(gradient).checked(theta, *self._shared)
+        answer = self._call(gradient, program, theta, *self._shared)
         return answer if gradient else (answer, None)
 
     def log_density(self, theta: Rows, gradient: bool = True) -> tuple[Values, Rows]:

@@ -35,7 +35,7 @@ group = np.zeros((4 * jax.device_count(), 3))
 text = spread.trace(group, data).lower(lowering_platforms=("cuda",)).as_text()
 print(json.dumps({
     "devices": jax.device_count(),
-    "used": len(compiled.compile(True)._compiled.result()[0].output_shardings[0].device_set),
+    "used": len(compiled.compile(True).program._compiled.result()[0].output_shardings[0].device_set),
     "calls": re.findall(r"custom_call @(\\w*callback\\w*)", text),
     "draws": sampler.step(task, state)[1]["position"].tolist(),
 }))

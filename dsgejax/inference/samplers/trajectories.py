@@ -22,18 +22,25 @@ from dsgejax.inference.target import Density, Points, Target, only_valid, to_unc
 class TrajectoryTarget(Target):
     """Arrays are packed into few, since each argument and result adds to the cost of a call."""
 
-    def _start(self, gradient: bool) -> Batched:
+    def _start(self, gradient: bool, plain: bool) -> Batched:
         if not gradient:
-            return super()._start(gradient)
+            return super()._start(gradient, plain)
         row, packed = self._plain(np.zeros((1, len(self.bounds.lower))))
         return Batched(
-            self._functions[True], self._width, row[0], packed, 0, *self._shared, around=self._around
+            self._functions[True],
+            self._width,
+            row[0],
+            packed,
+            0,
+            *self._shared,
+            around=self._around,
+            plain=plain,
         )
 
-    def evaluate(self, theta: Rows, gradient: bool) -> tuple[Values, Rows | None]:
+    def _call(self, gradient: bool, program: Batched, theta: Rows, *shared: object) -> Any:
         if not gradient:
-            return super().evaluate(theta, gradient)
-        answer = _points(self.compile(True)(*self._plain(theta), 0, *self._shared), theta.shape[1])
+            return super()._call(gradient, program, theta, *shared)
+        answer = _points(program(*self._plain(theta), 0, *shared), theta.shape[1])
         return answer.value, answer.gradient
 
     def integrate(self, coordinates: Coordinates, trajectory: Trajectory, steps: int) -> Trajectory:
@@ -41,7 +48,10 @@ class TrajectoryTarget(Target):
         size = len(coordinates.root)
         rows = np.column_stack([*trajectory.now, trajectory.velocity, trajectory.step_size])
         packed = np.vstack([coordinates.root, *(coordinates.transform or SinhArcsinh.identity(size))])
-        ends = self.compile(True)(rows, packed, steps, *self._shared)
+        guard = self.compile(True)
+        if not guard.settled:  # a resumed run may start here
+            coordinates.of(self)(trajectory.now.position)
+        ends = guard.program(rows, packed, steps, *self._shared)
         kinetic, moved, diverged = ends[:, -3:].T
         return trajectory._replace(
             now=_points(ends, size), kinetic=kinetic, moved=moved > 0, diverged=diverged > 0
