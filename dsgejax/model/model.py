@@ -90,8 +90,8 @@ class Model(CalibratedDynamics):
 
         Args:
             parameters: Values by name that take the place of the calibration's.
-            solver: "qz", which explains a failure and gives the eigenvalues; or "doubling", which is faster
-                and also runs on a GPU.
+            solver: "qz", which explains a failure and gives the eigenvalues; or "doubling", which is faster.
+                Traced parameters on a GPU are solved by doubling in either case, and the eigenvalues are NaN.
 
         Returns:
             A `Solution`, which any analysis that needs no data accepts.

@@ -99,11 +99,15 @@ class CalibratedDynamics:
         least = min(2 - self.radius, STATIONARY)
         return find_unit_roots(self.balanced_policy[list(states), : len(states)], least)
 
+    @property
+    def repeated_roots(self) -> UnitRoots | None:
+        """The unit roots, if the doubling solver must leave them out of its test of stability."""
+        return self.unit_roots if len(self.unit_roots.polynomial) > 2 else None
+
     def solve_fast(self, point: Linearization, radius: float | None = None) -> Solution:
         """The doubling solver, started from what the calibration shows, and in its units."""
-        repeated = self.unit_roots if len(self.unit_roots.polynomial) > 2 else None
         timing, units = self.timing, self.units
-        arguments = timing, self.guess, radius or self.radius, repeated
+        arguments = timing, self.guess, radius or self.radius, self.repeated_roots
         if point.reduced:
             rule = solve_reduced(point.reduced.balanced(timing, units), *arguments)
         else:

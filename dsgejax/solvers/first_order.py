@@ -89,16 +89,34 @@ def solve_qz(
     timing: Timing,
     radius: float = STABLE,
     shock_covariance: Float[Array, "shocks shocks"] | None = None,
+    known: Float[AnyArray, "variables states"] | None = None,
+    repeated: UnitRoots | None = None,
 ) -> Matrices:
-    """The solver that explains itself: Sims's conditions, and the eigenvalues. It runs on a CPU only.
+    """The solver that explains itself: Sims's conditions, and the eigenvalues.
 
-    It balances the equations anew at each point.
+    It balances the equations anew at each point. Only a CPU has a Schur decomposition, so elsewhere
+    `solve_doubling` stands in, with NaN for the eigenvalues. That starts from a `known` X at another point.
     """
     jacobians = jax.device_put(jacobians)
     units = find_units(lax.stop_gradient(jacobians), timing, lax.stop_gradient(shock_covariance))
     jacobians = balanced(jacobians, timing, units)
     fixed = lax.stop_gradient(jacobians)
-    policy, _, status, eigenvalues = _solve_balanced(fixed, timing, radius)
+
+    def by_doubling() -> Matrices:
+        guess = jnp.asarray(arbitrary_guess(timing))
+        if known is not None:
+            in_units = rescale(known, units.columns, take_rows(units.columns, timing.states))
+            guess = take_rows(in_units, timing.forward)
+        rule = solve_doubling(fixed, timing, guess, radius, repeated)
+        finite = jnp.isfinite(jnp.hstack(fixed)).all()
+        return rule._replace(
+            status=jnp.where(finite, rule.status, Status.NOT_FINITE).astype(int),
+            eigenvalues=jnp.full(len(timing.states) + len(timing.forward), jnp.nan, complex),
+        )
+
+    policy, _, status, eigenvalues = lax.platform_dependent(
+        cpu=lambda: _solve_balanced(fixed, timing, radius), default=by_doubling
+    )
     solved = _solve_given(fixed, timing, take_rows(policy, timing.forward))
     rule = _rule(jacobians, timing, solved, status)._replace(eigenvalues=eigenvalues)
     return rule.unbalanced(timing, units.columns)

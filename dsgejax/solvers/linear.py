@@ -1,27 +1,36 @@
 """The two first-order solvers, as `Solver`s."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from dsgejax.errors import SolutionError
 from dsgejax.solvers.calibrated import CalibratedDynamics
 from dsgejax.solvers.first_order import solve_qz
 from dsgejax.solvers.linearization import Linearization
 from dsgejax.solvers.protocols import Solver
 from dsgejax.solvers.solution import Solution
 from dsgejax.solvers.status import Status, first_failure
+from dsgejax.statespace.unit_roots import UnitRoots
 
-_solve_qz = jax.jit(solve_qz, static_argnums=(1, 2))
+_solve_qz = jax.jit(solve_qz, static_argnums=(1, 2, 5))
 
 
 class QZ:
-    """Says why a model has no solution, and gives the eigenvalues. It runs on a CPU only."""
+    """Says why a model has no solution, and gives the eigenvalues. On a GPU, doubling stands in for it."""
 
     def prepare(self, dynamics: CalibratedDynamics, free: tuple[str, ...]) -> Callable[[Array], Solution]:
         def solve(point: Linearization) -> Solution:
-            found = _solve_qz(point.jacobians, dynamics.timing, dynamics.radius, point.shock_covariance)
+            found = _solve_qz(
+                point.jacobians,
+                dynamics.timing,
+                dynamics.radius,
+                point.shock_covariance,
+                *_doubling_start(dynamics),
+            )
             return dynamics.solution(point, found)
 
         return _of_parameters(solve, dynamics, free) if free else lambda _: dynamics.qz_rule
@@ -36,6 +45,14 @@ class Doubling:
 
 
 SOLVERS: dict[str, Solver[Solution]] = {"qz": QZ(), "doubling": Doubling()}
+
+
+def _doubling_start(dynamics: CalibratedDynamics) -> tuple[Array | None, UnitRoots | None]:
+    """The calibration's policy and repeated unit roots. Other points may be solvable if it is not."""
+    with suppress(SolutionError):
+        if dynamics.qz_rule.status == Status.OK:
+            return dynamics.qz_rule.policy, dynamics.repeated_roots
+    return None, None
 
 
 def with_status(point: Linearization, solution: Solution) -> Solution:
