@@ -72,8 +72,8 @@ class Store:
     def save(self, job: Job, files: Files) -> dict[str, Any]:
         """The draws are written last, so that a folder which has them is whole."""
         make_folder(folder := self.run_folder(job))
-        write_text(folder / SUMMARY, files.summary)
-        write_whole(folder / POSTERIOR, lambda path: path.write_bytes(files.posterior))
+        write_text(folder / SUMMARY, files.summary, durable=True)
+        write_whole(folder / POSTERIOR, lambda path: path.write_bytes(files.posterior), durable=True)
         if self.checkpoint(job).exists():
             shutil.rmtree(self.checkpoint(job))
         return json.loads(files.summary)

@@ -127,7 +127,9 @@ def save_run(result: xr.DataTree, folder: str | Path, overwrite: bool = False) -
         for group in result.children.values()
     }
     write_whole(
-        Path(folder, POSTERIOR), lambda path: result.to_netcdf(path, engine="h5netcdf", encoding=encoding)
+        Path(folder, POSTERIOR),
+        lambda path: result.to_netcdf(path, engine="h5netcdf", encoding=encoding),
+        durable=True,
     )
 
 

@@ -102,7 +102,8 @@ def test_it_agrees_with_xla(function):
     found = interpreter(jitted.trace(X).jaxpr, X)
     for ours, theirs in zip(found, jax.tree.leaves(jitted(X)), strict=True):
         assert_allclose(ours, np.asarray(theirs), rtol=1e-10, atol=1e-12, strict=True)
-    assert {"random_bits", "eigh"} <= interpreter.left_to_jax if function is unknown else not interpreter.left_to_jax
+    left = interpreter.left_to_jax
+    assert {"random_bits", "eigh"} <= left if function is unknown else not left
 
 
 def test_a_failed_factorisation_is_not_a_number():
