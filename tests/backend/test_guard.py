@@ -1,6 +1,8 @@
 """A density that is compiled wrongly is found out, and one that is only ill-conditioned is not accused."""
 
 import os
+import subprocess
+import sys
 
 import jax
 import jax.numpy as jnp
@@ -147,3 +149,21 @@ def test_a_posterior_needs_nothing_of_xla(options):
     traced = jax.make_jaxpr(jax.value_and_grad(posterior.density))(*arguments)
     assert np.isfinite(np.hstack(interpreter(traced, *jax.tree.leaves(arguments)))).all()
     assert not interpreter.left_to_jax
+
+
+WIDE_TILES = """
+import dsgejax
+from dsgejax.inference.target import Target
+posterior = dsgejax.Posterior(dsgejax.load_model("sw07"))
+target = Target(posterior.density, posterior.priors.bounds, 2, posterior.data)
+print(target.log_density(posterior.initial[None])[0][0])
+"""
+
+
+@pytest.mark.slow
+def test_tiles_that_xla_computes_wrongly_give_no_wrong_density():
+    """Without the check, JAX 0.10 gives minus infinity."""
+    flags = {"XLA_FLAGS": "--xla_backend_extra_options=xla_llvm_ir_gemm_tile_size=4:4:3*vectwidth"}
+    printed = subprocess.check_output([sys.executable, "-c", WIDE_TILES], env=os.environ | flags)
+    posterior = dsgejax.Posterior(dsgejax.load_model("sw07"))
+    assert_allclose(float(printed), posterior.log_density(posterior.initial), rtol=1e-10)
