@@ -105,7 +105,7 @@ def solve_qz(
     def by_doubling() -> Matrices:
         guess = jnp.asarray(arbitrary_guess(timing))
         if known is not None:
-            in_units = rescale(known, units.columns, take_rows(units.columns, timing.states))
+            in_units = rescale(jnp.asarray(known), units.columns, take_rows(units.columns, timing.states))
             guess = take_rows(in_units, timing.forward)
         rule = solve_doubling(fixed, timing, guess, radius, repeated)
         finite = jnp.isfinite(jnp.hstack(fixed)).all()
