@@ -11,7 +11,7 @@ from dsgejax.errors import InputError, wrong_type
 from dsgejax.likelihood.observations import Data
 from dsgejax.likelihood.settings import read_settings
 from dsgejax.model.model import Model, check_model
-from dsgejax.posterior.problem import Problem, Theta
+from dsgejax.posterior.problem import Points, Problem, Theta
 from dsgejax.statespace.filtering import Method
 
 
@@ -20,6 +20,9 @@ class Posterior:
 
     `log_likelihood`, `log_prior` and `log_density` are pure functions of `theta`, a flat array of the
     parameters on their natural scale, so JAX's `jit`, `vmap`, `grad`, `jacfwd` and `hessian` all apply.
+    So they do to `unconstrained_log_density`, `constrain` and `unconstrain`, which serve other libraries'
+    samplers and optimisers.
+
     An option that is left as None comes from the `estimation` command of the model's file.
 
     Args:
@@ -149,6 +152,60 @@ class Posterior:
         """
         return self._problem.log_density(theta)
 
+    def unconstrained_log_density(self, position: Theta, jacobian: bool = True) -> Float[Array, ""]:
+        """The log posterior on a scale without bounds, for any sampler or optimiser that takes JAX functions.
+
+        Args:
+            position: A real number for each parameter, in the order of `names`. `constrain` maps it to theta.
+            jacobian: Whether to add the log Jacobian determinant of `constrain`. A sampler needs it. An
+                optimiser needs False, so that the maximum lies at the mode of `log_density`.
+
+        Returns:
+            A scalar. It is minus infinity where `log_density` is: the map removes the bounds, but not the
+                regions in which the model has no unique stable solution. There its derivatives may be NaN.
+
+        Examples:
+            >>> position = posterior.unconstrain(posterior.initial)
+            >>> round(float(posterior.unconstrained_log_density(position, jacobian=False)), 2)
+            -300.05
+        """
+        return self._problem.unconstrained_log_density(position, jacobian)
+
+    def constrain(self, position: Points) -> Float[Array, "... parameters"]:
+        """Map unconstrained positions to the parameters on their natural scale.
+
+        The map is logistic between two bounds, exponential beyond one, and the identity where there is none.
+
+        Args:
+            position: Real numbers with the parameters on the last axis, such as one point or a chain's draws.
+
+        Returns:
+            Values within the bounds, in the same shape.
+
+        Examples:
+            >>> middle = posterior.constrain([0.0] * 13)
+            >>> round(float(middle[posterior.names.index("rho_r")]), 2)
+            0.5
+        """
+        return self._problem.constrain(position)
+
+    def unconstrain(self, theta: Points) -> Float[Array, "... parameters"]:
+        """The inverse of `constrain`, which gives a sampler or an optimiser its starting point.
+
+        Args:
+            theta: Values with the parameters on the last axis, in the order of `names`.
+
+        Returns:
+            Positions in the same shape. A value on a bound maps to a point just inside it, and a value
+                beyond a bound to NaN.
+
+        Examples:
+            >>> position = posterior.unconstrain(posterior.initial)
+            >>> [round(float(x), 6) for x in posterior.constrain(position)[3:6]]
+            [2.3, 0.8, 1.9]
+        """
+        return self._problem.unconstrain(theta)
+
     def theta(self, values: Mapping[str, float]) -> Float[np.ndarray, " parameters"]:
         """The starting values, with the named parameters changed.
 
@@ -201,10 +258,10 @@ class Posterior:
             object.__setattr__(self if name == "_problem" else self._problem, name, value)
 
 
-def problem_of(posterior: Posterior | Problem) -> Problem:
+def problem_of(posterior: Posterior | Problem, argument: str = "the first argument") -> Problem:
     """For a public function, which so refuses anything else."""
     if not isinstance(posterior, Posterior | Problem):
-        raise wrong_type("the first argument", "a Posterior", posterior, "Pass Posterior(model, data).")
+        raise wrong_type(argument, "a Posterior", posterior, "Pass Posterior(model, data).")
     return posterior._problem if isinstance(posterior, Posterior) else posterior
 
 

@@ -28,6 +28,9 @@ from dsgejax.posterior.starting import constrained_start, starting_values
 from dsgejax.posterior.terms.combined import PriorTerms, read_terms
 
 Theta: TypeAlias = Float[ArrayLike, " parameters"] | Sequence[float]
+Points: TypeAlias = Float[ArrayLike, "... parameters"] | Sequence[float]
+_INSIDE = 1e-9
+"""A value on a bound maps to the point that lies this share of the way in."""
 BY_NAME = 'For values by name, pass posterior.theta({"NAME": VALUE}).'
 
 
@@ -108,6 +111,22 @@ class Problem:
     def log_density(self, theta: Theta) -> Float[Array, ""]:
         return self.density(self._checked(theta), self.data)
 
+    def constrain(self, position: Points) -> Float[Array, "... parameters"]:
+        return self.priors.bounds.constrain(self._checked(position, "position", many=True))
+
+    def unconstrain(self, theta: Points) -> Float[Array, "... parameters"]:
+        """`Bounds.unconstrain` for JAX's arrays, but NaN beyond a bound."""
+        theta, (lower, upper) = self._checked(theta, many=True), self.priors.bounds
+        low, high = np.isfinite(lower), np.isfinite(upper)
+        gaps = jnp.stack([jnp.where(low, theta - lower, 1.0), jnp.where(high, upper - theta, 1.0)])
+        above, below = jnp.log(jnp.where(gaps == 0, _INSIDE * np.where(low & high, upper - lower, 1.0), gaps))
+        return jnp.where(low, above - below, jnp.where(high, below, theta))
+
+    def unconstrained_log_density(self, position: Theta, jacobian: bool) -> Float[Array, ""]:
+        theta, log_slopes = self.priors.bounds.expand(self._checked(position, "position"))
+        total = self.density(theta, self.data) + jnp.where(jacobian, log_slopes.sum(), 0.0)
+        return jnp.where(jnp.isfinite(total), total, -jnp.inf)  # far out, theta overflows or meets a bound
+
     @property
     def signature(self) -> Hashable:
         """All that `density` depends on besides the model and `data`."""
@@ -161,13 +180,15 @@ class Problem:
             self.terms.require(theta, model, self.data)
         self.likelihood.explain(model, self.sample)
 
-    def _checked(self, values: Theta) -> Array:
-        theta = as_numbers("theta", values, jnp.asarray, BY_NAME)
-        if theta.shape != (len(self.names),):
+    def _checked(self, values: Points, name: str = "theta", many: bool = False) -> Array:
+        """With `many`, it may have leading axes."""
+        theta = as_numbers(name, values, jnp.asarray, BY_NAME * (name == "theta"))
+        if (theta.shape[-1:] if many else theta.shape) != (len(self.names),):
             raise InputError(
-                f"theta has the shape {theta.shape}, "
+                f"{name} has the shape {theta.shape}, "
                 f"but must hold one value for each of {len(self.names)} parameters",
-                hint="Their order is `names`. For many points at once, use jax.vmap.",
+                hint="Their order is `names`. For many points at once, "
+                + ("put the parameters on the last axis." if many else "use jax.vmap."),
             )
         return theta
 

@@ -9,6 +9,7 @@ import dsgejax
 from dsgejax.posterior.posterior import problem_of
 
 PUBLIC = {"names", "initial", "nobs", "theta", "log_likelihood", "log_prior", "log_density", "explain"}
+PUBLIC |= {"constrain", "unconstrain", "unconstrained_log_density"}
 
 
 def test_only_the_public_part_is_listed(asset):
