@@ -77,6 +77,7 @@ nav:
           - guides/run.md
           - guides/data.md
           - guides/python.md
+          - guides/ecosystem.md
       - Estimation:
           - guides/estimate.md
           - guides/priors.md

@@ -37,6 +37,7 @@ from .estimation.maximum_likelihood import Fit as Fit
 from .estimation.maximum_likelihood import maximize_likelihood as maximize_likelihood
 from .estimation.mode import Mode as Mode
 from .estimation.mode import find_mode as find_mode
+from .estimation.pointwise import add_log_likelihood as add_log_likelihood
 from .estimation.result import summarize as summarize
 from .estimation.run_folder import load_run as load_run
 from .estimation.run_folder import save_run as save_run

@@ -1,10 +1,13 @@
 """Whether what a checkpoint or a run stored of the log density still holds."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from dsgejax.errors import warn
+from dsgejax.errors import InputError, warn
+from dsgejax.estimation.result import draws_of
 from dsgejax.inference.samplers.checkpoint import Checkpoint
 from dsgejax.inference.target import Points, Target
 from dsgejax.posterior.problem import Problem
@@ -26,6 +29,26 @@ def constant_gap(problem: Problem, now: np.ndarray, stored: np.ndarray) -> float
     if was_corrected(problem) and problem.model.spec.text and np.isfinite(gaps).all() and np.ptp(gaps) < 1e-6:
         return float(gaps.mean())
     return None
+
+
+def stored_gap(
+    result: xr.DataTree, problem: Problem, log_density: Callable[[np.ndarray], np.ndarray], hint: str
+) -> float:
+    """Refuse a run of another density. The answer is its `constant_gap`, which is usually zero.
+
+    `log_density` is the problem's, for rows of parameters.
+    """
+    heights = result["sample_stats"]["lp"].to_numpy()
+    probed = np.arange(8) % len(heights), np.linspace(0, heights.shape[1] - 1, 8).astype(int)
+    again = log_density(draws_of(result)[probed])
+    if np.allclose(again, heights[probed], rtol=1e-6, atol=1e-4):
+        return 0.0
+    if (gap := constant_gap(problem, again, heights[probed])) is None:
+        otherwise = f", or {CORRECTED}" * was_corrected(problem)
+        raise InputError(
+            f"the posterior is not the one that the run sampled{otherwise}: its density differs", hint=hint
+        )
+    return gap
 
 
 def check_density(problem: Problem, target: Target, store: Checkpoint) -> None:

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dsgejax.errors import DsgeError, InputError
 from dsgejax.estimation.result import names_of, periods_of
 from dsgejax.likelihood.observations import prepared
 from dsgejax.likelihood.var_design import with_values
 from dsgejax.model.loading import model_from_text
 from dsgejax.model.model import Model
-from dsgejax.posterior.posterior import Posterior
+from dsgejax.posterior.posterior import Posterior, problem_of
+from dsgejax.posterior.problem import Problem
 
 _OPTIONS = inspect.getfullargspec(Posterior).kwonlyargs
 
@@ -39,3 +41,17 @@ def rebuild_posterior(result: xr.DataTree) -> Posterior:
         prepared(frame),
         **{name: options[name] for name in _OPTIONS if name in options},
     )
+
+
+def problem_of_run(result: xr.DataTree, posterior: Posterior | None, hint: str) -> Problem:
+    """That of the given posterior, if it has the run's parameters. Without one, it is rebuilt."""
+    try:
+        posterior = rebuild_posterior(result) if posterior is None else posterior
+    except DsgeError as error:
+        raise InputError(
+            f"the model cannot be rebuilt from the text in the run: {error}", hint=hint
+        ) from None
+    problem = problem_of(posterior, "posterior")
+    if list(problem.names) != names_of(result):
+        raise InputError("the posterior has other parameters than the run", hint=hint)
+    return problem

@@ -5,9 +5,10 @@ from copy import copy
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from dsgejax.backend.selection import take_rows
 from dsgejax.data.sample import row_name
@@ -27,7 +28,7 @@ from dsgejax.model.model import Model
 from dsgejax.statespace.system import StateSpace
 from dsgejax.statespace.unit_roots import UNIT_ROOT_MARGIN, deflate
 from dsgejax.var.marginal import SampleMoments, log_marginal, sample_moments
-from dsgejax.var.population import population_moments, relation_levels
+from dsgejax.var.population import Population, population_moments, relation_levels
 
 
 class VarData(NamedTuple):
@@ -103,7 +104,28 @@ class VarLikelihood(LinearLikelihood[VarData]):
     def __call__(
         self, theta: Float[Array, " parameters"], data: VarData, solved: Solved | None = None
     ) -> Float[Array, ""]:
-        solved = solved or self.solve(theta)
+        moments, valid = self._population(solved or self.solve(theta))
+        weight, starts = self.design.split(self.names, theta, jnp.asarray(data.weight))
+        total = log_marginal(moments, data.moments, weight, starts)
+        return jnp.where(valid & jnp.isfinite(total), total, -jnp.inf)
+
+    def by_row(self, theta: Float[Array, " parameters"], sample: Observations) -> Float[Array, " counted"]:
+        """Each is a Student's t density: the ratio of the densities of the rows with and without that one.
+
+        The prior keeps the λT artificial rows of the whole sample, so its weight on t rows is λT/t.
+        """
+        moments, valid = self._population(self.solve(theta))
+        weight, starts = self.design.split(self.names, theta, jnp.asarray(self.prepare(sample).weight))
+        ends = range(sample.presample + 1, len(sample.values) + 1)
+        parts = [self.prepare(sample.part(0, end, sample.presample)).moments for end in ends]
+        totals = jax.vmap(lambda part: log_marginal(moments, part, weight * len(parts) / part.rows, starts))(
+            jax.tree.map(lambda *leaves: np.stack(leaves), *parts)
+        )
+        rows = jnp.diff(totals, prepend=0.0)
+        return jnp.where(valid & jnp.isfinite(rows), rows, -jnp.inf)
+
+    def _population(self, solved: Solved) -> tuple[Population[Array], Bool[Array, ""]]:
+        """The model's moments of the VAR's terms, and whether they exist."""
         point, system, valid, relations = solved.point, solved.system, solved.exists, self.design.relations
         if self.unit_roots:  # No observable loads on them, so the rest of the state is a system of its own.
             _, across, transition = deflate(system.transition, self.unit_roots)
@@ -118,10 +140,7 @@ class VarLikelihood(LinearLikelihood[VarData]):
             levels = relation_levels(system, invert(jnp.eye(size) - system.transition)[0], relations)
             valid &= stationary_relations(system, levels, mean, relations).all()
         state = symmetric(solve_lyapunov(system.transition, system.state_covariance))
-        moments = population_moments(system, state, mean, levels, self.design.lags)
-        weight, starts = self.design.split(self.names, theta, jnp.asarray(data.weight))
-        total = log_marginal(moments, data.moments, weight, starts)
-        return jnp.where(valid & jnp.isfinite(total), total, -jnp.inf)
+        return population_moments(system, state, mean, levels, self.design.lags), valid
 
     def _require_density(self, model: Model, sample: Observations) -> None:
         self._require_proper(model, sample)

@@ -18,6 +18,7 @@ from dsgejax.likelihood.observations import Observations
 from dsgejax.likelihood.protocol import Likelihood, Solved
 from dsgejax.likelihood.settings import Settings
 from dsgejax.model.model import Model
+from dsgejax.statespace.by_row import row_log_densities
 from dsgejax.statespace.conditional import conditional_filter
 from dsgejax.statespace.filtering import Method, log_likelihood
 from dsgejax.statespace.inversion import is_invertible
@@ -89,6 +90,17 @@ class KalmanLikelihood(LinearLikelihood[Values]):
             scales=self.model.scales,
         )
         return solved.density(total)
+
+    def by_row(self, theta: Float[Array, " parameters"], sample: Observations) -> Float[Array, " counted"]:
+        solved, model = self.solve(theta), self.model
+        if self.filter_start.conditional:
+            rows = -self._deviances(solved, sample.values) / 2
+        else:
+            centred, first = deviations(model, solved.point, sample, sample.values), self._first_row(solved)
+            rows = row_log_densities(
+                solved.system, self._start(solved), centred, sample.observed, self.ranks, first, model.scales
+            )
+        return solved.density(rows[sample.presample :])
 
     def of_rows(
         self, theta: Float[Array, " parameters"], values: Values, counted: Bool[AnyArray, " periods"]

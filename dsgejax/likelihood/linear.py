@@ -20,7 +20,7 @@ from dsgejax.model.stability import require_stable
 
 
 class LinearLikelihood(Likelihood[Prepared]):
-    """A subclass needs only `name`, `signature`, `prepare`, `__call__` and `describe`."""
+    """A subclass needs only `name`, `signature`, `prepare`, `__call__`, `by_row` and `describe`."""
 
     differentiable = True
 

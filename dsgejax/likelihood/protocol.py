@@ -40,7 +40,7 @@ class Solved(NamedTuple):
         """Whether there is a steady state and a unique stable solution."""
         return (self.point.status == Status.OK) & (self.rule.status == Status.OK)
 
-    def density(self, value: Float[Array, ""]) -> Float[Array, ""]:
+    def density(self, value: Float[Array, "*rows"]) -> Float[Array, "*rows"]:
         """A log density as it was computed, or minus infinity if it is not finite or there is no solution."""
         return jnp.where(self.exists & jnp.isfinite(value), value, -jnp.inf)
 
@@ -93,6 +93,10 @@ class Likelihood(Protocol[Prepared]):
         self, theta: Float[Array, " parameters"], data: Prepared, solved: Solved | None = None
     ) -> Float[Array, ""]:
         """The log density, or minus infinity where there is none. `solved` saves solving at theta again."""
+
+    @abstractmethod
+    def by_row(self, theta: Float[Array, " parameters"], sample: Observations) -> Float[Array, " counted"]:
+        """The log density of each row after the presample, given those before it. They sum to the whole."""
 
     def explain(self, model: Model, sample: Observations) -> NoReturn:
         """Raise the error that says why there is no density at the calibration of this `model`."""

@@ -28,8 +28,12 @@ class Ranks(NamedTuple):
 
     presample: int = 0
     whole: int = 0
-    rows: int = 0
-    """The rows that it takes to reveal all that the whole sample does."""
+    by_row: tuple[int, ...] = ()
+    """After each row, until the first that leaves nothing more for the sample to reveal."""
+
+    @property
+    def rows(self) -> int:
+        return len(self.by_row)
 
 
 def diffuse_ranks(terms: Terms, presample: int) -> Ranks:
@@ -39,7 +43,8 @@ def diffuse_ranks(terms: Terms, presample: int) -> Ranks:
         return Ranks()
     values = np.linalg.eigvalsh(information)
     ranks = np.append(0, np.sum(values > max(1e-10 * values.max(), 1e-14), axis=1))
-    return Ranks(int(ranks[presample]), int(ranks[-1]), int(np.argmax(ranks == ranks[-1])))
+    rows = np.argmax(ranks == ranks[-1])
+    return Ranks(int(ranks[presample]), int(ranks[-1]), tuple(ranks[1 : rows + 1].tolist()))
 
 
 def diffuse_deviance(

@@ -4,7 +4,6 @@ import json
 import re
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -104,6 +103,15 @@ def test_without_a_solution_it_is_minus_infinity_and_says_why(posterior, evaluat
         posterior.likelihood.explain(at_point(posterior.model, posterior.names, points[-1]), posterior.sample)
 
 
+def test_the_rows_sum_to_the_whole(posterior, evaluated):
+    points, values, _ = evaluated
+    traced = jax.jit(jax.vmap(lambda x: posterior.likelihood.by_row(x, posterior.sample))).trace(points)
+    rows = traced.lower().compile()(points)
+    assert rows.shape == (len(points), posterior.counted)
+    np.testing.assert_allclose(rows.sum(axis=1), values, rtol=1e-11)
+    assert "callback" not in traced.lower(lowering_platforms=("cuda",)).as_text()
+
+
 def test_samples_of_one_signature_share_a_trace(posterior):
     other, traces = posterior.with_data(sample(1)), []
     assert other.likelihood is posterior.likelihood
@@ -164,9 +172,14 @@ class Independent(LinearLikelihood):
         return "independent values"
 
     def __call__(self, theta, data, solved=None):
-        solved, spread = solved or self.solve(theta), theta[self.names.index("spread")]
-        errors = deviations(self.model, solved.point, self.sample, data)
-        return solved.density(jnp.sum(jax.scipy.stats.norm.logpdf(errors, scale=spread)))
+        return self._rows(theta, data, solved or self.solve(theta)).sum()
+
+    def by_row(self, theta, sample):
+        return self._rows(theta, sample.values, self.solve(theta))
+
+    def _rows(self, theta, data, solved):
+        errors, spread = deviations(self.model, solved.point, self.sample, data), theta[-1]
+        return solved.density(jax.scipy.stats.norm.logpdf(errors, scale=spread).sum(axis=1))
 
 
 def test_a_new_likelihood_needs_no_change_in_the_posterior_or_the_mode_search(monkeypatch):
