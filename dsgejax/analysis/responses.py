@@ -177,4 +177,4 @@ def _unconditional(
     for shock in range(len(solutions.shocks)):
         kick = impulses[:, states, shock, None]
         result[..., shock] += np.sum(policy @ part.covariance(kick @ kick.mT) * policy, axis=-1)
-    return np.where(part.wandering(policy)[..., None], np.nan, np.maximum(result, 0))
+    return np.where(part.nonstationary(policy)[..., None], np.nan, np.maximum(result, 0))

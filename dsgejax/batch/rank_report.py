@@ -33,7 +33,7 @@ def uniformity_table(test: Uniformity, names: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.Index(names, name="quantity"))
 
 
-def verdict(answer: Mapping[str, Any]) -> list[str]:
+def conclusions(answer: Mapping[str, Any]) -> list[str]:
     """The finding, and then what qualifies it."""
     rejected = [name for name, row in answer["quantities"].items() if not row["uniform"]]
     limit = f"{LEVEL / len(answer['quantities']):.2g}, which is {LEVEL:.0%} shared among the quantities"

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import jax
 import numpy as np
 
+from dsgejax.backend.guard import Guard
 from dsgejax.backend.parallel import Batched, group_width, one_blas_thread
 from dsgejax.batch.gathering import Gatherer
 from dsgejax.batch.job import VERSION, Failure, Files, Job
@@ -91,14 +92,17 @@ class _Shape:
                     self._made[key] = make()
         return self._made[key]
 
-    def compile(self, gradient: bool) -> Gatherer:
-        def evaluate(item: tuple[Any, Any]) -> Any:
+    def compile(self, gradient: bool) -> Guard[Gatherer]:
+        def evaluate(*item: Any) -> Any:
             return jax.value_and_grad(density)(*item) if gradient else (density(*item), None)
 
+        def build(plain: bool) -> Gatherer:
+            batched = Batched(lambda item: evaluate(*item), group_width(_POINTS), item, plain=plain)
+            batched(jax.tree.map(lambda x: np.asarray(x)[None], item))  # its width is final once compiled
+            return Gatherer(batched, batched.width)
+
         density, item = self.first.density, (self.first.initial, self.first.data)
-        batched = Batched(evaluate, group_width(_POINTS), item)
-        batched(jax.tree.map(lambda x: np.asarray(x)[None], item))  # its width is final once it is compiled
-        return Gatherer(batched, batched.width)
+        return Guard(evaluate, build, lambda gatherer, theta, data: gatherer(theta, data, 0))
 
 
 class _Shared(NamedTuple):
@@ -124,5 +128,5 @@ class _JobTarget(Target):
     def evaluate(self, theta: np.ndarray, gradient: bool) -> Any:
         if self._stop.is_set():
             raise CancelledError
-        gatherer = self._shape.once(gradient, lambda: self._shape.compile(gradient))
-        return gatherer(theta, self._data, self._seed)
+        guard = self._shape.once(gradient, lambda: self._shape.compile(gradient))
+        return guard.checked(theta, self._data)(theta, self._data, self._seed)

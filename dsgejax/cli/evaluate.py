@@ -98,7 +98,7 @@ def predictive(
     )
 
 
-def _open_contest(
+def _open_comparison(
     models: Models,
     variants: Variants = None,
     data: Data = None,
@@ -146,7 +146,7 @@ def _open_contest(
 
 
 @evaluate.command(cls=Command)
-@using(_open_contest)
+@using(_open_comparison)
 def minimal(
     comparison: tuple[Output, dict[str, Any]],
     moments: Annotated[
@@ -166,7 +166,7 @@ def minimal(
 
 
 @evaluate.command(cls=Command)
-@using(_open_contest)
+@using(_open_comparison)
 def spectra(
     comparison: tuple[Output, dict[str, Any]],
     shock: Annotated[str, typer.Option(help="transitory or permanent.")] = "transitory",

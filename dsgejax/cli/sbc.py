@@ -45,7 +45,7 @@ def sbc(
 ) -> None:
     """Simulation-based calibration: estimate on data drawn from the prior, and rank the true values."""
     from dsgejax.batch.calibration import Calibration
-    from dsgejax.batch.rank_report import uniformity_table, verdict, write_rank_report
+    from dsgejax.batch.rank_report import conclusions, uniformity_table, write_rank_report
     from dsgejax.batch.uniformity import Uniformity
     from dsgejax.estimation.run_folder import REPORT
     from dsgejax.estimation.summary import save_summary
@@ -75,7 +75,7 @@ def sbc(
             "prior_solvable": datasets / (datasets + study.refused),
             "quantities": table.to_dict("index"),
         }
-        title, lines = f"{model.name}: {len(ranks)} data sets of {nobs} rows", verdict(answer)
+        title, lines = f"{model.name}: {len(ranks)} data sets of {nobs} rows", conclusions(answer)
         save_summary(answer, out)
         write_rank_report(title, lines, test, table, ranks, runs, out)
         if as_json:

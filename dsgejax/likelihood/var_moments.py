@@ -69,7 +69,7 @@ def check_moments(model: Model, design: VarDesign, demeaned: bool) -> None:
     states, rows, policy = list(model.dynamics.timing.states), observable_rows(model), np.asarray(rule.policy)
     series = np.array(design.series)
     balanced = model.balanced_policy
-    drifting = stationary_part(balanced[states]).wandering(balanced[rows]) | np.isin(
+    drifting = stationary_part(balanced[states]).nonstationary(balanced[rows]) | np.isin(
         series, list(spec.trends)
     )
     if drifting.any():

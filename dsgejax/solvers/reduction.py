@@ -3,9 +3,9 @@
 That is done once, in the formulas of the Jacobians, so it costs next to nothing at each point.
 """
 
+from dataclasses import dataclass, field
 from functools import partial
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -20,11 +20,13 @@ from dsgejax.solvers.status import Status, first_failure
 from dsgejax.statespace.unit_roots import UnitRoots
 
 
-class Reduced(eqx.Module):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Reduced:
     """Both sets of Jacobians have current columns for the `kept` variables alone."""
 
-    kept: tuple[int, ...] = eqx.field(static=True)
-    equations: tuple[int, ...] = eqx.field(static=True)
+    kept: tuple[int, ...] = field(metadata={"static": True})
+    equations: tuple[int, ...] = field(metadata={"static": True})
     """Those that are left in the core."""
     core: Jacobians
     definitions: Jacobians

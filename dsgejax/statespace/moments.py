@@ -31,7 +31,9 @@ class StationaryPart(NamedTuple):
         total = solve_lyapunov(self.transition, self.projection @ innovations @ self.projection)
         return (total + total.mT) / 2
 
-    def wandering(self, policy: Float[np.ndarray, "*batch rows states"]) -> Bool[np.ndarray, "*batch rows"]:
+    def nonstationary(
+        self, policy: Float[np.ndarray, "*batch rows states"]
+    ) -> Bool[np.ndarray, "*batch rows"]:
         """Which of these rows load on a unit root."""
         reach = np.abs(policy @ self.unit_roots).max(axis=-1, initial=0.0)
         return reach > _NO_LOADING * np.abs(policy).max(axis=-1, initial=1.0)
@@ -55,7 +57,7 @@ def variances(
     part = stationary_part(policy[..., states, :])
     covariance = part.covariance(innovations[..., states, :][..., states])
     result = np.sum(policy @ covariance * policy, axis=-1) + np.diagonal(innovations, 0, -2, -1)
-    return np.where(part.wandering(policy), np.nan, np.maximum(result, 0))
+    return np.where(part.nonstationary(policy), np.nan, np.maximum(result, 0))
 
 
 def autocovariances(
@@ -70,7 +72,7 @@ def autocovariances(
     part = stationary_part(policy[..., states, :])
     kick = part.projection @ impact[..., states, :]
     state = part.covariance(kick @ kick.mT)
-    loading = policy[..., rows, :] + np.where(part.wandering(policy[..., rows, :]), np.nan, 0)[..., None]
+    loading = policy[..., rows, :] + np.where(part.nonstationary(policy[..., rows, :]), np.nan, 0)[..., None]
     direct = impact[..., rows, :]
     covariance = loading @ state @ loading.mT + direct @ direct.mT
     with_state = loading @ state @ part.transition.mT + direct @ kick.mT

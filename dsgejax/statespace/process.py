@@ -57,7 +57,7 @@ class Process:
         total = weights.sum(axis=1).T
         mean = self.mean @ total - self.trend @ (np.arange(lags) @ weights).T
         trending = np.abs(self.trend @ total) > _NO_TREND * np.abs(self.trend) @ np.abs(weights).sum(axis=1).T
-        lost = np.where(trending | self._stationary.wandering(loading), np.nan, 0.0)
+        lost = np.where(trending | self._stationary.nonstationary(loading), np.nan, 0.0)
         return mean + lost, covariance + lost[..., None] + lost[:, None]
 
     def paths(
@@ -74,7 +74,7 @@ class Process:
         state, noise = axes @ spread[..., None], rng.standard_normal((len(self), shocks, 1))
         if first is not None and self._stationary.unit_roots.size:
             gap = (first - self.mean)[..., None] - self.observation @ state - self.feedthrough @ noise
-            anchored = (self._stationary.wandering(self.observation) & ~np.isnan(first))[..., None]
+            anchored = (self._stationary.nonstationary(self.observation) & ~np.isnan(first))[..., None]
             reach = anchored * (self.observation @ self._stationary.unit_roots)
             shift = np.linalg.pinv(reach, rcond=1e-8) @ np.where(anchored, gap, 0.0)
             state = state + self._stationary.unit_roots @ shift

@@ -16,6 +16,7 @@ from dsgejax.backend import compiling, guard, numpy_rules
 from dsgejax.backend.guard import Reference
 from dsgejax.backend.interpreter import Interpreter
 from dsgejax.inference.bijection import Bounds
+from dsgejax.inference.optimize.exact_hessian import ExactTarget
 from dsgejax.inference.samplers.trajectories import TrajectoryTarget
 from dsgejax.inference.target import Target
 from dsgejax.linalg.inverse import invert
@@ -167,3 +168,11 @@ def test_tiles_that_xla_computes_wrongly_give_no_wrong_density():
     printed = subprocess.check_output([sys.executable, "-c", WIDE_TILES], env=os.environ | flags)
     posterior = dsgejax.Posterior(dsgejax.load_model("sw07"))
     assert_allclose(float(printed), posterior.log_density(posterior.initial), rtol=1e-10)
+
+
+def test_the_program_with_a_hessian_is_checked_too(plant):
+    plant(lambda answer: (answer[0] + 1, *answer[1:]))
+    target = ExactTarget(lambda theta: density(theta, 3.0), FREE, 2)
+    with pytest.warns(DsgeWarning, match="compiled log density is wrong"):
+        assert_right(target)
+    assert_allclose(target.hessian(POINTS[0]), -2 * np.eye(2))

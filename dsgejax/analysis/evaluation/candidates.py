@@ -62,8 +62,8 @@ class Candidate(NamedTuple):
         """How many differences make each series stationary, in most draws."""
         process, series = next(self._processes(_PROBE)), self.sample.frame.columns
         weights = np.einsum("kj,ab->kajb", _DIFFERENCES, np.eye(len(series))).reshape(-1, 3, len(series))
-        wandering = np.isnan(process.moments(weights)[0]).mean(axis=0) > 0.5
-        orders = wandering.reshape(3, -1).sum(axis=0)
+        nonstationary = np.isnan(process.moments(weights)[0]).mean(axis=0) > 0.5
+        orders = nonstationary.reshape(3, -1).sum(axis=0)
         for name in series[orders > 2]:
             raise InputError(
                 f"in {self.name} the series '{name}' is not stationary even when differenced twice",

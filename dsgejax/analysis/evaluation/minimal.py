@@ -98,11 +98,11 @@ def minimal_interpretation(
 
     posterior = comparison.var.over_draws(*computing(closed, 3))
     for name in np.array(list(chosen))[np.isnan(posterior).any(axis=0)]:
-        wandering = ", ".join(frame.columns[comparison.var.orders > 0])
+        nonstationary = ", ".join(frame.columns[comparison.var.orders > 0])
         raise InputError(
             f"the moment '{name}' does not exist at every draw of the VAR",
-            hint=f"The levels of {wandering} are not stationary: take diff(...) or hp(..., 1600) of them."
-            if wandering
+            hint=f"The levels of {nonstationary} are not stationary: take diff(...) or hp(..., 1600) of them."
+            if nonstationary
             else "Look for a division by zero, or the log of a negative number.",
         )
     priors = [

@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+from dsgejax.backend.guard import Guard
 from dsgejax.backend.parallel import Batched, group_width
 from dsgejax.inference.bijection import Bounds
 from dsgejax.inference.shapes import Matrix, Rows, Values, Vector
@@ -32,11 +33,20 @@ class ExactTarget(Target):
             return value, gradient, product
 
         zero = np.zeros(len(bounds.lower))
-        self.bounds, self._derivatives = bounds, Batched(derivatives, group_width(points), (zero, zero))
+        self.bounds = bounds
+        self._guard = Guard(
+            jax.value_and_grad(log_density),
+            lambda plain: Batched(derivatives, group_width(points), (zero, zero), plain=plain),
+            _gradients,
+        )
 
     def evaluate(self, theta: Rows, gradient: bool) -> tuple[Values, Rows | None]:
-        return self._derivatives((theta, np.zeros_like(theta)))[:2]
+        return _gradients(self._guard.checked(theta), theta)
 
     def hessian(self, theta: Vector) -> Matrix:
-        columns = self._derivatives((np.tile(theta, (len(theta), 1)), np.eye(len(theta))))[2]
+        columns = self._guard.checked(theta[None])((np.tile(theta, (len(theta), 1)), np.eye(len(theta))))[2]
         return (columns + columns.T) / 2
+
+
+def _gradients(derivatives: Batched, theta: Rows) -> tuple[Values, Rows]:
+    return derivatives((theta, np.zeros_like(theta)))[:2]

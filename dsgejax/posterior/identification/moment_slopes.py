@@ -49,8 +49,8 @@ class MomentSlopes:
         # A level along which the series wander is lost in their unknown start.
         loadings = self._system.z @ vectors[:, : self.unit_roots]
         basis, sizes, _ = np.linalg.svd(loadings, full_matrices=False)
-        wandering = basis[:, sizes > 1e-10 * np.abs(self._system.z).max(initial=0.0)]
-        self._means = (means - means @ wandering @ wandering.T) * (not demeaned)
+        nonstationary = basis[:, sizes > 1e-10 * np.abs(self._system.z).max(initial=0.0)]
+        self._means = (means - means @ nonstationary @ nonstationary.T) * (not demeaned)
         self._trends = slopes.trends / units[rows]
 
     def jacobian(self, lags: int) -> Float[np.ndarray, "moments directions"]:

@@ -108,7 +108,7 @@ class MomentRestrictions(_Restrictions):
         self._later, self._earlier = np.where(leads, second, first), np.where(leads, first, second)
         self._roots, policy = model.unit_roots, model.balanced_policy
         self._units = model.state_units
-        self._wandering = stationary_part(policy[list(self.states)]).wandering(policy[self._rows])
+        self._wandering = stationary_part(policy[list(self.states)]).nonstationary(policy[self._rows])
 
     def values(self, at: Evaluation) -> Array:
         policy, impact = jnp.asarray(at.rule.policy), jnp.asarray(at.rule.impact)
