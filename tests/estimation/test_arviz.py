@@ -89,6 +89,17 @@ def test_a_plot_names_every_parameter(result, plot):
     assert set(result["posterior"].data_vars) <= texts(getattr(arviz, plot)(converted(result)))
 
 
+@pytest.mark.parametrize("run", ["released", pytest.param("nuts", marks=slow)])
+def test_the_energy_plot_shows_the_mixing_of_each_chain(run, posterior):
+    if run == "released":
+        result = dsgejax.load_run(TESTS / "analysis/dsge_var/run_v1")
+    else:
+        result = dsgejax.estimate(posterior, sampler=run, draws=300, seed=0, progress=False)
+    assert any("BFMI" in text for text in texts(arviz.plot_energy(converted(result))))
+    energy = result["sample_stats"]["energy"].to_numpy()
+    assert (np.mean(np.diff(energy) ** 2, axis=1) > 0.3 * energy.var(axis=1)).all()
+
+
 def test_a_name_with_a_comma_selects_its_parameter(fresh):
     assert list(arviz.summary(converted(fresh), var_names=["corr e, u"]).index) == ["corr e, u"]
 
