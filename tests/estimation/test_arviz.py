@@ -89,10 +89,12 @@ def test_a_plot_names_every_parameter(result, plot):
     assert set(result["posterior"].data_vars) <= texts(getattr(arviz, plot)(converted(result)))
 
 
-@pytest.mark.parametrize("run", ["released", pytest.param("nuts", marks=slow)])
-def test_the_energy_plot_shows_the_mixing_of_each_chain(run, posterior):
+@pytest.mark.parametrize("run", ["released", "fresh", pytest.param("nuts", marks=slow)])
+def test_the_energy_plot_shows_the_mixing_of_each_chain(run, posterior, fresh):
     if run == "released":
         result = dsgejax.load_run(TESTS / "analysis/dsge_var/run_v1")
+    elif run == "fresh":
+        result = fresh
     else:
         result = dsgejax.estimate(posterior, sampler=run, draws=300, seed=0, progress=False)
     assert any("BFMI" in text for text in texts(arviz.plot_energy(converted(result))))

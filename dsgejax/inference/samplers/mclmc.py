@@ -46,10 +46,13 @@ class MCLMC(HamiltonianSampler):
 
         start = coordinates.standardize(points)
         trajectory = start_trajectory(start, velocity, time)
-        end, _, _, kinetic, moved, diverged = integrate(density, coordinates, trajectory, steps)
+        end, turned, _, kinetic, moved, diverged = integrate(density, coordinates, trajectory, steps)
         rate = np.where(moved & ~diverged, np.exp(np.minimum(0, end.value - (kinetic + start.value))), 0.0)
         statistics = {"acceptance_rate": rate, "diverging": diverged, "n_steps": np.full(count, steps)}
-        return one_draw(choose(rng.random(count) < rate, coordinates.unstandardize(end), points), statistics)
+        accepted = rng.random(count) < rate
+        velocity = np.where(accepted[:, None], turned, velocity)
+        statistics["energy"] = np.vecdot(velocity, velocity) / 2 - np.where(accepted, end.value, start.value)
+        return one_draw(choose(accepted, coordinates.unstandardize(end), points), statistics)
 
     def warnings(self, trace: Trace) -> Iterator[str]:
         cause = "The posterior may have a narrow neck that the chains miss."

@@ -35,6 +35,8 @@ def sample(
             state, trace = sampler.step(task, state)
             theta, logs = bounds.expand(trace.pop("position"))
             trace |= {"theta": theta, "lp": trace.pop("value") - logs.sum(axis=-1)}
+            if "energy" in trace and (unrecorded := store.rows("theta") - store.rows("energy")):
+                store.append({"energy": np.full((unrecorded, len(theta)), np.nan)})  # by an earlier release
             store.append({name: rows.swapaxes(0, 1) for name, rows in trace.items()})
             keep(state, min(store.rows("theta"), goal), goal)
         if goal == goals[-1] or _reached(gather(store, "theta", goal), ess, suspects):

@@ -144,6 +144,7 @@ class SMC(Sampler[Tempering]):
     def step(self, task: Task, state: State[Tempering]) -> tuple[State[Tempering], Trace]:
         """One generation of draws from the posterior, by population and particle."""
         state, trace = _move(task, state, _LAST_MOVES * task.plan.warmup)
+        del trace["energy"]  # across particles, it tells nothing
         shape = task.plan.chains, task.plan.particles
         return state, {name: rows[:, -1].reshape(*shape, *rows.shape[2:]) for name, rows in trace.items()}
 
