@@ -16,6 +16,7 @@ test: $(VENV)/.installed-dev
 
 test-all: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 -m ""
+	$(BIN)/python -m pytest -n 2 -p tests.shape_checker tests/linalg tests/statespace tests/var
 	$(BIN)/jupyter-execute notebooks/*.ipynb
 
 # The quick tests with the newest version of every package, in an environment of their own.

@@ -3,18 +3,18 @@
 import numpy as np
 import xarray as xr
 
-from dsgejax.errors import DsgeError, InputError, warn
+from dsgejax.errors import warn
 from dsgejax.estimation.densities import densities
 from dsgejax.estimation.draws import recording_warnings
 from dsgejax.estimation.evidence import evidence_group
 from dsgejax.estimation.prior_mass import PriorMass, prior_mass
-from dsgejax.estimation.result import draws_of, names_of
-from dsgejax.estimation.same_density import CORRECTED, constant_gap, was_corrected
+from dsgejax.estimation.result import draws_of, require_result
+from dsgejax.estimation.same_density import CORRECTED, stored_gap
 from dsgejax.estimation.solutions import WORKSPACE, PosteriorSolver, evenly_spaced, solutions_group
-from dsgejax.estimation.stored import rebuild_posterior
+from dsgejax.estimation.stored import problem_of_run
 from dsgejax.estimation.tvp.result import is_tvp_run
 from dsgejax.inference.target import Target
-from dsgejax.posterior.posterior import Posterior, problem_of
+from dsgejax.posterior.posterior import Posterior
 from dsgejax.posterior.problem import Problem
 from dsgejax.progress import stage
 
@@ -80,35 +80,17 @@ def complete_run(
         >>> "evidence" in dsgejax.complete_run(stopped, posterior).children
         True
     """
-    names = names_of(result)
+    require_result(result)
     if is_complete(result):
         return result
     hint = (
         "If the model has Python code in it, call complete_run(load_run(RUN), posterior) and save the result."
     )
-    try:
-        posterior = posterior or rebuild_posterior(result)
-    except DsgeError as error:
-        raise InputError(
-            f"the model cannot be rebuilt from the text in the run: {error}", hint=hint
-        ) from None
-    problem = problem_of(posterior)
-    if list(problem.names) != names:
-        raise InputError("the posterior has other parameters than the run", hint=hint)
+    problem = problem_of_run(result, posterior, hint)
     with stage("Compiling", show=progress):
         target = Target(problem.density, problem.priors.bounds, data=problem.data)
-        chains, length = result["sample_stats"]["lp"].shape
-        probed = np.arange(8) % chains, np.linspace(0, length - 1, 8).astype(int)
-        again = target.log_density(draws_of(result)[probed])[0]
-    if not np.allclose(
-        again, stored := result["sample_stats"]["lp"].to_numpy()[probed], rtol=1e-6, atol=1e-4
-    ):
-        if (gap := constant_gap(problem, again, stored)) is None:
-            otherwise = f", or {CORRECTED}" * was_corrected(problem)
-            raise InputError(
-                f"the posterior is not the one that the run sampled{otherwise}: its density differs",
-                hint=hint,
-            )
+        gap = stored_gap(result, problem, lambda theta: target.log_density(theta)[0], hint)
+    if gap:
         result = _raised(result, gap)
     return add_groups(result, problem, target, progress)
 

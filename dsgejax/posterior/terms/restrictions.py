@@ -108,7 +108,7 @@ class MomentRestrictions(_Restrictions):
         self._later, self._earlier = np.where(leads, second, first), np.where(leads, first, second)
         self._roots, policy = model.unit_roots, model.balanced_policy
         self._units = model.state_units
-        self._wandering = stationary_part(policy[list(self.states)]).nonstationary(policy[self._rows])
+        self._nonstationary = stationary_part(policy[list(self.states)]).nonstationary(policy[self._rows])
 
     def values(self, at: Evaluation) -> Array:
         policy, impact = jnp.asarray(at.rule.policy), jnp.asarray(at.rule.impact)
@@ -125,7 +125,7 @@ class MomentRestrictions(_Restrictions):
         lags = np.abs(self.periods)
         lagged = lax.scan(lambda x, _: (transition @ x, loading @ x), cross, length=int(lags.max()))[1]
         found = jnp.concatenate([covariance[None], lagged])[lags, self._later, self._earlier]
-        deviations = jnp.where(self._wandering, jnp.nan, jnp.sqrt(jnp.diagonal(covariance)))
+        deviations = jnp.where(self._nonstationary, jnp.nan, jnp.sqrt(jnp.diagonal(covariance)))
         scale = deviations[self._later] * deviations[self._earlier]
         return jnp.where((lags == 0) & (self._later == self._earlier), scale, found / scale)
 
