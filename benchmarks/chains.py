@@ -23,7 +23,7 @@ from functools import cache, partial
 import numpy as np
 
 import dsgejax
-from dsgejax.backend.parallel import devices, group_width, one_blas_thread
+from dsgejax.backend.parallel import devices, one_blas_thread, routine_width
 from dsgejax.cli.runtime import start_jax
 from dsgejax.estimation.mode import search
 from dsgejax.inference.diagnostics.convergence import diagnose
@@ -39,15 +39,13 @@ class Bench:
     def __init__(self, model, seconds):
         self.posterior, self.seconds = dsgejax.Posterior(dsgejax.load_model(model)), seconds
         self.rng, self.targets, self.tuned = np.random.default_rng(0), {}, cache(self._tuned)
-        target = self.target(SAMPLERS[DEFAULT].plan(8, None, None, None, 0))
+        target = self.target(SAMPLERS[DEFAULT].plan(CHAINS, None, None, None, 0))
         self.gaussians = search(self.posterior, target, None, self.rng, progress=False).gaussians
 
     def target(self, plan):
         posterior, points = self.posterior, plan.chains * (plan.particles or 1)
-        if (key := (plan.sampler, group_width(points))) not in self.targets:
-            target = SAMPLERS[plan.sampler].compile(
-                posterior.density, posterior.priors.bounds, posterior.data, plan
-            )
+        if (key := (plan.sampler, routine_width(points))) not in self.targets:
+            target = SAMPLERS[plan.sampler].compile(posterior.density, posterior.priors, posterior.data, plan)
             target.log_density(posterior.initial[None])
             self.targets[key] = target
         return self.targets[key]
@@ -65,33 +63,33 @@ class Bench:
 
     def effective_share(self, name):
         task = self.task(name, CHAINS)
-        _, trace = SAMPLERS[name].advance(task.target, task.jumps, self.tuned(name), LONG[name])
+        _, trace = SAMPLERS[name].chains(task).draw(task, self.tuned(name), LONG[name])
         return diagnose(trace["position"]).ess_bulk.min() / trace["value"].size
 
     def draws_a_second(self, name, count):
-        """Of chains that go on from the tuned ones; and a function that takes them a stride further."""
+        """Of chains that go on from the tuned ones; and a function that takes them a chunk further."""
         sampler, task, tuned = SAMPLERS[name], self.task(name, count), self.tuned(name)
         starts = tuned.points.position[np.arange(count) % CHAINS]
         points = task.target.unconstrained(starts, sampler.needs_gradient)
         state = tuned._replace(points=points, steps=0, rng=np.random.default_rng(1).bit_generator.state)
-        stride = partial(sampler.advance, task.target, task.jumps, steps=sampler.stride)
+        chunk = partial(sampler.step, task, most=max(5, sampler.chunk * CHAINS // count))
         started = time.perf_counter()
-        while time.perf_counter() < started + self.seconds or state.steps < 3:
-            state, _ = stride(state)
-        return count * state.steps / (time.perf_counter() - started), partial(stride, state)
+        while time.perf_counter() < started + self.seconds:
+            state, _ = chunk(state)
+        return count * state.steps / (time.perf_counter() - started), partial(chunk, state)
 
     def tempered_ess_a_second(self, count):
-        """And a function that moves the particles once."""
+        """And a function that makes another generation."""
         task, started = self.task("smc", POPULATIONS, count // POPULATIONS), time.perf_counter()
-        state, trace = SAMPLERS["smc"].step(task, self.warmed_up(task))
+        state, trace = SAMPLERS["smc"].step(task, self.warmed_up(task), 1)
         rate = diagnose(trace["position"]).ess_bulk.min() / (time.perf_counter() - started)
-        return rate, partial(SAMPLERS["mclmc"].advance, task.target, task.jumps, state, 1)
+        return rate, partial(SAMPLERS["smc"].step, task, state, 1)
 
 
-def memory(stride):
-    """Megabytes: the arrays of one stride on the host, the process's peak so far, and the device's."""
+def memory(chunk):
+    """Megabytes: the arrays of one chunk on the host, the process's peak so far, and the device's."""
     tracemalloc.start()
-    stride()
+    chunk()
     arrays = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     process = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
@@ -145,12 +143,12 @@ def main(given):
         share = 1 if sampler == "smc" else bench.effective_share(sampler)
         for count in given.chains:
             if sampler != "smc":
-                rate, stride = bench.draws_a_second(sampler, count)
+                rate, chunk = bench.draws_a_second(sampler, count)
             elif count >= FEWEST_PARTICLES:
-                rate, stride = bench.tempered_ess_a_second(count)
+                rate, chunk = bench.tempered_ess_a_second(count)
             else:
                 continue
-            print(f"| {sampler} | {count:,} | {share * rate:,.1f} | {memory(stride)} |", flush=True)
+            print(f"| {sampler} | {count:,} | {share * rate:,.1f} | {memory(chunk)} |", flush=True)
     if (
         devices()[0].platform == "cpu"
         and hasattr(os, "sched_getaffinity")

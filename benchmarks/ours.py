@@ -23,13 +23,13 @@ def sampling(posterior, sampler):
     """The steps of `estimate`, timing the kept draws alone."""
     method, rng = SAMPLERS[sampler], np.random.default_rng(0)
     plan = method.plan(CHAINS, None, None, None, 0)
-    target = method.compile(posterior.density, posterior.priors.bounds, posterior.data, plan)
+    target = method.compile(posterior.density, posterior.priors, posterior.data, plan)
     gaussians = search(posterior, target, None, rng, progress=False).gaussians
     # The random walk stands in for Dynare's, which has no jumps between modes.
     task = Task(target, posterior.priors, gaussians if method.needs_gradient else gaussians[:1], plan)
     *_, state = method.warm_up(task, method.init(task, rng))
     start = time.perf_counter()
-    _, trace = method.advance(target, task.jumps, state, DRAWS[sampler])
+    _, trace = method.chains(task).draw(task, state, DRAWS[sampler])
     seconds = time.perf_counter() - start
     return {
         "seconds": seconds,

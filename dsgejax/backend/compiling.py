@@ -12,7 +12,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax import lax
-from jax.sharding import Mesh, PartitionSpec
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from dsgejax.backend.kernel import pruned_kernel, unmark
 from dsgejax.backend.products import has_small_products, operations, straighten_products
@@ -32,39 +32,49 @@ _NEEDS_RUNTIME = re.compile(
 """The operations that cannot be inside a kernel."""
 
 
-Around = Callable[[Callable[..., Any]], Callable[..., Any]]
+Function = Callable[..., Any]
+Around = Callable[[Function, Callable[[Function], Function]], Function]
+"""From a function, and a way to make a kernel of another, to a loop that calls the first."""
 
 
 def prepare(
-    function: Callable[..., Any],
+    function: Function,
     over: list[Any],
     group: Any,
     *shared: Any,
-    around: Around = lambda f: f,
+    around: Around | None = None,
     plain: bool = False,
 ) -> Callable[[], Any]:
     """Trace `function(item, *shared)` for such a group. Calling the result compiles it.
 
-    With `around`, the function of an item is `around(function)`, of which only `function` is the kernel.
-    A loop around it would take twice as long to compile if it were inside.
-    The `plain` form is vectorised, and asks nothing special of XLA: no kernel at all, and no option.
+    With `around`, the function of an item is that loop, which stays outside the kernel since it would take
+    twice as long to compile inside. A CPU then takes the items of a group one by one, kernel or not.
+    The `plain` form asks nothing special of XLA: no kernel at all, and no option.
     """
+    cpu = over[0].platform == "cpu"
 
-    def vectorised() -> Callable[[], Any]:
-        lowered = spread(_vectorise(around(function)), len(shared), over).lower(group, *shared)
+    def lower(each: Function, function: Function, kernel: Function) -> Any:
+        whole = around(function, kernel) if around else function
+        return spread(each(whole), len(shared), over).lower(group, *shared)
+
+    def without_kernel() -> Callable[[], Any]:
+        lowered = lower(_loop if cpu and around else _vectorise, function, lambda f: f)
         if plain:
             unmark(lowered.compiler_ir())
-        return lambda: lowered.compile(cpu_options() if over[0].platform == "cpu" and not plain else None)
+        return lambda: lowered.compile(cpu_options() if cpu and not plain else None)
 
-    if plain or over[0].platform != "cpu":
-        return vectorised()
-    function = jax.jit(function)  # both forms share its trace
-    lowered = spread(_loop(around(pruned_kernel(function))), len(shared), over).lower(group, *shared)
+    if plain or not cpu:
+        return without_kernel()
+    function = jax.jit(function)  # all forms share its trace
+    lowered = lower(_loop, pruned_kernel(function), pruned_kernel)
     module = lowered.compiler_ir()
     names = {each.name for each in operations(module)}
-    if any(map(_NEEDS_RUNTIME.fullmatch, names)) or not has_small_products(module):
-        return vectorised()
-    straighten_products(module)
+    if not any(map(_NEEDS_RUNTIME.fullmatch, names)) and has_small_products(module):
+        straighten_products(module)
+    elif around:
+        lowered = lower(_loop, function, pruned_kernel)
+    else:
+        return without_kernel()
 
     def compile_kernel() -> Any:
         try:
@@ -72,7 +82,7 @@ def prepare(
         except jax.errors.JaxRuntimeError as error:
             reason = str(error).splitlines()[0]
             warn(f"XLA cannot make one kernel of this model, so it runs more slowly ({reason})")
-            return vectorised()()
+            return without_kernel()()
 
     return compile_kernel
 
@@ -91,8 +101,18 @@ def spread(function: Callable[..., Any], shared: int, over: list[Any]) -> Any:
         return jax.jit(function)
     split = PartitionSpec("groups")
     specs = (split, *[PartitionSpec()] * shared)
-    mesh = Mesh(np.array(over), ("groups",))
-    return jax.jit(jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False))
+    return jax.jit(
+        jax.shard_map(function, mesh=_mesh(over), in_specs=specs, out_specs=split, check_vma=False)
+    )
+
+
+def on_each(over: list[Any]) -> Any:
+    """Where `spread` wants its shared arguments."""
+    return over[0] if len(over) == 1 else NamedSharding(_mesh(over), PartitionSpec())
+
+
+def _mesh(over: list[Any]) -> Mesh:
+    return Mesh(np.array(over), ("groups",))
 
 
 @cache

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.linalg  # noqa: F401 (JAX uses its BLAS, which must be loaded before the libraries are listed)
 from threadpoolctl import ThreadpoolController
 
-from dsgejax.backend.compiling import Around, prepare
+from dsgejax.backend.compiling import Around, on_each, prepare
 
 WIDTH = 8
 """The widest group on a CPU: a wider one leaves its cache if vectorised, and gains little as a loop."""
@@ -66,6 +66,23 @@ def group_width(count: int) -> int:
     return -(-count // groups)
 
 
+def lanes_to_fill() -> int:
+    """The items that it takes to fill the accelerators. A CPU has none."""
+    return _ACCELERATOR_WIDTH * len(devices()) * (devices()[0].platform != "cpu")
+
+
+def routine_width(count: int) -> int:
+    """As `group_width`, for items that each run long. A core takes a few items alone; more share a call."""
+    if lanes_to_fill():
+        return int(np.clip(count, _ACCELERATOR_WIDTH // 4, _ACCELERATOR_WIDTH))
+    return int(np.clip(count // (2 * WIDTH), 1, WIDTH))
+
+
+def resident(tree: Any) -> Any:
+    """The same arrays on the devices, so that a call which shares them does not send them again."""
+    return jax.device_put(tree, on_each(devices()))
+
+
 def _memory(device: Any) -> float:
     """The bytes that the groups on a device may take: half of what it has."""
     if statistics := device.memory_stats():
@@ -89,7 +106,7 @@ class Batched:
         width: int,
         item: Any,
         *shared: Any,
-        around: Around = lambda f: f,
+        around: Around | None = None,
         plain: bool = False,
     ) -> None:
         """`item` and `shared` are examples, for their shapes. The item has no leading axis."""
@@ -113,13 +130,19 @@ class Batched:
 
         self._compiled = _WORKERS.submit(compile_to_fit, trace())
 
-    def __call__(self, items: Any, *shared: Any) -> Any:
+    def lanes(self) -> tuple[int, int]:
+        """Once it is compiled: the items in one call to the devices, and the calls that may run at once."""
+        threads = self._compiled.result()[1]
+        return self.width * len(self._devices), threads
+
+    def __call__(self, items: Any, *shared: Any, long: bool = False) -> Any:
+        """With `long`, every group is worth a thread, however short the earlier calls were."""
         (compiled, threads), (leaves, structure) = self._compiled.result(), jax.tree.flatten(items)
         count, rows = len(leaves[0]), self.width * len(self._devices)
         if count % rows:  # the last item fills the group
             leaves = [np.concatenate([x, x[-1:].repeat(-count % rows, axis=0)]) for x in leaves]
         calls = len(leaves[0]) // rows
-        worth_it = self._seconds * (calls - 1) > _HANDOVER
+        worth_it = long or self._seconds * (calls - 1) > _HANDOVER
         threads = min(threads, calls) if worth_it else 1
         # A thread takes a few calls at once, so that its core does not wait for Python between them.
         few = int(min(_QUEUED, max(1, calls // threads // (1 + (threads > 1)))))

@@ -22,7 +22,6 @@ from dsgejax.estimation.mode import require_priors
 from dsgejax.estimation.plan import make_plan
 from dsgejax.estimation.result import draws_of
 from dsgejax.estimation.run_folder import load_run
-from dsgejax.inference.samplers.registry import DEFAULT
 from dsgejax.likelihood.observations import prepared
 from dsgejax.model.model import Model
 from dsgejax.posterior.posterior import Posterior, problem_of
@@ -55,8 +54,7 @@ class Calibration:
     ) -> None:
         """The data come from `truth` and its priors, if it is given."""
         self.fitted, self.seed = _without_data(model, nobs), seed
-        choices: dict[str, Any] = {"sampler": DEFAULT} | dict.fromkeys(("chains", "draws", "ess", "warmup"))
-        make_plan(self.fitted, **choices | dict(sampling), seed=seed)  # a slip is told once, not by each job
+        make_plan(self.fitted, **sampling, seed=seed)  # a slip is told once, not by each job
         source = self.fitted if truth is None else _without_data(truth, nobs)
         _require_match(self.fitted, source)
         content = digest(*((each.model.spec.text, each.model.overrides) for each in (self.fitted, source)))

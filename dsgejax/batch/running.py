@@ -1,21 +1,20 @@
 """Running the jobs that a folder lacks, and saving each as it finishes."""
 
-import math
 import os
 import sys
 from collections.abc import Iterable
 from contextlib import closing
 from typing import Any
 
-from dsgejax.backend.parallel import WIDTH, devices
+from dsgejax.backend.parallel import devices
 from dsgejax.batch.executors import Outcomes, in_threads, on_dask
 from dsgejax.batch.job import Failure, Job
 from dsgejax.batch.processes import in_processes
 from dsgejax.batch.store import Store
 from dsgejax.errors import InputError
-from dsgejax.inference.samplers.base import CHAINS
 
-_ACCELERATOR_THREADS = 32
+_THREADS = 2
+"""In each process, so that one job computes while another waits for a file or runs in Python."""
 _WORKER_BYTES = 3 << 30
 """What a process takes to compile a model of the size of Smets and Wouters's."""
 
@@ -60,14 +59,10 @@ class Progress:
 
     def _here(self, workers: int | None) -> Outcomes:
         jobs, checkpoint = self.missing, self.store.checkpoint
-        if devices()[0].platform != "cpu":
-            return in_threads(jobs, _ACCELERATOR_THREADS, checkpoint)
-        # Jobs with too few chains to fill a group share their groups.
-        chains = min(job.sampling.get("chains") or CHAINS for job in jobs)
-        threads = 1 if chains >= WIDTH else math.ceil(2 * WIDTH / chains)
-        if (workers := min(workers or _default_workers(), len(jobs))) == 1:
-            return in_threads(jobs, threads, checkpoint)
-        return in_processes(jobs, workers, threads, checkpoint)
+        workers = min(workers or _default_workers(), len(jobs))
+        if workers == 1 or devices()[0].platform != "cpu":
+            return in_threads(jobs, _THREADS, checkpoint)
+        return in_processes(jobs, workers, _THREADS, checkpoint)
 
 
 def _default_workers() -> int:

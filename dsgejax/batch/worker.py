@@ -8,18 +8,19 @@ from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
 
-import jax
 import numpy as np
 
 from dsgejax.backend.guard import Guard
-from dsgejax.backend.parallel import Batched, group_width, one_blas_thread
-from dsgejax.batch.gathering import Gatherer
+from dsgejax.backend.parallel import one_blas_thread, routine_width
+from dsgejax.backend.routines import Program, Routine
 from dsgejax.batch.job import VERSION, Failure, Files, Job
 from dsgejax.errors import DsgeError, InputError, collecting
 from dsgejax.estimation.estimate import Sampling, run_estimation
+from dsgejax.estimation.plan import make_plan
 from dsgejax.estimation.prior_mass import PriorMass, prior_mass
 from dsgejax.estimation.run_folder import POSTERIOR, SUMMARY
 from dsgejax.estimation.solutions import PosteriorSolver
+from dsgejax.inference.samplers.registry import SAMPLERS
 from dsgejax.inference.target import Target
 from dsgejax.likelihood.var_design import with_values
 from dsgejax.model.loading import model_from_text
@@ -28,8 +29,6 @@ from dsgejax.posterior.problem import Problem
 
 T = TypeVar("T")
 _KEPT_SHAPES = 4
-_POINTS = 256
-"""About how many wait at once. An accelerator takes them as one group, and a CPU as many narrow ones."""
 _building = threading.RLock()
 """Expressions are interned, and models cache their steady states, so one thread at a time builds them."""
 _shapes: OrderedDict[str, "_Shape"] = OrderedDict()
@@ -58,7 +57,7 @@ def _run(job: Job, checkpoint: Path | None, stop: threading.Event) -> Files:
             _shapes.popitem(last=False)
         problem = shape.problem(job)
     sampling = cast(Sampling, {**job.sampling, "seed": job.seed})
-    shared = _Shared(shape, problem, _JobTarget(shape, problem, job.seed, stop))
+    shared = _Shared(shape, problem, _JobTarget(shape.target(sampling).given(problem.data), stop))
     run = run_estimation(
         problem, sampling, checkpoint=checkpoint, complete=job.complete, shared=shared, progress=False
     )
@@ -92,17 +91,13 @@ class _Shape:
                     self._made[key] = make()
         return self._made[key]
 
-    def compile(self, gradient: bool) -> Guard[Gatherer]:
-        def evaluate(*item: Any) -> Any:
-            return jax.value_and_grad(density)(*item) if gradient else (density(*item), None)
-
-        def build(plain: bool) -> Gatherer:
-            batched = Batched(lambda item: evaluate(*item), group_width(_POINTS), item, plain=plain)
-            batched(jax.tree.map(lambda x: np.asarray(x)[None], item))  # its width is final once compiled
-            return Gatherer(batched, batched.width)
-
-        density, item = self.first.density, (self.first.initial, self.first.data)
-        return Guard(evaluate, build, lambda gatherer, theta, data: gatherer(theta, data, 0))
+    def target(self, sampling: Sampling) -> Target:
+        """One for each sampler and size of group, so that no job's draws depend on which came first."""
+        first, plan = self.first, make_plan(self.first, **sampling)
+        key = plan.sampler, routine_width(plan.chains * (plan.particles or 1))
+        return self.once(
+            key, lambda: SAMPLERS[plan.sampler].compile(first.density, first.priors, first.data, plan)
+        )
 
 
 class _Shared(NamedTuple):
@@ -121,12 +116,13 @@ class _Shared(NamedTuple):
 
 
 class _JobTarget(Target):
-    def __init__(self, shape: _Shape, problem: Problem, seed: int, stop: threading.Event) -> None:
-        self.bounds, self._data = problem.priors.bounds, problem.data
-        self._shape, self._seed, self._stop = shape, seed, stop
+    """It goes to the device no more once it is told to stop."""
 
-    def evaluate(self, theta: np.ndarray, gradient: bool) -> Any:
+    def __init__(self, target: Target, stop: threading.Event) -> None:
+        vars(self).update(vars(target))
+        self._stop = stop
+
+    def compile(self, routine: Routine, gradient: bool) -> Guard[Program]:
         if self._stop.is_set():
             raise CancelledError
-        guard = self._shape.once(gradient, lambda: self._shape.compile(gradient))
-        return guard.checked(theta, self._data)(theta, self._data, self._seed)
+        return super().compile(routine, gradient)

@@ -31,7 +31,8 @@ def estimate(
         ),
     ] = "mclmc",
     chains: Annotated[
-        int | None, typer.Option(min=1, max=100_000, help="The number of chains; by default 4.")
+        int | None,
+        typer.Option(min=1, max=100_000, help="The number of chains; by default 4, or 256 for each GPU."),
     ] = None,
     draws: Annotated[
         int | None, typer.Option(help="Kept draws a chain; by default, until convergence.")

@@ -73,7 +73,7 @@ def sample_posterior(
     with Checkpoint(folder, identity_of(problem, plan), restart, excused) as store, one_blas_thread():
         plan = continued(plan, store.state)
         with stage("Compiling", show=progress):
-            target = target or method.compile(problem.density, priors.bounds, problem.data, plan)
+            target = target or method.compile(problem.density, priors, problem.data, plan)
             meanwhile()
             target.log_density(problem.initial[None])
         rng = _begin(problem, target, plan, store, progress)

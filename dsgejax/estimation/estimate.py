@@ -43,7 +43,7 @@ def estimate(
         posterior: The model, its priors and the data.
         sampler: "mclmc", adjusted microcanonical Monte Carlo; "nuts"; "smc", tempered sequential Monte
             Carlo; "rwmh", random-walk Metropolis-Hastings; or "adaptive", Stata's adaptive random walk.
-        chains: By default 4. For "smc" they are populations.
+        chains: By default 4, or 256 for each GPU. For "smc" they are populations, 4 on any device.
         draws: Kept draws in each chain. By default the chains run until every parameter has
             R-hat <= 1.01 and an effective sample size of `ess`, or until the sampler's limit.
         ess: That effective sample size, 400 by default.

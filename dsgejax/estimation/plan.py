@@ -8,19 +8,19 @@ import numpy as np
 from dsgejax.arguments import check_counts
 from dsgejax.errors import InputError
 from dsgejax.inference.diagnostics.convergence import FEWEST_DRAWS
-from dsgejax.inference.samplers.base import CHAINS, Plan
-from dsgejax.inference.samplers.registry import SAMPLERS
+from dsgejax.inference.samplers.base import Plan
+from dsgejax.inference.samplers.registry import DEFAULT, SAMPLERS
 from dsgejax.posterior.problem import Problem
 
 
 def make_plan(
     problem: Problem,
-    sampler: str,
-    chains: int | None,
-    draws: int | None,
-    ess: int | None,
-    warmup: int | None,
-    seed: int | None,
+    sampler: str = DEFAULT,
+    chains: int | None = None,
+    draws: int | None = None,
+    ess: int | None = None,
+    warmup: int | None = None,
+    seed: int | None = None,
 ) -> Plan:
     """Check the user's choices, and fill in the defaults for those that are None."""
     if seed is None:
@@ -37,8 +37,8 @@ def make_plan(
     )
     if draws and ess:
         raise InputError("draws and ess each set the length of the run", hint="Give only one of them.")
-    draws, ess, warmup = (None if count is None else int(count) for count in (draws, ess, warmup))
-    return SAMPLERS[sampler].plan(int(chains or CHAINS), draws, ess, warmup, int(seed))
+    chains, draws, ess, warmup = (None if x is None else int(x) for x in (chains, draws, ess, warmup))
+    return SAMPLERS[sampler].plan(chains, draws, ess, warmup, int(seed))
 
 
 def continued(plan: Plan, saved: Mapping[str, Any]) -> Plan:

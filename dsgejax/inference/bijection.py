@@ -1,5 +1,6 @@
 """The map between bounded parameters and an unconstrained scale."""
 
+from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,6 +12,15 @@ from dsgejax.inference.shapes import Batch, Mask, Vector
 
 _NEAREST = 1e-9
 """A value on a bound maps to the point that lies this share of the way in."""
+
+
+class Scale(IntEnum):
+    """On which a log density is asked for."""
+
+    NATURAL = 0
+    UNCONSTRAINED = 1
+    WITHOUT_JACOBIAN = 2
+    """The position is unconstrained, but the maxima are those of the natural scale."""
 
 
 class Bounds(NamedTuple):

@@ -1,114 +1,135 @@
 """A log density on the natural and on the unconstrained scale."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
-from functools import partial
-from typing import Any, NamedTuple, Protocol
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jaxtyping import Bool
+from jax import Array, lax
 
 from dsgejax.backend.guard import Guard
-from dsgejax.backend.parallel import Batched, group_width
-from dsgejax.inference.bijection import Bounds
-from dsgejax.inference.shapes import Rows, Values
+from dsgejax.backend.parallel import resident, routine_width
+from dsgejax.backend.routines import Program, Routine
+from dsgejax.inference.bijection import Bounds, Scale
+from dsgejax.inference.optimize.lbfgs import climbing
+from dsgejax.inference.shapes import Ask, Rows, Values
+
+_ROWS = 32
+"""The most points that one item evaluates."""
 
 
 class Points(NamedTuple):
-    """Positions, one to a row, with the log density. Where no gradient was asked for, it has no columns."""
+    """Positions with the log density: rows of NumPy arrays on the host, and one point on the device.
 
-    position: Rows
-    value: Values
-    gradient: Rows
+    Where no gradient was asked for, it has no columns.
+    """
 
-
-def choose(which: Bool[np.ndarray, " points"], first: Points, second: Points) -> Points:
-    """Row by row, the first where `which` holds and otherwise the second."""
-    return Points(
-        *(
-            which.__array_namespace__().where(which if a.ndim == 1 else which[:, None], a, b)
-            for a, b in zip(first, second, strict=True)
-        )
-    )
+    position: Any
+    value: Any
+    gradient: Any
 
 
-def only_valid(values: Values, gradients: Rows) -> tuple[Values, Rows]:
+Density = Callable[[Array], Points]
+"""What a kernel needs: the log density at one unconstrained position, on the device."""
+
+
+def choose(which: Any, first: Points, second: Points) -> Points:
+    """Point by point, the first where `which` holds and otherwise the second."""
+    where, column = which.__array_namespace__().where, which[..., None]
+    return Points(*map(where, (column, which, column), first, second))
+
+
+def only_valid(values: Any, gradients: Any) -> tuple[Any, Any]:
     """A point without a finite gradient counts as one without a density."""
     xp = values.__array_namespace__()
-    valid = xp.isfinite(values) & xp.isfinite(gradients).all(axis=1)
-    return xp.where(valid, values, -np.inf), xp.where(valid[:, None], gradients, np.nan)
+    valid = xp.isfinite(values) & xp.isfinite(gradients).all(axis=-1)
+    return xp.where(valid, values, -np.inf), xp.where(valid[..., None], gradients, np.nan)
 
 
 def to_unconstrained(
-    log_density: Callable[[Rows], tuple[Values, Rows]], bounds: Bounds, position: Rows, jacobian: bool = True
+    log_density: Callable[[Any], tuple[Any, Any]],
+    bounds: Bounds,
+    position: Any,
+    jacobian: bool | Array = True,
 ) -> Points:
-    """A density of rows on the natural scale, at rows on the unconstrained one, in NumPy or JAX."""
-    theta, logs = bounds.expand(position)
+    """A density and its gradient on the natural scale, at unconstrained positions, in NumPy or JAX."""
+    where, (theta, logs) = position.__array_namespace__().where, bounds.expand(position)
     values, gradients = log_density(theta)
     if gradients.size:
-        gradients = gradients * bounds.slopes(position, logs) + (
-            bounds.log_slope_gradients(position) if jacobian else 0
-        )
-    return Points(position, values + logs.sum(axis=1) if jacobian else values, gradients)
-
-
-class Density(Protocol):
-    """What a sampler needs: a log density on the unconstrained scale."""
-
-    def unconstrained(self, position: Rows, gradient: bool = True) -> Points: ...
+        gradients = gradients * bounds.slopes(position, logs)
+        gradients += where(jacobian, bounds.log_slope_gradients(position), 0)
+    return Points(position, values + where(jacobian, logs.sum(axis=-1), 0), gradients)
 
 
 class Target:
-    """A log density and its gradient at many points, on either scale, from one compilation.
+    """A log density, compiled once for its evaluation at many points, for L-BFGS, and for any `routines`.
 
-    Every evaluation goes through `evaluate`: a subclass needs only that and `bounds`.
+    Args:
+        points: The number of chains or particles that will run at once.
+        data: Any that the density takes after theta. They are put on the device once.
     """
 
     def __init__(
-        self, log_density: Callable[..., Array], bounds: Bounds, points: int = 8, data: object = None
+        self,
+        log_density: Callable[..., Array],
+        bounds: Bounds,
+        points: int = 8,
+        data: object = None,
+        routines: Sequence[Routine] = (),
     ) -> None:
-        """`points` is the usual number in a call. With `data`, the density takes them after theta."""
-        self.bounds, self._shared = bounds, () if data is None else (data,)
-        self._functions = {True: jax.value_and_grad(log_density), False: log_density}
-        self._width, self._lock = group_width(points), threading.Lock()
-        self._guards = dict[bool, Guard[Batched]]()
-        self.compile(gradient=True)
+        self.bounds, self._data = bounds, () if data is None else (resident(data),)
+        self._functions = {True: self._differentiate(log_density), False: log_density}
+        self._width, self._lock = routine_width(points), threading.Lock()
+        self._guards = dict[tuple[str, bool], Guard[Program]]()
+        self._start([climbing(len(bounds.lower)), *routines], gradient=True)
 
-    def compile(self, gradient: bool) -> Guard[Batched]:
-        """Start on it in the background, if no one has. The value alone is compiled only if wanted."""
+    def _differentiate(self, log_density: Callable[..., Array]) -> Callable[..., tuple[Array, Array]]:
+        return jax.value_and_grad(log_density)
+
+    def compile(self, routine: Routine, gradient: bool) -> Guard[Program]:
+        """The program that has the routine. If none has, one more is compiled, in the background."""
         with self._lock:
-            if gradient not in self._guards:
-                self._guards[gradient] = Guard(
-                    self._functions[gradient], partial(self._start, gradient), partial(self._call, gradient)
-                )
-            return self._guards[gradient]
+            if (routine.name, gradient) not in self._guards:
+                self._start([routine], gradient)
+            return self._guards[routine.name, gradient]
 
-    def _start(self, gradient: bool, plain: bool) -> Batched:
-        theta = np.zeros(len(self.bounds.lower))
-        return Batched(self._functions[gradient], self._width, theta, *self._shared, plain=plain)
+    def _start(self, routines: list[Routine], gradient: bool) -> None:
+        size, function = len(self.bounds.lower), jax.jit(self._functions[gradient])
+        routines = list(dict.fromkeys([_evaluation(size, gradient), *routines]))
+        asked, answer = partial(_answer, function, self.bounds), [np.zeros(()), np.zeros(size * gradient)]
 
-    def _call(self, gradient: bool, program: Batched, theta: Rows, *shared: object) -> Any:
-        return program(theta, *shared)
+        def build(plain: bool) -> Program:
+            return Program(asked, answer, routines, self._width, self._data, plain)
+
+        guard = Guard(self._functions[gradient], build, partial(_evaluate, gradient))
+        for routine in routines:
+            self._guards.setdefault((routine.name, gradient), guard)
 
     def given(self, data: object) -> "Target":
         """The same compiled density, on other data of the same shape."""
         other = copy(self)
-        other._shared = (data,)
+        other._data = (resident(data),)
         return other
 
-    def evaluate(self, theta: Rows, gradient: bool) -> tuple[Values, Rows | None]:
+    def run(self, routine: Routine, items: Any, shared: Any, positions: Rows, gradient: bool = True) -> Any:
+        """The routine's result for each item. A new program is first checked at the `positions`."""
+        guard = self.compile(routine, gradient)
+        if not guard.settled:
+            guard.checked(self.bounds.constrain(positions), *self._data)
+        return guard.program(routine, items, shared, self._data)
+
+    def evaluate(self, theta: Rows, gradient: bool) -> tuple[Values, Rows]:
         """The raw values at rows on the natural scale, and the gradients if they are asked for."""
-        program = self.compile(gradient).checked(theta, *self._shared)
-        answer = self._call(gradient, program, theta, *self._shared)
-        return answer if gradient else (answer, None)
+        guard = self.compile(_evaluation(theta.shape[1], gradient), gradient)
+        return _evaluate(gradient, guard.checked(theta, *self._data), theta, *self._data)
 
     def log_density(self, theta: Rows, gradient: bool = True) -> tuple[Values, Rows]:
         """Values and gradients on the natural scale: minus infinity and NaN where either is not finite."""
-        values, gradients = self.evaluate(theta, gradient)
-        return only_valid(values, gradients if gradient and gradients is not None else theta[:, :0])
+        return only_valid(*self.evaluate(theta, gradient))
 
     def unconstrained(self, position: Rows, gradient: bool = True, jacobian: bool = True) -> Points:
         """The same in unconstrained coordinates. Without the Jacobian, the mode is the natural scale's."""
@@ -120,3 +141,44 @@ class Target:
     def objective(self, position: Rows, jacobian: bool = True) -> tuple[Values, Rows]:
         """The unconstrained values and gradients alone, as an optimiser takes them."""
         return self.unconstrained(position, jacobian=jacobian)[1:]
+
+
+def _answer(
+    function: Callable[..., Any], bounds: Bounds, position: Array, scale: Array, *data: object
+) -> list[Array]:
+    """The one place in a program where the density is computed."""
+    natural, raw = scale == Scale.NATURAL, list[Array]()
+
+    def log_density(theta: Array) -> tuple[Array, Array]:
+        found = function(jnp.where(natural, position, theta), *data)
+        raw.extend(found if isinstance(found, tuple) else (found, theta[:0]))
+        return only_valid(*raw)
+
+    points = to_unconstrained(log_density, bounds, position, scale == Scale.UNCONSTRAINED)
+    return [jnp.where(natural, *pair) for pair in zip(raw, points[1:], strict=True)]
+
+
+@cache
+def _evaluation(size: int, gradient: bool) -> Routine:
+    """From a count and so many points on the natural scale, to a row of value and gradient for each."""
+
+    def run(ask: Ask, item: tuple[Array, Array], _: object) -> Array:
+        def add(i: Array, rows: Array) -> Array:
+            row = jnp.hstack(ask(item[1][i], np.int64(Scale.NATURAL)))
+            return lax.dynamic_update_index_in_dim(rows, row, i, 0)
+
+        return lax.fori_loop(0, item[0], add, jnp.zeros((_ROWS, 1 + size * gradient)))
+
+    return Routine("evaluate", run, (np.int64(0), np.zeros((_ROWS, size))))
+
+
+def _evaluate(gradient: bool, program: Program, theta: Rows, *data: object) -> tuple[Values, Rows]:
+    """The points are dealt out to as many items as can run at once."""
+    (count, size), lanes = theta.shape, int(np.prod(program.batched.lanes()))
+    items = max(min(count, lanes), -(-count // _ROWS), 1)
+    (slot, item), rows = np.divmod(np.arange(count), items), np.zeros((items, -(-count // items), size))
+    rows[item, slot] = theta
+    found = program(_evaluation(size, gradient), (np.bincount(item, minlength=items), rows), (), data)[
+        item, slot
+    ]
+    return found[:, 0], found[:, 1:]

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from collections import OrderedDict
 
 import jax
 import jax.numpy as jnp
@@ -15,9 +16,12 @@ from dsgejax import DsgeWarning, SolutionError
 from dsgejax.backend import compiling, guard, numpy_rules
 from dsgejax.backend.guard import Reference
 from dsgejax.backend.interpreter import Interpreter
-from dsgejax.inference.bijection import Bounds
+from dsgejax.batch import worker
+from dsgejax.batch.job import Job
+from dsgejax.inference import target as targets
+from dsgejax.inference.bijection import Bounds, Scale
 from dsgejax.inference.optimize.exact_hessian import ExactTarget
-from dsgejax.inference.samplers.trajectories import TrajectoryTarget
+from dsgejax.inference.optimize.lbfgs import maximize
 from dsgejax.inference.target import Target
 from dsgejax.linalg.inverse import invert
 
@@ -48,7 +52,10 @@ def plant(monkeypatch):
     kernel = compiling.pruned_kernel
 
     def plant(fault):
-        monkeypatch.setattr(compiling, "pruned_kernel", lambda f: lambda *given: fault(kernel(f)(*given)))
+        def spoilt(f):
+            return kernel(f) if f.__name__ == "advance" else lambda *given: list(fault(kernel(f)(*given)))
+
+        monkeypatch.setattr(compiling, "pruned_kernel", spoilt)
 
     return plant
 
@@ -61,23 +68,31 @@ def references(monkeypatch):
     return points
 
 
-@pytest.mark.parametrize("kind", [Target, TrajectoryTarget])
 @pytest.mark.parametrize(
     ("fault", "named"),
     [("value", "its value"), ("gradient", "derivative in parameter 2"), ("no density", "its value is nan")],
 )
-def test_a_wrong_kernel_gives_way_to_the_plain_form(plant, kind, fault, named):
+def test_a_wrong_kernel_gives_way_to_the_plain_form(plant, fault, named):
     plant(lambda answer: FAULTS[fault](*answer))
-    target = kind(density, FREE, 2, 3.0)
+    target = Target(density, FREE, 2, 3.0)
     with pytest.warns(DsgeWarning, match=f"compiled log density is wrong .*{named}"):
         assert_right(target)
     assert_right(target.given(3.0))
 
 
+def test_a_routine_that_comes_first_waits_for_the_check(plant):
+    plant(lambda answer: FAULTS["value"](*answer))
+    with pytest.warns(DsgeWarning, match="is wrong"):
+        optima = maximize(
+            Target(density, FREE, 2, 3.0), POINTS, np.ones(2), Scale.UNCONSTRAINED, lambda *_: None
+        )
+    assert_allclose(optima.position, 3, atol=1e-4)
+
+
 def test_the_value_alone_is_checked_too(plant):
     target = Target(density, FREE, 2, 3.0)
     assert_right(target)
-    plant(lambda value: value + 1e-4)
+    plant(lambda answer: (answer[0] + 1e-4, answer[1]))
     with pytest.warns(DsgeWarning, match="its value is -4.9999, where NumPy finds -5"):
         assert target.log_density(POINTS, gradient=False)[0][0] == -5
 
@@ -102,8 +117,8 @@ def test_a_right_program_is_checked_once_and_a_long_search_seldom(references):
 
 def test_a_fault_in_the_plain_form_too_is_an_error_every_time(plant, monkeypatch):
     plant(lambda answer: FAULTS["value"](*answer))
-    vectorise = compiling._vectorise
-    monkeypatch.setattr(compiling, "_vectorise", lambda f: vectorise(lambda *x: FAULTS["gradient"](*f(*x))))
+    answer = targets._answer
+    monkeypatch.setattr(targets, "_answer", lambda *x: list(FAULTS["gradient"](*answer(*x))))
     monkeypatch.setenv("XLA_FLAGS", os.environ.get("XLA_FLAGS", "") + " ")
     target = Target(density, FREE, 2, 3.0)
     with pytest.warns(DsgeWarning, match="is wrong"), pytest.raises(SolutionError, match="XLA_FLAGS is"):
@@ -176,3 +191,13 @@ def test_the_program_with_a_hessian_is_checked_too(plant):
     with pytest.warns(DsgeWarning, match="compiled log density is wrong"):
         assert_right(target)
     assert_allclose(target.hessian(POINTS[0]), -2 * np.eye(2))
+
+
+@pytest.mark.slow
+def test_the_program_of_a_batch_is_checked_too(plant, asset, monkeypatch, tmp_path):
+    plant(lambda answer: (answer[0] + 1, answer[1]))
+    monkeypatch.setattr(worker, "_shapes", OrderedDict())
+    files = worker.run_job(Job.of(asset._problem, {"draws": 10, "warmup": 10}, "job", complete=False))
+    (tmp_path / "posterior.nc").write_bytes(files[0])
+    mode = dsgejax.load_run(tmp_path)["mode"]
+    assert mode.attrs["log_posterior"] == pytest.approx(float(asset.log_density(mode["estimate"].values)))

@@ -33,11 +33,12 @@ task = base.Task(compiled, None, [(np.zeros(3), np.eye(3))], sampler.plan(21, No
 spread = compiling.spread(jax.vmap(jax.value_and_grad(density), (0, None)), 1, parallel.devices())
 group = np.zeros((4 * jax.device_count(), 3))
 text = spread.trace(group, data).lower(lowering_platforms=("cuda",)).as_text()
+program = compiled.compile(sampler.chains(task).routine, True).program
 print(json.dumps({
     "devices": jax.device_count(),
-    "used": len(compiled.compile(True).program._compiled.result()[0].output_shardings[0].device_set),
+    "used": len(program.batched._compiled.result()[0].output_shardings.device_set),
     "calls": re.findall(r"custom_call @(\\w*callback\\w*)", text),
-    "draws": sampler.step(task, state)[1]["position"].tolist(),
+    "draws": sampler.step(task, state, 5)[1]["position"].tolist(),
 }))
 """
 

@@ -1,16 +1,25 @@
 """L-BFGS from many starts at once, each kept in its own basin.
 
-The line search asks for one point from each start at a time, so the objective gets whole batches. It runs in
-NumPy: the number of starts changes from one climb to the next, and compiled code would not serve them all.
+Each start climbs on the device for a stretch of evaluations. Between stretches, the host gives up those
+that have no hope. The line search is not optax's, since it must back away from points without a density.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import cache
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Int
+from jax import Array, lax
+from jaxtyping import Bool, Float
 
-from dsgejax.inference.shapes import Rows, Values
+from dsgejax.backend.routines import Routine
+from dsgejax.inference.bijection import Scale
+from dsgejax.inference.shapes import Ask, Rows, Values, Vector
+
+if TYPE_CHECKING:
+    from dsgejax.inference.target import Target
 
 Objective = Callable[[Rows], tuple[Values, Rows]]
 """From points, one to a row, to values and gradients. Minus infinity marks a point to back away from."""
@@ -22,7 +31,7 @@ _FIRST_STEP, _LONG_STEP = 0.05, 2.0
 """The limit on a step starts short, since a long first step can land in another basin, and then doubles."""
 _TOUCHING = 1e-5
 """A start is blocked if a step this short still meets a point without a density."""
-_REVIEW, _PATIENCE, _FAR_BELOW = 30, 20, 30.0
+_STRETCH, _PATIENCE, _FAR_BELOW = 30, 20, 30.0
 """Every 30 evaluations, a start is given up if 20 such stretches would leave it 30 below the best."""
 
 
@@ -34,105 +43,152 @@ class Optima(NamedTuple):
     """Whether it ended against an edge, beyond which there is no density."""
 
 
-class _Memory:
-    """For each start, its last steps s and the changes y of the negative gradient, the newest first."""
+class _Memory(NamedTuple):
+    """The last steps s and the changes y of the negative gradient, the newest first."""
 
-    def __init__(self, count: int, size: int) -> None:
-        length = min(_MEMORY, 2 * size + 2)
-        self.s, self.y = np.zeros((2, length, count, size))
-        self.rho = np.zeros((length, count))
+    s: Float[Array, "steps parameters"]
+    y: Float[Array, "steps parameters"]
+    used: Array
 
-    def add(self, rows: Int[np.ndarray, " points"], s: Rows, y: Rows) -> None:
+    def add(self, s: Array, y: Array) -> "_Memory":
         """A step along which the density is not concave clears the memory."""
-        curvature = np.vecdot(s, y)
-        concave = curvature > 1e-200
-        for past, new in ((self.s, s), (self.y, y), (self.rho, 1 / np.where(concave, curvature, 1.0))):
-            past[1:, rows], past[0, rows] = past[:-1, rows], new
-        self.rho[:, rows[~concave]] = 0
+        used = jnp.where(s @ y > 1e-200, jnp.minimum(self.used + 1, len(self.s)), 0)
+        return _Memory(jnp.vstack([s, self.s[:-1]]), jnp.vstack([y, self.y[:-1]]), used)
 
-    def direction(self, rows: Int[np.ndarray, " points"], gradient: Rows) -> Rows:
+    def direction(self, gradient: Array) -> Array:
         """By the two-loop recursion. With no memory it is the gradient, cut to a length of one."""
-        rho = self.rho[:, rows]
-        used = np.count_nonzero(rho.any(axis=1))
-        s, y, q = self.s[: used or 1, rows], self.y[: used or 1, rows], gradient.copy()
-        weighted, alphas = rho[: len(s), :, None] * s, []
-        for k in range(used):
-            alphas.append(np.vecdot(weighted[k], q))
-            q -= alphas[k][:, None] * y[k]
-        first = np.maximum(np.linalg.norm(gradient, axis=1), 1)
-        q /= np.where(rho[0] > 0, rho[0] * np.vecdot(y[0], y[0]), first)[:, None]
-        for k in reversed(range(used)):
-            q += (alphas[k] - rho[k] * np.vecdot(y[k], q))[:, None] * s[k]
-        return q
+        curvatures = jnp.sum(self.s * self.y, axis=1)
+
+        def backward(k: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            alpha = self.s[k] @ carry[0] / curvatures[k]
+            return carry[0] - alpha * self.y[k], lax.dynamic_update_index_in_dim(carry[1], alpha, k, 0)
+
+        def forward(done: Array, q: Array) -> Array:
+            k = self.used - 1 - done
+            return q + (alphas[k] - self.y[k] @ q / curvatures[k]) * self.s[k]
+
+        q, alphas = lax.fori_loop(0, self.used, backward, (gradient, jnp.zeros(len(self.s))))
+        first = jnp.maximum(jnp.sqrt(gradient @ gradient), 1)
+        q /= jnp.where(self.used > 0, self.y[0] @ self.y[0] / curvatures[0], first)
+        return lax.fori_loop(0, self.used, forward, q)
 
 
-class _Climbs:
-    """The state of every start's line search."""
+class _Climb(NamedTuple):
+    """One start and its line search. On the host, each array has a leading axis of starts."""
 
-    def __init__(self, objective: Objective, starts: Rows) -> None:
-        self.position, count = np.array(starts, float), len(starts)
-        self.value, self.gradient = (np.array(x) for x in objective(starts))
-        self.memory, self.direction = _Memory(*starts.shape), np.zeros(starts.shape)
-        self.step, self.too_short, self.too_long, self.trials, self.longest = np.zeros((5, count))
-        self.limit, self.blocked = np.full(count, _FIRST_STEP), np.zeros(count, bool)
-        self._begin_lines(np.arange(count))
+    position: Any
+    value: Any
+    gradient: Any
+    memory: _Memory
+    direction: Any
+    step: Any
+    too_short: Any
+    too_long: Any
+    trials: Any
+    limit: Any
+    """Of a step's largest element."""
+    blocked: Any
+    reviewed: Any
+    """The value at the last review."""
 
-    def _begin_lines(self, rows: Int[np.ndarray, " points"]) -> None:
-        self.direction[rows] = direction = self.memory.direction(rows, self.gradient[rows])
-        self.longest[rows] = self.limit[rows] / np.abs(direction).max(axis=1)
-        self.step[rows] = np.minimum(1.0, self.longest[rows])
-        self.too_short[rows], self.too_long[rows], self.trials[rows] = 0, np.inf, 0
+    def slopes(self) -> tuple[Any, Any]:
+        """What the next step promises to gain, and the gradient's largest element."""
+        return (self.gradient * self.direction).sum(axis=-1), abs(self.gradient).max(axis=-1)
 
-    def advance(self, objective: Objective, rows: Int[np.ndarray, " points"]) -> None:
-        """Accept each trial point if it meets the weak Wolfe conditions, or else bisect."""
-        step, direction, longest = self.step[rows], self.direction[rows], self.longest[rows]
-        move = step[:, None] * direction
-        value, gradient = objective(self.position[rows] + move)
-        slope, length = np.vecdot(self.gradient[rows], direction), np.abs(move).max(axis=1)
-        rises = value >= self.value[rows] + 1e-4 * step * slope
-        steep, full = np.vecdot(gradient, direction) > 0.9 * slope, step >= longest
-        bracketed = np.isfinite(self.too_long[rows])
-        # Beside a wall, such as the edge of determinacy, the slope may never flatten: take what there is.
-        accepted = rises & (~steep | full | bracketed | (self.trials[rows] >= 4))
-        self.blocked[rows] = np.isneginf(value) & (length < _TOUCHING)
+    def active(self) -> Any:
+        gain, steepest = self.slopes()
+        return ((gain > 1e-9) | (steepest > 1e-3)) & (self.trials < _MAX_TRIALS) & ~self.blocked
 
-        self.too_short[rows] = short = np.where(rises, step, self.too_short[rows])
-        self.too_long[rows] = long = np.where(rises, self.too_long[rows], step)
-        self.step[rows] = np.where(np.isinf(long), np.minimum(3 * step, longest), short + (long - short) / 3)
-        self.trials[rows] += 1
 
-        doubled = np.where(steep & full, 2 * length, np.minimum(2 * self.limit[rows], _LONG_STEP))
-        taken = rows[accepted]
-        if taken.size:
-            self.limit[taken] = np.where(steep & bracketed, length, doubled)[accepted]
-            self.memory.add(taken, move[accepted], self.gradient[taken] - gradient[accepted])
-            self.position[taken] += move[accepted]
-            self.value[taken], self.gradient[taken] = value[accepted], gradient[accepted]
-            self._begin_lines(taken)
+def _start(position: Vector) -> _Climb:
+    """Its first trial is a step of no length, which finds the value and the gradient."""
+    zero, count, lowest = np.zeros_like(position), np.int64(0), np.float64(-np.inf)
+    past = np.zeros((min(_MEMORY, 2 * len(position) + 2), len(position)))
+    step, short, long, limit = np.array([0.0, 0.0, np.inf, _FIRST_STEP / 2])
+    memory = _Memory(past, past, count)  # type: ignore[arg-type]
+    return _Climb(
+        position, lowest, zero + 1, memory, zero, step, short, long, count, limit, np.False_, lowest
+    )
+
+
+def _try_step(objective: Callable[[Array], tuple[Array, Array]], now: _Climb) -> _Climb:
+    """Accept the trial point if it meets the weak Wolfe conditions, or else bisect."""
+    move = now.step * now.direction
+    value, gradient = objective(now.position + move)
+    slope, length = now.gradient @ now.direction, jnp.abs(move).max()
+    longest = now.limit / jnp.abs(now.direction).max()
+    rises = value >= now.value + 1e-4 * now.step * slope
+    steep, full = gradient @ now.direction > 0.9 * slope, now.step >= longest
+    bracketed = jnp.isfinite(now.too_long)
+    now = now._replace(
+        blocked=jnp.isneginf(value) & (length < _TOUCHING),
+        reviewed=jnp.where(jnp.isneginf(now.value), value, now.reviewed),
+    )
+
+    def bisect() -> _Climb:
+        short, long = jnp.where(rises, now.step, now.too_short), jnp.where(rises, now.too_long, now.step)
+        step = jnp.where(jnp.isinf(long), jnp.minimum(3 * now.step, longest), short + (long - short) / 3)
+        return now._replace(step=step, too_short=short, too_long=long, trials=now.trials + 1)
+
+    def accept() -> _Climb:
+        doubled = jnp.where(steep & full, 2 * length, jnp.minimum(2 * now.limit, _LONG_STEP))
+        limit = jnp.where(steep & bracketed, length, doubled)
+        memory = now.memory.add(move, now.gradient - gradient)
+        direction = memory.direction(gradient)
+        step = jnp.minimum(1.0, limit / jnp.abs(direction).max())
+        line = direction, step, 0.0, np.inf, 0
+        return _Climb(now.position + move, value, gradient, memory, *line, limit, now.blocked, now.reviewed)
+
+    # Beside a wall, such as the edge of determinacy, the slope may never flatten: take what there is.
+    return lax.cond(rises & (~steep | full | bracketed | (now.trials >= 4)), accept, bisect)
+
+
+def _stretch(ask: Ask, climb: _Climb, shared: tuple[Array, Array]) -> _Climb:
+    unit, scale = shared
+
+    def objective(scaled: Array) -> tuple[Array, Array]:
+        value, gradient = ask(scaled * unit, scale)
+        return value, gradient * unit
+
+    return lax.while_loop(
+        lambda carry: (carry[0] < _STRETCH) & carry[1].active(),
+        lambda carry: (carry[0] + 1, _try_step(objective, carry[1])),
+        (0, climb),
+    )[1]
+
+
+@cache
+def climbing(size: int) -> Routine:
+    return Routine("climb", _stretch, _start(np.zeros(size)), (np.ones(size), np.int64(0)))
 
 
 def maximize(
-    objective: Objective, starts: Rows, report: Callable[[int, float], None], best: float = -np.inf
+    target: "Target",
+    starts: Rows,
+    unit: Vector,
+    scale: Scale,
+    report: Callable[[int, float], None],
+    best: float = -np.inf,
 ) -> Optima:
-    """Climb from each start, at which the objective must be finite.
+    """Climb from each start, at which the density must be finite. Positions are in multiples of `unit`.
 
     A start that creeps along far below the others, or below a `best` that is known, is given up. The first
     never is.
     """
+    climbs = jax.tree.map(lambda *x: np.stack(x), *map(_start, np.asarray(starts, float)))
+    rows = np.arange(len(starts))
     with np.errstate(all="ignore"):  # far in a tail, a gradient may overflow
-        climbs, active = _Climbs(objective, starts), np.ones(len(starts), bool)
-        reviewed = climbs.value.copy()
-        for evaluation in range(1, _MAX_EVALUATIONS + 1):
-            gain, steepest = np.vecdot(climbs.gradient, climbs.direction), np.abs(climbs.gradient).max(axis=1)
-            active &= ((gain > 1e-9) | (steepest > 1e-3)) & (climbs.trials < _MAX_TRIALS) & ~climbs.blocked
-            report(evaluation, best := max(best, climbs.value.max()))
-            if evaluation % _REVIEW == 0:
-                hopeful = climbs.value + _PATIENCE * (climbs.value - reviewed) > best - _FAR_BELOW
-                active[1:] &= hopeful[1:]
-                reviewed = climbs.value.copy()
-            if not active.any():
+        for evaluations in range(_STRETCH, _MAX_EVALUATIONS + _STRETCH, _STRETCH):
+            some = jax.tree.map(lambda x, rows=rows: x[rows], climbs)
+            some = target.run(climbing(len(unit)), some, (unit, np.int64(scale)), some.position * unit)
+            report(evaluations, best := max(best, some.value.max()))
+            for whole, part in zip(*map(jax.tree.leaves, (climbs, some)), strict=True):
+                whole[rows] = part
+            climbs.reviewed[rows] = some.value
+            hopeful = some.value + _PATIENCE * (some.value - some.reviewed) > best - _FAR_BELOW
+            if not len(rows := rows[some.active() & (hopeful | (rows == 0))]):
                 break
-            climbs.advance(objective, np.flatnonzero(active))
+        gain, steepest = climbs.slopes()
     # A search that rounding error has stopped is as good as one that met the tolerance.
     converged = (gain < 1e-5) & (steepest < 0.1)
     return Optima(climbs.position, climbs.value, converged, climbs.blocked & ~converged)

@@ -5,15 +5,17 @@ from dataclasses import dataclass, field
 import numpy as np
 from jaxtyping import Bool
 
+from dsgejax.inference.bijection import Scale
 from dsgejax.inference.optimize.edge import climb_edge
 from dsgejax.inference.optimize.lbfgs import Optima, maximize
 from dsgejax.inference.optimize.starts import relatives
+from dsgejax.inference.samplers.jumps import MOST_MODES
 from dsgejax.inference.shapes import Mask, Rows, Values, Vector
 from dsgejax.inference.target import Target
 from dsgejax.progress import Report
 
-_MOST_MAXIMA = 64
-"""Beside those that were adopted."""
+_MOST_MAXIMA = MOST_MODES - 1
+"""Beside the first start's, and those that were adopted."""
 _ALONG = (0.5, 0.15, 0.8, 0.02)
 """Where a valley is sought on the way from one point to a higher one."""
 _DIP, _BESIDE = 1e-3, 0.02
@@ -113,15 +115,17 @@ class Maxima:
         def report(step: int, best: float) -> None:
             self._report(step, note=f"log density {best:.3f}")
 
-        optima = maximize(self._objective, starts, report, self._best)
+        def climb(points: Rows, best: float) -> Optima:
+            scale = Scale.UNCONSTRAINED if self._jacobian else Scale.WITHOUT_JACOBIAN
+            return maximize(self._target, points, self._unit, scale, report, best)
+
+        optima = climb(starts, self._best)
         best = max(self._best, optima.value.max())
         lost = np.flatnonzero(optima.blocked & (optima.value < best - _LOW_WHEN_BLOCKED))
         if self._jacobian and (lost := lost[self.tried + lost > 0]).size:
             points = (optima.position[lost] + np.median(starts, axis=0)) / 2
             if (valid := np.isfinite(self._objective(points)[0])).any():
-                for old, new in zip(
-                    optima, maximize(self._objective, points[valid], report, best), strict=True
-                ):
+                for old, new in zip(optima, climb(points[valid], best), strict=True):
                     old[lost[valid]] = new
         return optima
 

@@ -1,11 +1,11 @@
-"""Window adaptation of the step size and the coordinates. All chains share one tuning, and inform it."""
+"""Window adaptation of the step size and the coordinates. The chains pool theirs after each window."""
 
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from dsgejax.inference.samplers.base import State, Task
 from dsgejax.inference.samplers.coordinates import Coordinates, Tuning, centred, learn_coordinates
@@ -16,6 +16,7 @@ from dsgejax.inference.target import Points
 
 _WINDOW_ENDS = (0.05, 0.1, 0.16, 0.25, 0.4, 0.6, 0.8)
 """The shares of the warm-up after which the coordinates are learned again."""
+_GAIN = 1.5
 _NONLINEAR_FROM = 0.35
 _RECENT = 0.65
 """The share of the draws so far that count. The earlier ones were still on their way in."""
@@ -37,18 +38,25 @@ def adapt_in_windows(
     interval: int = 1,
     window_ends: Sequence[float] = _WINDOW_ENDS,
 ) -> Iterator[State[WindowAdaptation]]:
-    """Tune the step size after each `interval` of transitions, and the coordinates over growing windows."""
-    length, chains = task.plan.warmup, len(state.points.value)
+    """Each chain tunes its step size on its own through a chunk, and all go on from their geometric mean.
+
+    The coordinates are learned over growing windows. An `interval` of transitions counts as one update.
+    """
+    length, chains = math.ceil(task.plan.warmup / interval) * interval, len(state.points.value)
     ends = [round(share * length) for share in window_ends]
     # Of many chains, a different few at each step.
     heard = min(chains, -(-3 * _draws_to_learn_from(state.tuning) // max(length, 1)))
-    while state.steps < length:
-        state, trace = sampler.advance(task.target, task.jumps, state, interval)
-        points, tuning, (log_steps, window), steps, _ = state
-        tuning, log_steps = tune_step(tuning, log_steps, trace["acceptance_rate"].mean() - sampler.acceptance)
+    while (first := state.steps) < length:
+        steps = min(first + sampler.chunk, length, *(end for end in ends if end > first))
+        tuning, (log_steps, window), made = state.tuning, state.adaptation, np.arange(steps - first)
+        gains = gain(len(log_steps) + made // interval) / interval
+        state, trace = sampler.chains(task).advance(task, state, gains, sampler.acceptance)
+        log_steps += tuple(trace["log_step"].mean(axis=0)[interval - 1 :: interval].tolist())
+        tuning = tuning._replace(step_size=np.exp(log_steps[-1]))
         if steps <= max(ends, default=0):
-            rows = (heard * steps + np.arange(heard)) % chains
-            fresh = np.stack([points.position[rows], points.gradient[rows]], axis=1)
+            columns = made.repeat(heard)
+            rows = (heard * (first + 1) + np.arange(len(columns))) % chains
+            fresh = np.stack([trace[name][rows, columns] for name in ("position", "gradient")], axis=1)
             recent = fresh if window is None else np.concatenate([window, fresh])
             recent = recent[-heard * math.ceil(_RECENT * steps) :]
             if steps in ends:
@@ -60,12 +68,9 @@ def adapt_in_windows(
         yield (state := state._replace(tuning=tuning, adaptation=WindowAdaptation(log_steps, window)))
 
 
-def tune_step(
-    tuning: Tuning, log_steps: tuple[float, ...], excess: float
-) -> tuple[Tuning, tuple[float, ...]]:
-    """One step of stochastic approximation, from the `excess` of the acceptance rate over its target."""
-    log_step = float(np.log(tuning.step_size) + 1.5 * excess / np.sqrt(len(log_steps) + 1))
-    return tuning._replace(step_size=np.exp(log_step)), (*log_steps, log_step)
+def gain(updates: Int[np.ndarray, "..."] | int) -> Float[np.ndarray, "..."]:
+    """Of stochastic approximation, after so many updates of the step size."""
+    return _GAIN / np.sqrt(updates + 1)
 
 
 def learn(tuning: Tuning, jumps: Jumps | None, draws: Rows, gradients: Rows, nonlinear: bool) -> Tuning:
@@ -74,7 +79,7 @@ def learn(tuning: Tuning, jumps: Jumps | None, draws: Rows, gradients: Rows, non
     draws, gradients = draws[rows], gradients[rows]
     labels = jumps.nearest(draws) if jumps else np.zeros(len(draws), int)
     tuning = learn_coordinates(tuning, draws, gradients, labels, nonlinear)
-    standard = Coordinates(tuning).standardize(Points(draws, np.zeros(len(draws)), gradients)).position
+    standard = Coordinates.of(tuning).standardize(Points(draws, np.zeros(len(draws)), gradients)).position
     widest = (np.linalg.norm(centred(standard, labels), 2) ** 2 + 5) / (len(draws) + 5)
     return tuning._replace(duration=np.sqrt(widest))
 

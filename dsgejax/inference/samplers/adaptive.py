@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from dsgejax.inference.samplers.base import State, Task
 from dsgejax.inference.samplers.coordinates import Tuning
-from dsgejax.inference.samplers.random_walk import RandomWalk
+from dsgejax.inference.samplers.random_walk import INTERVAL, RandomWalk
 from dsgejax.inference.shapes import Draws
 
 _ALPHA, _BETA = 0.75, 0.8
@@ -48,10 +48,10 @@ class AdaptiveRandomWalk(RandomWalk[BurnIn]):
         size = len(state.tuning.covariance)
         goal = self.acceptance if size > 1 else 0.44
         while state.steps < task.plan.warmup:
-            state, trace = self.step(task, state)
+            state, trace = self.chains(task).draw(task, state, INTERVAL)
             (scale, covariance, *_), (rate, pending, settled) = state.tuning, state.adaptation
             rate = (1 - _ALPHA) * (goal if rate is None else rate) + _ALPHA * trace["acceptance_rate"].mean()
-            if state.steps > _FEWEST_UPDATES * self.chunk and abs(rate - goal) < _TOLERANCE:
+            if state.steps > _FEWEST_UPDATES * INTERVAL and abs(rate - goal) < _TOLERANCE:
                 settled = True
             if not settled:
                 scale *= np.exp(_BETA * (ndtri(max(rate, 1e-6) / 2) - ndtri(goal / 2)))

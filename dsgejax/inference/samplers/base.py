@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 from jax import Array
 
-from dsgejax.inference.bijection import Bounds
 from dsgejax.inference.diagnostics.convergence import MIN_ESS
 from dsgejax.inference.priors.joint import Priors
 from dsgejax.inference.samplers.coordinates import SinhArcsinh, Tuning
@@ -98,17 +97,19 @@ class Sampler(Protocol[Adaptation]):
     def warm_up(self, task: Task, state: State[Adaptation]) -> Iterator[State[Adaptation]]:
         """The state after each update that is still to come. Any of them can be saved and resumed."""
 
-    def step(self, task: Task, state: State[Adaptation]) -> tuple[State[Adaptation], Trace]:
-        """One chunk of draws. A run of any length is made of the same chunks."""
+    def step(self, task: Task, state: State[Adaptation], most: int) -> tuple[State[Adaptation], Trace]:
+        """One chunk of draws: if it can be cut, at most so many a chain. The cuts do not change the draws."""
 
-    def plan(self, chains: int, draws: int | None, ess: int | None, warmup: int | None, seed: int) -> Plan:
+    def plan(
+        self, chains: int | None, draws: int | None, ess: int | None, warmup: int | None, seed: int
+    ) -> Plan:
         """The user's choices, with this sampler's defaults."""
 
     def lengths(self, plan: Plan) -> list[int]:
         """The draws a chain at which a run toward its target ESS is looked at. The last is its limit."""
 
-    def compile(self, log_density: Callable[..., Array], bounds: Bounds, data: object, plan: Plan) -> Target:
-        """The target that suits this sampler best, though any will serve."""
+    def compile(self, log_density: Callable[..., Array], priors: Priors, data: object, plan: Plan) -> Target:
+        """A target that has this sampler's chains. Any other must compile the density again for them."""
 
     def warmup_stage(self, plan: Plan) -> tuple[str, int | None]:
         """The title of the warm-up's progress bar, and its number of steps if that is known."""

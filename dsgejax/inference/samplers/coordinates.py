@@ -4,11 +4,11 @@ Each parameter is transformed on its own, which takes out its skew and its heavy
 then decorrelated. Both steps minimise the Fisher divergence E|z + ∇log p(z)|² from a standard Gaussian.
 """
 
-from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from jaxtyping import Float, Int
 from scipy.optimize import minimize
 
@@ -34,30 +34,41 @@ class SinhArcsinh(NamedTuple):
     gain: Vector
 
     @classmethod
-    def identity(cls, size: int) -> "SinhArcsinh":
-        """y = x."""
-        zero, one = np.zeros(size), np.ones(size)
-        return cls(zero, one, zero, one, one)
+    def identity(cls, scale: Vector) -> "SinhArcsinh":
+        """y = x, with a rounding error that is small beside `scale`."""
+        return cls(0 * scale, scale, 0 * scale, np.ones_like(scale), scale)
 
     def forward(self, x: Batch, gradient: Batch) -> tuple[Batch, Batch, Batch]:
-        """y, dx/dy, and the gradient of y's log density, from that of x's."""
-        outer = np.arcsinh((x - self.centre) / self.scale)
-        inner = self.power * outer - self.skew
+        """y, dx/dy, and the gradient of y's log density, from that of x's; in NumPy or JAX."""
+        outer = (x - self.centre) / self.scale
+        inner = _sinh_arcsinh(outer, self.power, -self.skew)
         slope, curve = self._derivatives(inner, outer)
-        return self.gain * np.sinh(inner), slope, gradient * slope + curve
+        return self.gain * inner, slope, gradient * slope + curve
 
-    def inverse(self, y: Batch) -> tuple[Batch, Batch, Batch]:
-        """x, dx/dy, and the derivative of log dx/dy, in NumPy or JAX."""
-        xp = y.__array_namespace__()
-        inner = xp.arcsinh(y / self.gain)
-        outer = (inner + self.skew) / self.power
-        return self.centre + self.scale * xp.sinh(outer), *self._derivatives(inner, outer)
+    def inverse(self, y: Any) -> tuple[Any, Batch, Batch]:
+        """x, dx/dy, and the derivative of log dx/dy."""
+        inner = y / self.gain
+        outer = _sinh_arcsinh(inner, 1 / self.power, self.skew / self.power)
+        return self.centre + self.scale * outer, *self._derivatives(inner, outer)
 
     def _derivatives(self, inner: Batch, outer: Batch) -> tuple[Batch, Batch]:
-        xp = inner.__array_namespace__()
-        stretch = self.gain * xp.cosh(inner)
-        curve = (xp.tanh(outer) / self.power - xp.tanh(inner)) / stretch
-        return self.scale * xp.cosh(outer) / (stretch * self.power), curve
+        """From the two hyperbolic sines, y / gain and (x - centre) / scale."""
+        inner_cosh, outer_cosh = (x.__array_namespace__().sqrt(1 + x**2) for x in (inner, outer))
+        stretch = self.gain * inner_cosh
+        curve = (outer / outer_cosh / self.power - inner / inner_cosh) / stretch
+        return self.scale * outer_cosh / (stretch * self.power), curve
+
+
+def _sinh_arcsinh(x: Batch, power: Vector, shift: Vector) -> Batch:
+    """sinh(power asinh(x) + shift).
+
+    XLA writes out `sinh`, `arcsinh` and `exp` in full for each element, which takes a second to compile.
+    For `log` and `pow` it calls the C library.
+    """
+    if isinstance(x, np.ndarray):
+        return np.sinh(power * np.arcsinh(x) + shift)
+    grown = np.e ** (power * jnp.sign(x) * jnp.log(jnp.abs(x) + jnp.sqrt(1 + x**2)) + shift)
+    return (grown - 1 / grown) / 2
 
 
 class Tuning(NamedTuple):
@@ -69,45 +80,35 @@ class Tuning(NamedTuple):
     """The widest standard deviation that is left in these coordinates. Trajectories last in proportion."""
 
 
-class Coordinates:
-    """The map from the unconstrained scale to the standardized one of a tuning."""
+class Coordinates(NamedTuple):
+    """The map from the unconstrained scale to the standardized one of a tuning, in NumPy or JAX."""
 
-    def __init__(self, tuning: Tuning) -> None:
-        self.transform = tuning.transform
-        self.root = np.linalg.cholesky(tuning.covariance)
-        self._inverse = np.linalg.inv(self.root)
+    root: Matrix
+    inverse: Matrix
+    transform: SinhArcsinh
+
+    @classmethod
+    def of(cls, tuning: Tuning) -> "Coordinates":
+        root = np.linalg.cholesky(tuning.covariance)
+        return cls(root, np.linalg.inv(root), tuning.transform or SinhArcsinh.identity(np.diagonal(root)))
 
     def standardize(self, points: Points) -> Points:
-        y, values, gradients = points
-        if self.transform:
-            y, slopes, gradients = self.transform.forward(y, gradients)
-            values = values + np.log(slopes).sum(axis=1)
-        return Points(y @ self._inverse.T, values, gradients @ self.root)
+        y, slopes, gradients = self.transform.forward(points.position, points.gradient)
+        return Points(y @ self.inverse.T, points.value + _log_det(slopes), gradients @ self.root)
 
     def unstandardize(self, points: Points) -> Points:
-        x, values, gradients = points.position @ self.root.T, points.value, points.gradient @ self._inverse
-        if self.transform:
-            x, slopes, curves = self.transform.inverse(x)
-            values, gradients = values - np.log(slopes).sum(axis=1), (gradients - curves) / slopes
-        return Points(x, values, gradients)
+        x, slopes, curves = self.transform.inverse(points.position @ self.root.T)
+        return Points(x, points.value - _log_det(slopes), (points.gradient @ self.inverse - curves) / slopes)
 
-    def of(self, density: Density) -> Callable[[Rows], Points]:
-        """The density as a function of these coordinates."""
-        return partial(from_standard, density.unconstrained, self.root, self.transform)
+    def evaluate(self, density: Density, position: Array) -> Points:
+        """An unconstrained density at a position in these coordinates."""
+        x, slopes, curves = self.transform.inverse(position @ self.root.T)
+        _, value, gradient = density(x)
+        return Points(position, value + _log_det(slopes), (gradient * slopes + curves) @ self.root)
 
 
-def from_standard(
-    density: Callable[[Rows], Points], root: Matrix, transform: SinhArcsinh | None, positions: Rows
-) -> Points:
-    """`Coordinates.of` from its parts, in NumPy or JAX."""
-    y = positions @ root.T
-    if not transform:
-        _, values, gradients = density(y)
-        return Points(positions, values, gradients @ root)
-    x, slopes, curves = transform.inverse(y)
-    _, values, gradients = density(x)
-    logs = positions.__array_namespace__().log(slopes)
-    return Points(positions, values + logs.sum(axis=1), (gradients * slopes + curves) @ root)
+def _log_det(slopes: Batch) -> Batch:
+    return slopes.__array_namespace__().log(slopes).sum(axis=-1)
 
 
 def centred(rows: Rows, labels: Int[np.ndarray, " points"]) -> Rows:

@@ -9,14 +9,15 @@ from dsgejax.inference.samplers.adaptation import WindowAdaptation, adapt_in_win
 from dsgejax.inference.samplers.base import State, Task, Trace
 from dsgejax.inference.samplers.markov import MarkovSampler
 
-DIVERGENT = 1000.0
+DIVERGENT = 1000
 """An error in the energy that ends a trajectory."""
+STATISTICS: dict[str, type] = {"acceptance_rate": float, "diverging": bool, "n_steps": np.int64}
 
 
 class HamiltonianSampler(MarkovSampler[WindowAdaptation]):
     needs_gradient = True
     adaptation_type = WindowAdaptation
-    chunk = 5
+    chunk = 64
 
     def first_step_size(self, size: int) -> float:
         return size**-0.25

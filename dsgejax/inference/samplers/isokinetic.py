@@ -1,38 +1,29 @@
-"""The leapfrog integrator of a particle that keeps its speed, and turns back at a wall.
-
-The arrays are NumPy's, or JAX's while `trajectories` compiles these same functions.
-"""
+"""The leapfrog integrator of a particle that keeps its speed, and turns back at a wall."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-from jaxtyping import Bool
+import jax.numpy as jnp
+from jax import Array, lax
 
 from dsgejax.inference.samplers.hamiltonian import DIVERGENT
-from dsgejax.inference.shapes import Rows, Values
-from dsgejax.inference.target import Points, choose
+from dsgejax.inference.target import Density, Points, choose
 
 
 class Trajectory(NamedTuple):
-    """Trajectories under way, one to a row."""
-
     now: Points
-    velocity: Rows
-    step_size: Values
-    kinetic: Values
-    """The change in that energy so far."""
-    moved: Bool[np.ndarray, " points"]
-    diverged: Bool[np.ndarray, " points"]
+    velocity: Array
+    error: Array
+    """The change in the total energy so far."""
+    steps: Array
+    moved: Array
+
+    @property
+    def diverged(self) -> Array:
+        return ~(jnp.abs(self.error) < DIVERGENT)
 
 
-def start_trajectory(start: Points, velocity: Rows, time: Values) -> Trajectory:
-    zero = time.__array_namespace__().zeros_like(time)
-    return Trajectory(start, velocity, time, zero, zero > 0, zero > 0)
-
-
-def update_velocity(velocity: Rows, gradient: Rows, time: Values) -> tuple[Rows, Values]:
+def update_velocity(velocity: Array, gradient: Array, time: Array) -> tuple[Array, Array]:
     """The velocity, of length √d, after the gradient has acted for that time; and the change in energy.
 
     With e the gradient's direction, c its cosine with the velocity, and δ = time |gradient| √d / (d - 1),
@@ -41,32 +32,32 @@ def update_velocity(velocity: Rows, gradient: Rows, time: Values) -> tuple[Rows,
 
     for the unit velocity u. A line leaves no room to turn, so in one dimension the particle is Newton's.
     """
-    xp, size = velocity.__array_namespace__(), velocity.shape[1]
-    if size == 1:
-        turned = velocity + time[:, None] * gradient
-        return turned, (turned**2 - velocity**2)[:, 0] / 2
-    speed, norm = math.sqrt(size), xp.sqrt(xp.vecdot(gradient, gradient)) + 1e-300
-    cosine, delta = xp.vecdot(velocity, gradient) / (speed * norm), time * norm * (speed / (size - 1))
-    decay = xp.exp(-delta)
+    if (size := len(velocity)) == 1:
+        turned = velocity + time * gradient
+        return turned, (turned**2 - velocity**2)[0] / 2
+    speed, norm = math.sqrt(size), jnp.sqrt(gradient @ gradient) + 1e-300
+    cosine, delta = velocity @ gradient / (speed * norm), time * norm * (speed / (size - 1))
+    decay = jnp.exp(-delta)
     against = (1 - cosine) * decay
-    turned = (2 / speed * decay)[:, None] * velocity
-    turned += ((1 - decay) * (1 + cosine + against) / norm)[:, None] * gradient
-    turned *= (speed / xp.sqrt(xp.vecdot(turned, turned)))[:, None]
-    return turned, (size - 1) * (delta + xp.log((1 + cosine + against * decay) / 2))
+    turned = 2 / speed * decay * velocity + (1 - decay) * (1 + cosine + against) / norm * gradient
+    turned *= speed / jnp.sqrt(turned @ turned)
+    return turned, (size - 1) * (delta + jnp.log((1 + cosine + against * decay) / 2))
 
 
-def leapfrog(density: Callable[[Rows], Points], start: Points, trajectory: Trajectory) -> Trajectory:
-    now, velocity, time, kinetic, moved, diverged = trajectory
-    xp = time.__array_namespace__()
-    velocity, before = update_velocity(velocity, now.gradient, time / 2)
-    ahead = density(now.position + time[:, None] * velocity)
-    inside = xp.isfinite(ahead.value)
-    if xp is not np or not inside.all():  # staying, with the velocity reversed, is as reversible as the step
-        ahead, velocity = choose(inside, ahead, now), xp.where(inside[:, None], velocity, -velocity)
-    velocity, after = update_velocity(velocity, ahead.gradient, time / 2)
-    kinetic = kinetic + before + after
-    lost = ~(xp.abs(kinetic + start.value - ahead.value) < DIVERGENT)
-    if xp is not np or lost.any():
-        ahead, velocity = choose(lost, start, ahead), xp.where(lost[:, None], 1.0, velocity)
-        time = xp.where(lost, 0.0, time)
-    return Trajectory(ahead, velocity, time, kinetic, moved | inside, diverged | lost)
+def integrate(density: Density, start: Points, velocity: Array, time: Array, steps: Array) -> Trajectory:
+    """So many leapfrog steps of that time, or fewer if the trajectory diverges."""
+
+    def leapfrog(trajectory: Trajectory) -> Trajectory:
+        now, velocity, error, done, moved = trajectory
+        velocity, before = update_velocity(velocity, now.gradient, time / 2)
+        ahead = density(now.position + time * velocity)
+        inside = jnp.isfinite(
+            ahead.value
+        )  # staying, with the velocity reversed, is as reversible as the step
+        ahead, velocity = choose(inside, ahead, now), jnp.where(inside, velocity, -velocity)
+        velocity, after = update_velocity(velocity, ahead.gradient, time / 2)
+        error += before + after + (now.value - ahead.value)
+        return Trajectory(ahead, velocity, error, done + 1, moved | inside)
+
+    first = Trajectory(start, velocity, jnp.zeros(()), jnp.zeros((), int), jnp.zeros((), bool))
+    return lax.while_loop(lambda each: (each.steps < steps) & ~each.diverged, leapfrog, first)

@@ -3,18 +3,19 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from functools import cache
 
 import numpy as np
 from jax import Array
 
-from dsgejax.backend.parallel import WIDTH
-from dsgejax.inference.bijection import Bounds
+from dsgejax.backend.parallel import lanes_to_fill
 from dsgejax.inference.diagnostics.convergence import MIN_ESS, superchains
+from dsgejax.inference.priors.joint import Priors
 from dsgejax.inference.samplers.base import CHAINS, Adaptation, Plan, Sampler, State, Task, Trace
+from dsgejax.inference.samplers.chain import Chains, Kernel
 from dsgejax.inference.samplers.coordinates import Tuning
-from dsgejax.inference.samplers.jumps import Jumps, log_masses
-from dsgejax.inference.target import Density, Points, Target, choose
+from dsgejax.inference.samplers.jumps import log_masses
+from dsgejax.inference.target import Points, Target, choose
 
 _DISPERSION = 1.5
 """Chains start this much wider than the density around its mode, so that R-hat can tell."""
@@ -23,26 +24,20 @@ _WORTH_A_CHAIN = 3.0
 _GROWTH = 1.12
 """Between two looks at the diagnostics, the chains grow by this factor."""
 _SHORTEST = 20
-_Carried = TypeVar("_Carried", bound=NamedTuple)
+_MOST_DRAWS = 25_600
+"""Of all the chains in one chunk, so that many chains take little memory."""
 
 
 class MarkovSampler(Sampler[Adaptation]):
     """A subclass gives its kernel, its warm-up and its defaults."""
 
+    kernel: Kernel
     acceptance: float
     """The rate that the step size is tuned toward."""
     chunk: int
-    """Transitions in one `step`."""
-    stride: int = 1
-    """Transitions in one call of `kernel`. Jumps between modes are tried before each."""
+    """The most transitions in one call to the device."""
     draws: tuple[int, int]
     """The fewest and the most draws of each of the default chains, when they run until they converge."""
-    target_type: type[Target] = Target
-
-    @abstractmethod
-    def kernel(
-        self, density: Density, tuning: Tuning, points: Points, rng: np.random.Generator
-    ) -> tuple[Points, Trace]: ...
 
     @abstractmethod
     def first_step_size(self, size: int) -> float:
@@ -52,30 +47,23 @@ class MarkovSampler(Sampler[Adaptation]):
     def default_warmup(self, chains: int) -> int: ...
 
     def init(self, task: Task, rng: np.random.Generator) -> State[Adaptation]:
+        task.target.compile(self.chains(task).routine, self.needs_gradient)
         covariance = task.gaussians[0][1]
         tuning = Tuning(self.first_step_size(len(covariance)), covariance)
         points = _dispersed(task, self.needs_gradient, rng)
         return State(points, tuning, self.adaptation_type(), 0, rng.bit_generator.state)
 
-    def step(self, task: Task, state: State[Adaptation]) -> tuple[State[Adaptation], Trace]:
-        return self.advance(task.target, task.jumps, state, self.chunk)
+    def chains(self, task: Task) -> Chains:
+        return _chains(self, len(task.target.bounds.lower))
 
-    def advance(
-        self, density: Density, jumps: Jumps | None, state: State[_Carried], steps: int
-    ) -> tuple[State[_Carried], Trace]:
-        """So many transitions at the state's tuning."""
-        points, rng, traces = state.points, state.generator(), []
-        with np.errstate(all="ignore"):  # a trajectory may overflow, and is then refused
-            for _ in range(steps // self.stride):
-                if jumps:
-                    points = jumps.move(density, points, rng)
-                points, trace = self.kernel(density, state.tuning, points, rng)
-                traces.append(trace)
-        steps = state.steps + len(traces) * self.stride
-        joined = {name: np.concatenate([trace[name] for trace in traces], axis=1) for name in traces[0]}
-        return state._replace(points=points, steps=steps, rng=rng.bit_generator.state), joined
+    def step(self, task: Task, state: State[Adaptation], most: int) -> tuple[State[Adaptation], Trace]:
+        room = max(_MOST_DRAWS // len(state.points.value), 1)
+        return self.chains(task).draw(task, state, min(most, self.chunk, room))
 
-    def plan(self, chains: int, draws: int | None, ess: int | None, warmup: int | None, seed: int) -> Plan:
+    def plan(
+        self, chains: int | None, draws: int | None, ess: int | None, warmup: int | None, seed: int
+    ) -> Plan:
+        chains = chains or max(CHAINS, lanes_to_fill())
         warmup = self.default_warmup(chains) if warmup is None else warmup
         return Plan(self.name, chains, draws, ess, warmup, seed)
 
@@ -86,18 +74,17 @@ class MarkovSampler(Sampler[Adaptation]):
             looks.append(min(limit, 10 * math.ceil(looks[-1] * _GROWTH / 10)))
         return looks
 
-    def compile(self, log_density: Callable[..., Array], bounds: Bounds, data: object, plan: Plan) -> Target:
-        """A random walk of few chains looks ahead to fill a whole group of points."""
-        points = max(plan.chains, WIDTH // 2 if self.needs_gradient else WIDTH)
-        target = self.target_type(log_density, bounds, points, data)
-        target.compile(self.needs_gradient)
+    def compile(self, log_density: Callable[..., Array], priors: Priors, data: object, plan: Plan) -> Target:
+        """A random walk has a program of its own, with the value alone."""
+        routine = _chains(self, len(priors.names)).routine
+        target = Target(log_density, priors.bounds, plan.chains, data, [routine] * self.needs_gradient)
+        target.compile(routine, self.needs_gradient)
         return target
 
 
-def one_draw(points: Points, statistics: dict[str, np.ndarray]) -> tuple[Points, Trace]:
-    """What a kernel returns for a single transition, from its statistics by chain."""
-    row = {"position": points.position, "value": points.value} | statistics
-    return points, {name: values[:, None] for name, values in row.items()}
+@cache
+def _chains(sampler: MarkovSampler[Adaptation], size: int) -> Chains:
+    return Chains(sampler.kernel, size, sampler.chunk)
 
 
 def _dispersed(task: Task, gradient: bool, rng: np.random.Generator) -> Points:

@@ -1,21 +1,22 @@
 """Metropolis-adjusted microcanonical Hamiltonian Monte Carlo (Robnik, Cohn-Gordon and Seljak 2025).
 
-The particle keeps its speed, and the gradient only turns it. All chains take the same number of steps,
-so none waits for another. This is blackjax's `adjusted_mclmc` with its isokinetic leapfrog, and two
-additions: each chain's step is jittered, and a trajectory that meets a wall, such as the edge of
-determinacy, turns back instead of being lost.
+The particle keeps its speed, and the gradient only turns it. This is the algorithm of blackjax's
+`adjusted_mclmc` with its isokinetic leapfrog, but not its code. There, a trajectory that meets a wall, such
+as the edge of determinacy, is lost. Here it turns back, which takes an integrator that can undo a step.
 """
 
 from collections.abc import Iterator
+from functools import partial
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 
 from dsgejax.inference.samplers.base import Trace
-from dsgejax.inference.samplers.coordinates import Coordinates, Tuning
-from dsgejax.inference.samplers.hamiltonian import HamiltonianSampler, trajectory_warnings
-from dsgejax.inference.samplers.isokinetic import start_trajectory
-from dsgejax.inference.samplers.markov import one_draw
-from dsgejax.inference.samplers.trajectories import TrajectoryTarget, integrate
+from dsgejax.inference.samplers.chain import Kernel, Settings, Statistics
+from dsgejax.inference.samplers.hamiltonian import STATISTICS, HamiltonianSampler, trajectory_warnings
+from dsgejax.inference.samplers.isokinetic import integrate
 from dsgejax.inference.target import Density, Points, choose
 
 _MOST_STEPS = 96
@@ -24,35 +25,40 @@ _DURATION = 1.5
 _JITTER = 0.3
 
 
+def _transition(
+    density: Density, settings: Settings, points: Points, key: Array
+) -> tuple[Points, Statistics]:
+    (step_size, duration, coordinates), size = settings, len(points.position)
+    # All from one draw, since each place that draws takes time to compile.
+    noise = jax.random.uniform(key, (4 + size,), minval=np.nextafter(-1, 0), maxval=1)
+    (length, rounding, jitter, luck), velocity = (1 + noise[:4]) / 2, np.sqrt(2) * lax.erf_inv(noise[4:])
+    if size > 1:
+        velocity *= jnp.sqrt(size / (velocity @ velocity))
+    mean = jnp.minimum(_DURATION * duration / step_size, _MOST_STEPS / 1.5)
+    steps = jnp.maximum(1, (mean * (0.5 + length) + rounding).astype(int))
+
+    start, time = coordinates.standardize(points), step_size * (1 + _JITTER * (2 * jitter - 1))
+    end = integrate(partial(coordinates.evaluate, density), start, velocity, time, steps)
+    rate = jnp.where(end.moved & ~end.diverged, jnp.exp(jnp.minimum(0, -end.error)), 0.0)
+    accepted = luck < rate
+    before, after = velocity @ velocity / 2 - start.value, end.velocity @ end.velocity / 2 - end.now.value
+    statistics = {
+        "acceptance_rate": rate,
+        "diverging": end.diverged,
+        "energy": jnp.where(accepted, after, before),
+        "n_steps": end.steps,
+    }
+    return choose(accepted, coordinates.unstandardize(end.now), points), statistics
+
+
 class MCLMC(HamiltonianSampler):
     name = "mclmc"
+    kernel = Kernel(name, _transition, STATISTICS | {"energy": float})
     acceptance = 0.9
     draws = (250, 20_000)
-    target_type = TrajectoryTarget
 
     def default_warmup(self, chains: int) -> int:
         return 60 + 320 // chains
-
-    def kernel(
-        self, density: Density, tuning: Tuning, points: Points, rng: np.random.Generator
-    ) -> tuple[Points, Trace]:
-        (count, size), coordinates = points.position.shape, Coordinates(tuning)
-        mean = min(_DURATION * tuning.duration / tuning.step_size, _MOST_STEPS / 1.5)
-        steps = max(1, int(mean * rng.uniform(0.5, 1.5) + rng.random()))
-        time = tuning.step_size * rng.uniform(1 - _JITTER, 1 + _JITTER, size=(count,))
-        velocity = rng.normal(size=(count, size))
-        if size > 1:
-            velocity *= np.sqrt(size / np.vecdot(velocity, velocity))[:, None]
-
-        start = coordinates.standardize(points)
-        trajectory = start_trajectory(start, velocity, time)
-        end, turned, _, kinetic, moved, diverged = integrate(density, coordinates, trajectory, steps)
-        rate = np.where(moved & ~diverged, np.exp(np.minimum(0, end.value - (kinetic + start.value))), 0.0)
-        statistics = {"acceptance_rate": rate, "diverging": diverged, "n_steps": np.full(count, steps)}
-        accepted = rng.random(count) < rate
-        velocity = np.where(accepted[:, None], turned, velocity)
-        statistics["energy"] = np.vecdot(velocity, velocity) / 2 - np.where(accepted, end.value, start.value)
-        return one_draw(choose(accepted, coordinates.unstandardize(end), points), statistics)
 
     def warnings(self, trace: Trace) -> Iterator[str]:
         cause = "The posterior may have a narrow neck that the chains miss."

@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -13,6 +14,8 @@ from dsgejax.inference.samplers.checkpoint import Checkpoint
 from dsgejax.inference.shapes import Draws
 
 _LARGEST_IN_MEMORY = 1 << 22
+_SECONDS, _FEWEST = 1.0, 5
+"""A chunk cannot be interrupted, so it lasts about this long at most, unless it would have fewer draws."""
 
 
 def sample(
@@ -29,14 +32,16 @@ def sample(
         keep: Called after each chunk with the state, which may then be saved, the draws so far and the goal.
     """
     bounds, ess = task.priors.bounds, task.plan.target_ess
-    suspects = list(range(len(bounds.lower)))
+    suspects, most = list(range(len(bounds.lower))), _FEWEST
     for goal in goals:
-        while store.rows("theta") < goal:
-            state, trace = sampler.step(task, state)
+        while (done := store.rows("theta")) < goal:
+            started = time.perf_counter()
+            state, trace = sampler.step(task, state, min(most, goal - done))
+            most = max(_FEWEST, int(trace["value"].shape[1] * _SECONDS / (time.perf_counter() - started)))
             theta, logs = bounds.expand(trace.pop("position"))
             trace |= {"theta": theta, "lp": trace.pop("value") - logs.sum(axis=-1)}
-            if "energy" in trace and (unrecorded := store.rows("theta") - store.rows("energy")):
-                store.append({"energy": np.full((unrecorded, len(theta)), np.nan)})  # by an earlier release
+            if "energy" in trace and (unrecorded := done - store.rows("energy")):  # by an earlier release
+                store.append({"energy": np.full((unrecorded, len(theta)), np.nan)})
             store.append({name: rows.swapaxes(0, 1) for name, rows in trace.items()})
             keep(state, min(store.rows("theta"), goal), goal)
         if goal == goals[-1] or _reached(gather(store, "theta", goal), ess, suspects):

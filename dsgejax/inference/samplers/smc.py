@@ -5,9 +5,11 @@ The populations share their temperatures and their tuning, but no particles, so 
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 from jax import Array
@@ -15,14 +17,15 @@ from jaxtyping import Float, Int
 from scipy.special import logsumexp, softmax
 
 from dsgejax.errors import SolutionError
-from dsgejax.inference.bijection import Bounds
 from dsgejax.inference.priors.joint import Priors
-from dsgejax.inference.samplers.adaptation import learn, tune_step
+from dsgejax.inference.samplers.adaptation import gain, learn
 from dsgejax.inference.samplers.base import CHAINS, Plan, Sampler, State, Task, Trace
+from dsgejax.inference.samplers.chain import Chains
 from dsgejax.inference.samplers.coordinates import Tuning
+from dsgejax.inference.samplers.hamiltonian import STATISTICS
 from dsgejax.inference.samplers.mclmc import MCLMC
 from dsgejax.inference.shapes import Rows
-from dsgejax.inference.target import Points, Target
+from dsgejax.inference.target import Points, Target, to_unconstrained
 
 _MCLMC, _ACCEPTANCE = MCLMC(), 0.8
 _MOVES = 2
@@ -39,6 +42,7 @@ _LAST_MOVES = 2
 _MOST_STEPS = 12
 """In the mean trajectory. Modes that the search did not find would otherwise stretch it to no purpose."""
 _MOST_ROUNDS = 200
+_CHUNK = _LAST_MOVES * _MOVES
 
 
 @jax.jit
@@ -56,29 +60,32 @@ def _ancestors(seed: Int[Array, ""], weights: Float[Array, " particles"]) -> Int
     return resampling.systematic(jax.random.key(seed), weights, len(weights))
 
 
-class Tempered(NamedTuple):
-    """prior × likelihood^β on the unconstrained scale, from the posterior's one compilation."""
+def _prior(priors: Priors, position: Rows) -> Points:
+    """On the unconstrained scale, in NumPy. Its gradient is by differences: it only steers the proposals."""
+    step = 1e-6 * (1 + np.abs(position))
+    theta, logs = priors.bounds.expand(np.stack([position, position + step, position - step]))
+    at, above, below = priors.log_marginals(theta) + logs
+    return Points(position, at.sum(axis=1), np.nan_to_num((above - below) / (2 * step), posinf=0, neginf=0))
 
-    target: Target
-    priors: Priors
-    beta: float
 
-    def prior(self, position: Rows) -> Points:
-        """Its gradient is by differences: it only steers the proposals."""
-        bounds, step = self.priors.bounds, 1e-6 * (1 + np.abs(position))
-        theta, logs = bounds.expand(np.stack([position, position + step, position - step]))
-        at, above, below = self.priors.log_marginals(theta) + logs
-        return Points(
-            position, at.sum(axis=1), np.nan_to_num((above - below) / (2 * step), posinf=0, neginf=0)
-        )
+def _blend(prior: Points, posterior: Points, beta: float | Array) -> Points:
+    """prior × likelihood^β, in NumPy or JAX."""
+    xp = prior.position.__array_namespace__()
+    values, gradients = (a + beta * (b - a) for a, b in zip(prior[1:], posterior[1:], strict=True))
+    return Points(prior.position, xp.where(xp.isfinite(values), values, -np.inf), gradients)
 
-    def blend(self, prior: Points, posterior: Points) -> Points:
-        values, gradients = (a + self.beta * (b - a) for a, b in zip(prior[1:], posterior[1:], strict=True))
-        return Points(prior.position, np.where(np.isfinite(values), values, -np.inf), gradients)
 
-    def unconstrained(self, position: Rows, gradient: bool = True) -> Points:
-        posterior = self.target.unconstrained(position)
-        return posterior if self.beta == 1 else self.blend(self.prior(position), posterior)
+def _temper(priors: Priors, posterior: Points, beta: Array) -> Points:
+    prior = to_unconstrained(jax.value_and_grad(priors.log_density), priors.bounds, posterior.position)
+    return _blend(
+        prior._replace(gradient=jnp.nan_to_num(prior.gradient, posinf=0, neginf=0)), posterior, beta
+    )
+
+
+def _particles(priors: Priors) -> Chains:
+    """Each is a chain of its own at the present temperature. Across particles, the energy tells nothing."""
+    kernel = _MCLMC.kernel._replace(name=SMC.name, statistics=STATISTICS)
+    return Chains(kernel, len(priors.names), _CHUNK, jax.jit(partial(_temper, priors)))
 
 
 class Tempering(NamedTuple):
@@ -119,7 +126,7 @@ class SMC(Sampler[Tempering]):
                 tried[number] += size
             found += rows[:size]
             good[number] = len(rows)
-        points = Tempered(target, priors, 0.0).prior(np.array(found))
+        points = _prior(priors, np.array(found))
         variances = points.position.var(axis=0)
         tuning = Tuning(_MCLMC.first_step_size(len(variances)), np.diag(variances))
         log_evidence = np.log(priors.within_bounds * good / tried)
@@ -135,21 +142,25 @@ class SMC(Sampler[Tempering]):
                     return
                 state = _next_stage(task, state)
             longest = min(state.tuning.duration, _MOST_STEPS * state.tuning.step_size / 2)
-            state, trace = _move(task, state._replace(tuning=state.tuning._replace(duration=longest)), 1)
-            excess = trace["acceptance_rate"].mean() - _ACCEPTANCE
-            tuning, log_steps = tune_step(state.tuning, state.adaptation.log_steps, excess)
+            state = state._replace(tuning=state.tuning._replace(duration=longest))
+            (*_, beta), _, _, log_steps = state.adaptation
+            gains = np.atleast_1d(gain(len(log_steps)))
+            state, trace = _particles(task.priors).advance(task, state, gains, _ACCEPTANCE, beta)
+            log_steps = (*log_steps, float(trace["log_step"].mean()))
+            tuning = state.tuning._replace(step_size=np.exp(log_steps[-1]))
             state = state._replace(tuning=tuning, adaptation=state.adaptation._replace(log_steps=log_steps))
             yield state
 
-    def step(self, task: Task, state: State[Tempering]) -> tuple[State[Tempering], Trace]:
+    def step(self, task: Task, state: State[Tempering], most: int) -> tuple[State[Tempering], Trace]:
         """One generation of draws from the posterior, by population and particle."""
-        state, trace = _move(task, state, _LAST_MOVES * task.plan.warmup)
-        del trace["energy"]  # across particles, it tells nothing
+        state, trace = _particles(task.priors).draw(task, state, _LAST_MOVES * task.plan.warmup)
         shape = task.plan.chains, task.plan.particles
         return state, {name: rows[:, -1].reshape(*shape, *rows.shape[2:]) for name, rows in trace.items()}
 
-    def plan(self, chains: int, draws: int | None, ess: int | None, warmup: int | None, seed: int) -> Plan:
-        total = max(CHAINS * _PARTICLES, 2 * (ess or 0))
+    def plan(
+        self, chains: int | None, draws: int | None, ess: int | None, warmup: int | None, seed: int
+    ) -> Plan:
+        chains, total = chains or CHAINS, max(CHAINS * _PARTICLES, 2 * (ess or 0))
         particles = max(draws or -(-total // chains), _FEWEST_PARTICLES)
         return Plan(self.name, chains, draws, ess, warmup or _MOVES, seed, particles)
 
@@ -157,8 +168,9 @@ class SMC(Sampler[Tempering]):
         most = _MOST_GENERATIONS * -(-plan.target_ess // (plan.particles * plan.chains))
         return [plan.particles * generation for generation in range(1, most + 1)]
 
-    def compile(self, log_density: Callable[..., Array], bounds: Bounds, data: object, plan: Plan) -> Target:
-        return Target(log_density, bounds, plan.chains * plan.particles, data)
+    def compile(self, log_density: Callable[..., Array], priors: Priors, data: object, plan: Plan) -> Target:
+        points = plan.chains * plan.particles
+        return Target(log_density, priors.bounds, points, data, [_particles(priors).routine])
 
     def warmup_stage(self, plan: Plan) -> tuple[str, int | None]:
         return "Tempering", None
@@ -183,29 +195,22 @@ class SMC(Sampler[Tempering]):
         return f"Start afresh with more particles, as with {more_draws}, or with more moves by --warmup."
 
 
-def _move(task: Task, state: State[Tempering], steps: int) -> tuple[State[Tempering], Trace]:
-    """Each particle is a chain of its own at the present temperature."""
-    tempered = Tempered(task.target, task.priors, state.adaptation.temperatures[-1])
-    return _MCLMC.advance(tempered, task.jumps, state, steps)
-
-
 def _next_stage(task: Task, state: State[Tempering]) -> State[Tempering]:
     """Raise the temperature, reweigh and resample the particles, and learn their coordinates."""
     (temperatures, log_evidence, variance, _), rng = state.adaptation, state.generator()
     populations, size, position = task.plan.chains, task.plan.particles, state.points.position
-    tempered = Tempered(task.target, task.priors, temperatures[-1])
-    prior, posterior = tempered.prior(position), task.target.unconstrained(position)
-    log_likelihood, room = posterior.value - prior.value, 1 - tempered.beta
+    prior, posterior = _prior(task.priors, position), task.target.unconstrained(position)
+    log_likelihood, room = posterior.value - prior.value, 1 - temperatures[-1]
     rise = max(float(_rise(log_likelihood, np.float64(room))), _SMALLEST_RISE)
-    tempered = tempered._replace(beta=tempered.beta + rise if rise < room else 1.0)
+    beta = temperatures[-1] + rise if rise < room else 1.0
 
     log_weights = rise * log_likelihood.reshape(populations, size)
     log_evidence = log_evidence + logsumexp(log_weights, axis=1, b=1 / size)
     variance += np.sum(softmax(log_weights) ** 2) - 1 / len(position)
-    tempering = Tempering((*temperatures, tempered.beta), log_evidence, variance)
+    tempering = Tempering((*temperatures, beta), log_evidence, variance)
 
     ancestors = _ancestors(rng.integers(2**32, size=populations), softmax(log_weights, axis=1))
     rows = (np.asarray(ancestors) + size * np.arange(populations)[:, None]).ravel()
-    points = Points(*(x[rows] for x in tempered.blend(prior, posterior)))
+    points = Points(*(x[rows] for x in _blend(prior, posterior, beta)))
     tuning = learn(state.tuning, task.jumps, points.position, points.gradient, nonlinear=True)
     return State(points, tuning, tempering, state.steps, rng.bit_generator.state)

@@ -28,7 +28,10 @@ every_sampler = pytest.mark.parametrize("sampler", list(SAMPLERS))
 
 @pytest.fixture
 def eager(monkeypatch):
+    """A save after every chunk, and other chunks than those of a run left alone."""
     monkeypatch.setattr(checkpoint, "INTERVAL", 0)
+    monkeypatch.setattr(sampling, "_SECONDS", 0)
+    monkeypatch.setattr(sampling, "_FEWEST", 17)
 
 
 @pytest.fixture
@@ -49,11 +52,11 @@ def assert_same(first, second):
 
 @every_sampler
 def test_ctrl_c_again_and_again(case, sampler, tmp_path, eager):
-    case.sample(case.posterior, sampler, whole := case.ClosedForm(case.posterior))
+    case.sample(case.posterior, sampler, whole := case.ClosedForm())
     stops = 0
     while True:
         try:
-            target = case.ClosedForm(case.posterior, stop=10 + stops * whole.calls // 40)
+            target = case.ClosedForm(stop=4 + stops * whole.calls // 20)
             result = case.sample(case.posterior, sampler, target, checkpoint=tmp_path)
             break
         except KeyboardInterrupt:
@@ -152,7 +155,7 @@ def test_a_target_ess_is_met_and_can_be_raised(case, tmp_path):
 def test_every_change_is_refused_by_name(case, tmp_path, write):
     case.sample(case.posterior, "rwmh", checkpoint=tmp_path)
     edited = dsgejax.load_model(write("edited.mod", case.MODEL.read_text().replace("0.5, 1.5", "0.5, 1.6")))
-    other = case.ClosedForm(case.posterior)
+    other = case.ClosedForm()
     other.evaluate = lambda theta, gradient: (np.zeros(len(theta)), theta)
     for message, change in {
         "seed was 0 and is now 1": {"seed": 1},
@@ -174,6 +177,8 @@ def test_a_checkpoint_of_format_1_goes_on(case, tmp_path):
     result = case.sample(case.posterior, "mclmc", checkpoint=tmp_path)
     assert result["posterior"]["mu"].shape == (4, 23)
     assert np.all(result["posterior"]["mu"].values[:, :10] == stored.reshape(10, 4, 2)[..., 1].T)
+    energy = result["sample_stats"]["energy"].values
+    assert np.isnan(energy[:, :10]).all() and np.isfinite(energy[:, 10:]).all()
 
 
 @pytest.mark.parametrize(
@@ -232,6 +237,7 @@ def test_the_command_extends_a_run_and_replaces_none_unasked(case, cli, command,
 def test_the_memory_of_sampling_does_not_grow_with_the_draws(case, tmp_path, monkeypatch):
     """Until the diagnostics, which take one parameter at a time."""
     monkeypatch.setattr(sampling, "_LARGEST_IN_MEMORY", 0)
+    monkeypatch.setattr(sampling, "_SECONDS", 1e6)
     optima = []
 
     def measure(_):

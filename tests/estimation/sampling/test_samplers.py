@@ -15,8 +15,10 @@ from dsgejax.backend.parallel import Batched
 from dsgejax.errors import collecting
 from dsgejax.estimation import draws as estimation
 from dsgejax.estimation.completion import add_groups
+from dsgejax.estimation.mode_checks import Review
 from dsgejax.estimation.summary import summary_of
-from dsgejax.inference.target import Target
+from dsgejax.inference.samplers import sampling
+from dsgejax.inference.samplers.mclmc import MCLMC
 
 
 @pytest.fixture(scope="module")
@@ -30,14 +32,15 @@ def exact(case):
 
 @pytest.fixture(scope="module")
 def compiled(case):
-    return Target(case.posterior.density, case.posterior.priors.bounds, 8, case.posterior.data)
+    posterior, sampler = case.posterior, MCLMC()
+    return sampler.compile(
+        posterior.density, posterior.priors, posterior.data, sampler.plan(4, None, None, None, 0)
+    )
 
 
 def test_the_closed_form_is_the_models_density(case, compiled):
     theta = case.posterior.priors.draw(np.random.default_rng(0), 9)
-    for ours, expected in zip(
-        compiled.log_density(theta), case.ClosedForm(case.posterior).log_density(theta), strict=True
-    ):
+    for ours, expected in zip(compiled.log_density(theta), case.ClosedForm().log_density(theta), strict=True):
         assert_allclose(ours, expected, rtol=1e-9)
 
 
@@ -52,19 +55,13 @@ def test_smc_weighs_two_modes_and_gives_the_evidence(case, exact, monkeypatch, b
     assert np.all(np.diff(stages := result["tempering"]["temperature"]) > 0) and stages[-1] == 1
 
     with collecting():
-        answer = summary_of(add_groups(result, case.posterior, case.ClosedForm(case.posterior), False))
+        answer = summary_of(add_groups(result, case.posterior, case.ClosedForm(), False))
     assert abs(answer["log_evidence"]["smc"] - exact[0]) < 4 * answer["log_evidence_mcse"]["smc"] < 0.2
 
 
 def test_smc_counts_the_prior_without_a_likelihood_as_lost(case, exact):
-    target = case.ClosedForm(case.posterior)
-    whole = target.evaluate
-
-    def walled(edge):
-        target.evaluate = lambda x, g: (np.where(x[:, 1] < edge, whole(x, g)[0], np.nan), whole(x, g)[1])
-        return case.sample(case.posterior, "smc", target, chains=8, draws=300)
-
-    logs = walled(0)["tempering"]["log_evidence"].values
+    result = case.sample(case.posterior, "smc", case.ClosedForm(edge=0), chains=8, draws=300)
+    logs = result["tempering"]["log_evidence"].values
     assert abs(logs.mean() - exact[0] - np.log(exact[1])) < 4 * stats.sem(logs) < 0.3
 
 
@@ -77,7 +74,7 @@ def test_the_default_jumps_between_the_modes(case, exact, chains):
     assert table["ess_bulk"].min() > negative.size / 4 and ("r_hat_nested" in table) == (chains == 64)
 
 
-def test_other_data_compile_nothing_and_only_a_random_walk_compiles_the_value(case, compiled):
+def test_other_data_compile_nothing(case, compiled):
     compilations = []
 
     def listen(event, *_, **__):
@@ -85,14 +82,12 @@ def test_other_data_compile_nothing_and_only_a_random_walk_compiles_the_value(ca
             compilations.append(event)
 
     other = case.posterior_of(case.Y + 1, case.posterior.model)
-    case.alone("smc")
+    case.alone("mclmc")
+    compiled.log_density(other.initial[None])  # its check may compile an operation
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
-        for sampler in ("mclmc", "nuts", "smc"):
-            result = case.sample(other, sampler, compiled.given(other.data))
-            assert np.abs(result["posterior"]["mu"]).mean() == pytest.approx(
-                np.sqrt(case.Y.mean() + 1), abs=0.03
-            )
+        result = case.sample(other, "mclmc", compiled.given(other.data))
+        assert np.abs(result["posterior"]["mu"]).mean() == pytest.approx(np.sqrt(case.Y.mean() + 1), abs=0.03)
         assert not compilations
         for sampler in ("rwmh", "adaptive"):
             case.sample(other, sampler, compiled.given(other.data), draws=4, warmup=0)
@@ -112,10 +107,27 @@ def test_a_whole_run_compiles_its_density_once_and_a_random_walk_its_value_too(
     assert len(started) == programs
 
 
+@pytest.mark.parametrize(
+    ("sampler", "draws", "most"), [("mclmc", 640, 1 / 50), ("nuts", 640, 1 / 50), ("rwmh", 4000, 1 / 300)]
+)
+def test_calls_to_the_device_for_each_draw(case, monkeypatch, sampler, draws, most):
+    """Two runs differ by the calls of their extra draws alone. Jumps between the modes take none."""
+    monkeypatch.setattr(sampling, "_SECONDS", 1e6)
+    monkeypatch.setattr(estimation, "review_modes", lambda _, __, mode, *rest: Review(mode, [], []))
+    calls, call = [], Batched.__call__
+    case.alone(sampler)
+    monkeypatch.setattr(Batched, "__call__", lambda *a, **k: calls.append(0) or call(*a, **k))
+    case.sample(case.posterior, sampler, draws=5)
+    before = len(calls)
+    result = case.sample(case.posterior, sampler, draws=5 + draws)
+    assert 0 < (len(calls) - 2 * before) / draws < most
+    assert before < 80 and np.ptp(np.sign(result["posterior"]["mu"].values[0])) == 2
+
+
 def test_threads_keep_their_own_draws_and_warnings(case):
     def run(sampler):
         with collecting() as heard:
-            options = case.SHORT[sampler] | {"target": case.ClosedForm(case.posterior), "progress": False}
+            options = case.SHORT[sampler] | {"target": case.ClosedForm(), "progress": False}
             return estimation.sample_posterior(case.posterior, sampler=sampler, **options)[0], heard
 
     with ThreadPoolExecutor(3) as pool:

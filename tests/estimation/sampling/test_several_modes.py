@@ -18,8 +18,9 @@ from dsgejax.estimation import draws as estimation
 from dsgejax.estimation.evidence import evidence_of_draws
 from dsgejax.estimation.mode_table import stored_modes
 from dsgejax.estimation.result import draws_of
-from dsgejax.inference.samplers.jumps import Jumps
-from dsgejax.inference.samplers.trajectories import TrajectoryTarget
+from dsgejax.inference.samplers.jumps import Jumps, no_modes
+from dsgejax.inference.samplers.mclmc import MCLMC
+from dsgejax.inference.target import Target
 from dsgejax.model.loading import model_from_text
 
 ROWS = 150
@@ -27,7 +28,7 @@ ROWS = 150
 
 class Case(NamedTuple):
     posterior: dsgejax.Posterior
-    target: TrajectoryTarget
+    target: Target
     label: object
     """From parameters by name to the number of their mode."""
     weights: np.ndarray
@@ -36,7 +37,9 @@ class Case(NamedTuple):
 
 def build(text, data, label, weights, log_evidence):
     posterior = dsgejax.Posterior(model_from_text(text, "m.mod"), pd.DataFrame(data))
-    target = TrajectoryTarget(posterior.density, posterior.priors.bounds, 4, posterior.data)
+    target = MCLMC().compile(
+        posterior.density, posterior.priors, posterior.data, MCLMC().plan(4, None, None, None, 0)
+    )
     return Case(posterior, target, label, weights, log_evidence)
 
 
@@ -201,7 +204,7 @@ def test_a_run_that_starts_again_resumes_from_any_moment(blind, tmp_path, monkey
     def interrupted(store, state):
         save(store, state)
         saves.append(state["restarts"])
-        if len(saves) % 97 == 0 or "chains" not in state:
+        if len(saves) % 5 == 0 or "chains" not in state:
             raise KeyboardInterrupt
 
     monkeypatch.setattr(estimation.Checkpoint, "save", interrupted)
@@ -228,7 +231,7 @@ def test_draws_that_were_handed_over_are_kept_but_not_called_converged(blind, tm
 
 def test_jumps_that_fail_never_pass_for_convergence(monkeypatch):
     case = case_of("MA(1)")
-    monkeypatch.setattr(Jumps, "move", lambda self, density, points, rng: points)
+    monkeypatch.setattr(Jumps, "on_device", no_modes(2))
     assert "different modes" in (apart := sample(case, draws=400)).attrs["warnings"]
     alone = sample(case, draws=2000, chains=1)
     assert "Jumps to it fail" in alone.attrs["warnings"]

@@ -2,15 +2,17 @@
 
 import sys
 import warnings
+from functools import cache
 from pathlib import Path
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 import dsgejax
 from dsgejax.estimation.draws import sample_posterior
-from dsgejax.inference.samplers import checkpoint
+from dsgejax.inference.samplers import checkpoint, sampling
 from dsgejax.inference.target import Target
 
 MODEL = Path(__file__).with_suffix(".mod")
@@ -31,34 +33,43 @@ def posterior_of(y=Y, model=None):
     return dsgejax.Posterior(model or dsgejax.load_model(MODEL), pd.DataFrame({"y": y}))
 
 
+def log_density(theta, edge):
+    """With no value where mu is beyond the edge."""
+    sd, mu = theta[0], theta[1]
+    squares, power = len(Y) * (Y.var() + (Y.mean() - mu**2) ** 2), 5.25 - len(Y)
+    value = _CONSTANT + power * jnp.log(sd) - sd / 0.16 - squares / (2 * sd**2) - (mu - 0.5) ** 2 / 4.5
+    return jnp.where(mu < edge, value, np.nan)
+
+
+@cache
+def _compiled():
+    return Target(log_density, posterior_of().priors.bounds, 32, np.float64(np.inf))
+
+
 class ClosedForm(Target):
-    """It counts its calls, and the one numbered `stop` meets Ctrl-C."""
+    """It counts its calls to the device, and the one numbered `stop` meets Ctrl-C."""
 
-    def __init__(self, posterior, stop=None):
-        self.bounds, self.stop, self.calls = posterior.priors.bounds, stop, 0
+    def __init__(self, stop=None, edge=np.inf):
+        vars(self).update(vars(_compiled().given(np.float64(edge))), stop=stop, calls=0)
 
-    def evaluate(self, theta, gradient):
+    def compile(self, routine, gradient):
         self.calls += 1
         if self.calls == self.stop:
             raise KeyboardInterrupt
-        sd, mu = theta.T
-        gap = Y.mean() - mu**2
-        squares, power = len(Y) * (Y.var() + gap**2), 5.25 - len(Y)
-        values = _CONSTANT + power * np.log(sd) - sd / 0.16 - squares / (2 * sd**2) - (mu - 0.5) ** 2 / 4.5
-        slopes = power / sd - 1 / 0.16 + squares / sd**3, 2 * len(Y) * gap * mu / sd**2 - (mu - 0.5) / 2.25
-        return values, np.column_stack(slopes)
+        return super().compile(routine, gradient)
 
 
 def sample(posterior, sampler, target=None, **options):
     """A short run, without its warnings."""
     with warnings.catch_warnings(action="ignore", category=dsgejax.DsgeWarning):
-        options = SHORT[sampler] | {"target": target or ClosedForm(posterior), "progress": False} | options
+        options = SHORT[sampler] | {"target": target or ClosedForm(), "progress": False} | options
         return sample_posterior(posterior, sampler=sampler, **options)[0]
 
 
 if __name__ == "__main__":
-    checkpoint.INTERVAL, posterior = 0, posterior_of()
-    sample(posterior, "smc")
+    checkpoint.INTERVAL, sampling._SECONDS, posterior = 0, 0, posterior_of()
+    for name in SHORT:
+        sample(posterior, name)
     for line in sys.stdin:
         name, folder = line.strip().split(" ", 1)
         sample(posterior, name, checkpoint=folder)

@@ -3,12 +3,11 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
-import scipy.optimize
 from numpy.testing import assert_allclose
 
 from dsgejax import DsgeWarning
 from dsgejax.errors import Place
-from dsgejax.inference.bijection import Bounds
+from dsgejax.inference.bijection import Bounds, Scale
 from dsgejax.inference.optimize.lbfgs import maximize
 from dsgejax.inference.optimize.search import find_global_mode
 from dsgejax.inference.priors.joint import Priors
@@ -19,11 +18,12 @@ from dsgejax.language.specification import Estimated, PriorStatement
 
 
 def test_rosenbrock_from_many_starts_beside_a_wall():
-    def objective(points):
-        values = np.where(points[:, 0] > 1.05, -np.inf, -scipy.optimize.rosen(points.T))
-        return values, -scipy.optimize.rosen_der(points.T).T
+    def log_density(x):
+        return jnp.where(x[0] > 1.05, -np.inf, -100 * (x[1] - x[0] ** 2) ** 2 - (1 - x[0]) ** 2)
 
-    optima = maximize(objective, np.random.default_rng(0).uniform(-2, 1, (8, 2)), lambda *_: None)
+    target = Target(log_density, Bounds(np.full(2, -np.inf), np.full(2, np.inf)))
+    starts = np.random.default_rng(0).uniform(-2, 1, (8, 2))
+    optima = maximize(target, starts, np.ones(2), Scale.UNCONSTRAINED, lambda *_: None)
     assert optima.converged.all()
     assert_allclose(optima.position, 1, atol=1e-3)
 
@@ -49,7 +49,7 @@ def test_chains_jump_between_distant_modes_and_find_their_weights():
     sampler = MCLMC()
     task = Task(target, None, mode.gaussians, sampler.plan(8, None, None, 60, 0))
     *_, state = sampler.warm_up(task, sampler.init(task, rng))
-    draws = sampler.advance(target, task.jumps, state, 800)[1]["position"]
+    draws = sampler.chains(task).draw(task, state, 800)[1]["position"]
     assert np.mean(draws[..., 0] > 0) == pytest.approx(0.3, abs=0.02)
     assert draws[draws < 0].mean() == pytest.approx(-20 - np.euler_gamma, abs=0.08)
 
