@@ -1,7 +1,6 @@
 """The adaptive random walk, and a `bayes:` command from its file to its summaries."""
 
 import json
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,9 +10,10 @@ from scipy import stats
 import dsgejax
 from dsgejax import DsgeWarning
 from dsgejax.estimation.draws import sample_posterior
+from dsgejax.inference.bijection import Bounds
 from dsgejax.inference.samplers.adaptive import AdaptiveRandomWalk
 from dsgejax.inference.samplers.base import Task
-from dsgejax.inference.target import Points
+from dsgejax.inference.target import Target
 from dsgejax.model.loading import model_from_text
 
 SAMPLER = AdaptiveRandomWalk()
@@ -22,20 +22,17 @@ SAMPLER = AdaptiveRandomWalk()
 def gaussian_chains(covariance, count, start, warmup):
     """The task, and chains that stand at its mode."""
     precision, size = np.linalg.inv(covariance), len(covariance)
-    density = SimpleNamespace(
-        unconstrained=lambda x, gradient: Points(x, -np.sum(x @ precision * x, 1) / 2, x[:, :0])
-    )
-    task = Task(density, None, [(np.zeros(size), start)], SAMPLER.plan(count, None, None, warmup, 0))
-    state, rng = SAMPLER.init(task, np.random.default_rng(0)), np.random.default_rng(0)
-    return task, state._replace(
-        points=density.unconstrained(np.zeros((count, size)), False), rng=rng.bit_generator.state
-    )
+    free = Bounds(np.full(size, -np.inf), np.full(size, np.inf))
+    target = Target(lambda x: -x @ precision @ x / 2, free, count)
+    task = Task(target, None, [(np.zeros(size), start)], SAMPLER.plan(count, None, None, warmup, 0))
+    state = SAMPLER.init(task, np.random.default_rng(0))
+    return task, state._replace(points=target.unconstrained(np.zeros((count, size)), False))
 
 
 def test_one_interval_updates_the_scale_and_the_covariance_by_wangs_formulas():
     start = np.diag([0.5, 0.25])
     task, state = gaussian_chains(np.eye(2), 2, start, 100)
-    (_, trace), (tuned,) = SAMPLER.step(task, state), SAMPLER.warm_up(task, state)
+    (_, trace), (tuned,) = SAMPLER.step(task, state, 100), SAMPLER.warm_up(task, state)
     scale, covariance, *_ = tuned.tuning
     rate = 0.25 * 0.234 + 0.75 * trace["acceptance_rate"].mean()
     gap = stats.norm.ppf(rate / 2) - stats.norm.ppf(0.117)
@@ -50,7 +47,7 @@ def test_one_interval_updates_the_scale_and_the_covariance_by_wangs_formulas():
 def test_a_poor_start_is_tuned_to_the_target_rate(truth, count, target):
     task, state = gaussian_chains(truth, count, np.eye(len(truth)), 2500)
     *_, state = SAMPLER.warm_up(task, state)
-    trace, tuning = SAMPLER.advance(task.target, None, state, 30_000)[1], state.tuning
+    trace, tuning = SAMPLER.chains(task).draw(task, state, 30_000)[1], state.tuning
     assert trace["acceptance_rate"].mean() == pytest.approx(target, abs=0.07)
     assert (
         np.linalg.cond(np.linalg.solve(truth, tuning.covariance)) < 4

@@ -86,7 +86,7 @@ def test_a_sample_that_fails_is_named(cli, write):
 
 
 def test_the_intervals_hold_mh_conf_sig_of_the_posterior(cli, write):
-    text = model(0, "mh_replic=8000, mh_conf_sig=0.6, bayesian_irf, irf=2")
+    text = model(0, "mh_replic=100000, mh_conf_sig=0.6, bayesian_irf, irf=2")
     (found, compared), _ = carry_out(
         cli, write, text + "model_comparison(marginal_density=modifiedharmonicmean) m;"
     )
