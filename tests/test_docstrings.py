@@ -12,9 +12,9 @@ import dsgejax
 from dsgejax.analysis import delta_method, hypotheses, predictions
 
 SLOW = """
-estimate complete_run DsgeWarning run_batch find_mode Mode maximize_likelihood plot_evaluation
+estimate complete_run add_log_likelihood DsgeWarning run_batch find_mode Mode maximize_likelihood
 hypotheses.likelihood_ratio_test dsge_var_curve plot_dsge_var_curve backtest plot_backtest
-tvp_var compare_tvp_vars tvp_paths tvp_responses tvp_forecast plot_tvp_responses
+plot_evaluation tvp_var compare_tvp_vars tvp_paths tvp_responses tvp_forecast plot_tvp_responses
 """
 """Examples that compile much, or sample."""
 

@@ -86,6 +86,7 @@ def test_a_prior_that_cannot_be_drawn_from_is_refused(monkeypatch):
         draw_parameters(posterior, np.random.default_rng(0))
 
 
+@pytest.mark.slow
 def test_a_study_is_extended_and_its_ranks_are_those_of_the_exact_posterior(cli, write, model_text, exact):
     from dsgejax.estimation.run_folder import load_run
 

@@ -81,6 +81,7 @@ def test_predictions_and_forecasts_are_those_of_statsmodels(fit):
     assert str(ours.index[-1]) == "2020Q4"
 
 
+@pytest.mark.slow
 def test_a_mod_file_under_constraints_with_robust_errors(cli, do_file, tmp_path):
     """Its priors must not count, and its steady state moves with the parameters."""
     DATA.to_csv(tmp_path / "d.csv")

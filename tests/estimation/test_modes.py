@@ -46,6 +46,7 @@ def test_of_equal_modes_the_starting_values_choose(cli, twins, start):
     assert outcome.json["modes"][0]["laplace_share"] == pytest.approx(theta / (1 + theta), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_maximum_likelihood_lists_them_and_one_start_is_a_local_search(cli, twins):
     assert_twins(cli("mode", twins, "--ml", "--json").json["modes"], "log_likelihood")
     assert "mode 1 (from the start)" in cli("mode", twins).out
@@ -53,6 +54,7 @@ def test_maximum_likelihood_lists_them_and_one_start_is_a_local_search(cli, twin
     assert len(alone.json["modes"]) == 1 and "second mode" not in alone.err
 
 
+@pytest.mark.slow
 def test_a_run_shows_them_in_its_table_its_summary_and_its_report(cli, twins, tmp_path):
     assert "share of the draws" in cli("estimate", twins, "--out", tmp_path / "run", "--draws", 100).out
     modes = json.loads((tmp_path / "run/summary.json").read_text())["modes"]

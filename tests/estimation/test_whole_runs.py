@@ -81,6 +81,7 @@ def test_the_marginal_likelihoods_of_statas_examples(cli, stata_case, tmp_path, 
     assert json.loads(load_run(tmp_path / "run").attrs["options"])["seed"] == 17
 
 
+@pytest.mark.slow
 def test_a_model_in_python_is_reported_from_its_run_and_finished_with_its_posterior(cli, tmp_path):
     def system(p):
         return {

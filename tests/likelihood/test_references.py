@@ -22,6 +22,7 @@ def features(trend, walk, options):
 
 # From Dynare 5.3's dsge_likelihood with riccati_tol=0. Every case has holes, an empty row, a ragged edge,
 # measurement errors and an estimated correlation. The shifted inverse gamma in the prior is from Dynare 6.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("trend", "walk", "options", "expected"),
     [
@@ -39,6 +40,7 @@ def test_estimation_options(trend, walk, options, expected):
     assert posterior.log_prior(posterior.initial) == pytest.approx(1.7687461917, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_every_feature_is_differentiable():
     posterior = features(True, True, "diffuse_filter, presample=4")
     steps = 1e-5 * np.eye(len(posterior.names))

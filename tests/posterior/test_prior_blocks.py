@@ -108,6 +108,7 @@ def ar_likelihood(rho):
     return first + scipy.stats.norm.logpdf(SERIES[1:, None] - rho * SERIES[:-1, None]).sum(axis=0)
 
 
+@pytest.mark.slow
 def test_periods_join_by_or_and_lines_by_and_beside_a_unit_root():
     posterior = autoregression(
         """irf_calibration; y(2:3), e, [0.2, 0.5]; end;

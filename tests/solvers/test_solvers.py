@@ -59,6 +59,7 @@ def test_verdicts_follow_the_taylor_principle(model):
     assert_allclose([qz.impact[:, 0, 0], doubling.impact[:, 0, 0]], [truth] * 2, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_solvers_agree_on_smets_wouters():
     model, rng = dsgejax.load_model("sw07"), np.random.default_rng(1)
     ranges = {

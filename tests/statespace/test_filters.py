@@ -112,6 +112,7 @@ def quarterly_in_monthly():
     return observed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("pattern", "presample"), [(holes, 3), (replaced, 0), (quarterly_in_monthly, 0)])
 def test_missing_values_and_the_gradient(pattern, presample):
     matrices, observed = random_system(1, series=3, noise=0.2), pattern()

@@ -49,6 +49,7 @@ def test_a_checkpoint_goes_on_with_the_new_constant(sample, tmp_path):
     assert after["mode"].attrs == pytest.approx(right["mode"].attrs)
 
 
+@pytest.mark.slow
 def test_a_run_is_completed_with_the_new_constant(sample):
     old = sample(50, (0.35, 0))[0]
     with pytest.warns(dsgejax.DsgeWarning, match="by a constant of 0.3500"):

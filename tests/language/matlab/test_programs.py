@@ -93,6 +93,7 @@ def expected():
     return densities(model)(POINTS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROJECTS)
 def test_the_text_alone_gives_the_density_and_its_gradient(project, expected, name):
     model = model_from_text(project(PROJECTS[name]).spec.text, "m")

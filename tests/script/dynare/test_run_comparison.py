@@ -22,6 +22,7 @@ def evidence(prior_mean):
     return stats.multivariate_normal(np.full(len(Y), prior_mean), np.eye(len(Y)) + 1).logpdf(Y)
 
 
+@pytest.mark.slow
 def test_models_are_found_in_this_run_in_saved_runs_in_dynares_results_and_in_their_files(
     cli, write, tmp_path
 ):
@@ -85,6 +86,7 @@ def test_a_sample_that_fails_is_named(cli, write):
     assert "with nobs=99" in failure(cli, write, model(0, "mh_replic=0, mode_compute=0, nobs=[9 99]"))
 
 
+@pytest.mark.slow
 def test_the_intervals_hold_mh_conf_sig_of_the_posterior(cli, write):
     text = model(0, "mh_replic=100000, mh_conf_sig=0.6, bayesian_irf, irf=2")
     (found, compared), _ = carry_out(
