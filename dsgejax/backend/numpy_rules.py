@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -185,6 +186,10 @@ _ELEMENTWISE: dict[str, Rule] = {
     **{"lgamma": scipy.special.gammaln, "digamma": scipy.special.digamma, "logistic": scipy.special.expit},
     **{"erf": scipy.special.erf, "erfc": scipy.special.erfc, "erf_inv": scipy.special.erfinv},
     "rsqrt": lambda x: 1 / np.sqrt(x),
+    "one_minus_square": lambda x: (1 - x) * (1 + x),
+    "polynomial": lambda x, *rising: (
+        reduce(lambda total, term: total * x + term, rising[::-1]) + np.zeros_like(x)
+    ),
     "clamp": lambda low, x, high: np.minimum(np.maximum(x, low), high),
 }
 _REDUCTIONS = {"sum": np.add, "prod": np.multiply, "max": np.maximum, "min": np.minimum}

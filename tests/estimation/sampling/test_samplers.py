@@ -49,7 +49,7 @@ def test_smc_weighs_two_modes_and_gives_the_evidence(case, exact, monkeypatch, b
     if not both_found:
         search = estimation.search
         monkeypatch.setattr(estimation, "search", lambda *a: replace(search(*a), rivals=()))
-    result = case.sample(case.posterior, "smc", chains=12, draws=500)
+    result = case.sample(case.posterior, "smc", chains=12, draws=500 if both_found else 1000)
     shares = (result["posterior"]["mu"].values < 0).mean(axis=1)
     assert abs(shares.mean() - exact[1]) < 4 * stats.sem(shares) < (0.04 if both_found else 0.08)
     assert np.all(np.diff(stages := result["tempering"]["temperature"]) > 0) and stages[-1] == 1
