@@ -145,7 +145,7 @@ def print_figures(figures):
     for row in targets(figures):
         print(
             f"| {row.title} | {row.target:,}{row.unit} | {_rounded(row.measured)} "
-            f"| {_rounded(row.least)} to {_rounded(row.greatest)} | {row.qz_rule} |"
+            f"| {_rounded(row.least)} to {_rounded(row.greatest)} | {row.verdict} |"
         )
     print("\nThe range is over the rounds, or between Dynare's times before and after a long run.")
     print("This Dynare runs on Octave, which is slower than MATLAB.")
