@@ -100,6 +100,11 @@ def large(folder):
     return _with_simulated(folder, _written(folder, "\n".join(lines)), ROWS)
 
 
+def regions(folder):
+    """Four regions with two sectors each"""
+    return _with_simulated(folder, HERE / "model_files" / "regions.mod", ROWS)
+
+
 def missing(folder):
     """Smets-Wouters, missing values"""
     table = pd.read_csv(smets_wouters_sample(folder))
@@ -125,4 +130,4 @@ def long(folder):
     return _with_simulated(folder, SW07, 10 * ROWS)
 
 
-CASES = {case.__name__: case for case in (small, nonlinear, large, missing, errors, long)}
+CASES = {case.__name__: case for case in (small, nonlinear, large, regions, missing, errors, long)}

@@ -1,6 +1,6 @@
 """Other models and samples beside Dynare, on one core, with compile time and peak memory. About 5 minutes.
 
-    python benchmarks/models.py [small nonlinear large missing errors long]
+    python benchmarks/models.py [small nonlinear large regions missing errors long]
 
 Both sides must give the same likelihood. The figures are kept in benchmarks/.work/model_CASE.json.
 """
