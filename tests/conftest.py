@@ -76,6 +76,21 @@ def cli(capsys):
 
 
 @pytest.fixture
+def compilations():
+    """The names of the functions that XLA is asked for during the test, even if the disk has them."""
+    import jax
+
+    def note(event, seconds, **details):
+        if event.endswith("/backend_compile_duration"):
+            names.append(details.get("fun_name"))
+
+    names = []
+    jax.monitoring.register_event_duration_secs_listener(note)
+    yield names
+    jax.monitoring.unregister_event_duration_listener(note)
+
+
+@pytest.fixture
 def write(tmp_path):
     """Write a file in the test's folder, and give its path."""
 

@@ -25,20 +25,21 @@ def likelihood(
     import jax
     import numpy as np
 
+    from dsgejax.backend.interpreter import in_numpy
     from dsgejax.likelihood.dsge_var import VarLikelihood
 
     theta, names = problem.initial, problem.names
     if problem.determinate is not theta:
         problem.explain(theta)
     if gradient:
-        value, slopes = jax.device_get(jax.jit(jax.value_and_grad(problem.log_likelihood))(theta))
+        value, slopes = in_numpy(jax.value_and_grad(problem.log_likelihood))(theta)
     else:
-        value = problem.log_likelihood(theta)
+        value = in_numpy(problem.log_likelihood)(theta)
     if not np.isfinite(value):
         problem.explain(theta)
     answer: dict[str, Any] = {
         "log_likelihood": float(value),
-        "log_prior": float(problem.log_prior(theta)),
+        "log_prior": float(in_numpy(problem.log_prior)(theta)),
         **problem.terms.values(theta, problem.data),
         "nobs": problem.nobs,
     }

@@ -149,7 +149,7 @@ def warn_of_mismatch(model: Model, sample: Observations) -> None:
     A level or a trend that is estimated draws a warning only if the priors cannot reach the data's.
     """
     means, noise = _Means(model), np.diagonal(model.calibrated[0].noise_covariance)
-    spreads = np.sqrt(model.solve().variances()[observable_rows(model)] + noise)
+    spreads = np.sqrt(model.qz_rule.variances()[observable_rows(model)] + noise)
     # Without informative priors the starting values say nothing about the scale.
     scaled = all(each.prior and not each.prior.own for each in model.spec.estimated)
     for i, name in enumerate(model.observables):

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from dsgejax.backend.interpreter import in_numpy
 from dsgejax.errors import InputError, warn
 from dsgejax.language.expression import ONE, Expression, apply, ordered, symbol
 from dsgejax.language.matlab.steps import block
@@ -56,7 +57,7 @@ def enter_program(
     values = jax.jit(lambda theta: function(stack([theta[k] for k in positions])))
     if rest.steps:
         expected, start = program.run(calibration), [calibration.parameters[name] for name in free]
-        for target, value in zip(results, np.asarray(values(jnp.array(start))), strict=True):
+        for target, value in zip(results, in_numpy(values)(np.array(start, float)), strict=True):
             if not np.isclose(value, expected[target], _AGREEMENT, 1e-3 * _AGREEMENT, equal_nan=True):
                 raise InputError(
                     f"at the starting values this gives '{target.name}' the value {expected[target]:.8g}, "

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from dsgejax.backend.interpreter import in_numpy
 from dsgejax.errors import InputError, SolutionError
 from dsgejax.language.expression import Expression, evaluate, number, substitute, symbol, symbols
 from dsgejax.language.specification import Specification
@@ -21,7 +21,7 @@ from dsgejax.model.tracing import trace
 class SteadySource:
     def __init__(self, given: SteadyState | None) -> None:
         self._given = given
-        self._calls: Callable[[np.ndarray], Array] | None = None
+        self._calls: Callable[[np.ndarray], np.ndarray] | None = None
         self._last: tuple[Specification, np.ndarray, Mapping[str, float]] | None = None
 
     def enter(
@@ -107,8 +107,8 @@ class SteadySource:
         ):
             message = f"an equation's function solves this in '{min(late)}', which the steady state sets"
             raise InputError(message, place, "Call the function where the steady state is computed.")
-        self._calls = self._calls or jax.jit(block_function(calls))
-        found = np.asarray(self._calls(np.array([calibrated[name] for name in names])))
+        self._calls = self._calls or in_numpy(block_function(calls))
+        found = self._calls(np.array([calibrated[name] for name in names], float))
         if np.isnan(found).any() and not np.isnan([calibrated[name] for name in names]).any():
             raise SolutionError("at these parameters no solution is found here", place)
         return {leaf.name: float(x) for leaf, x in zip(calls.outputs, found, strict=True)}

@@ -78,7 +78,7 @@ class RankCheck:
         return [[self.names[self.restriction.free[i]] for i in group] for group in groups]
 
     def failures(self) -> list[list[str]]:
-        """The groups that are not identified around the calibration. It compiles only to confirm a suspicion.
+        """The groups that are not identified around the calibration. It tries differences first.
 
         A failure at that one point alone, as where an ARMA process starts with equal roots, does not count.
         """

@@ -1,7 +1,7 @@
 """A model's solution with its derivatives along given directions of the parameters.
 
 Only the linearised equations are differentiated by JAX or by differences. The solution's derivative
-follows from theirs by the implicit function theorem, in NumPy, so no solver is compiled.
+follows from theirs by the implicit function theorem, in NumPy, so no solver is traced.
 """
 
 from collections.abc import Callable
@@ -12,6 +12,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from dsgejax.backend.interpreter import in_numpy
 from dsgejax.errors import InputError, SolutionError
 from dsgejax.linalg.stein import solve_stein
 from dsgejax.model.model import Model, at_point
@@ -36,7 +37,7 @@ def differentiator(
     """Exact derivatives along the columns of `directions`, at any theta; None where there is no solution."""
     linearize = model.linearizer(names)
 
-    @jax.jit
+    @in_numpy
     def linearized(theta: jax.Array) -> tuple[Linearization, Linearization]:
         def moved(steps: jax.Array) -> tuple[Linearization, Linearization]:
             point = linearize(theta + directions @ steps)._replace(reduced=None)
@@ -45,7 +46,7 @@ def differentiator(
         return jax.jacfwd(moved, has_aux=True)(np.zeros(directions.shape[1]))
 
     def at(theta: np.ndarray) -> Sensitivity | None:
-        slopes, point = jax.device_get(linearized(theta))
+        slopes, point = linearized(theta)
         if point.status != Status.OK or not all(np.isfinite(x).all() for x in point.jacobians):
             return None
         rule = model.solution(point, solve_sims_form(point.jacobians, model.timing, model.radius))

@@ -1,7 +1,7 @@
 """All that a file adds to its stated priors, joined to the likelihood so that the model is solved once."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from dsgejax.arrays import AnyArray
+from dsgejax.backend.interpreter import in_numpy
 from dsgejax.backend.parallel import Batched
 from dsgejax.errors import InputError
 from dsgejax.likelihood.measurement import estimated_names, estimated_values
@@ -75,7 +76,8 @@ class PriorTerms:
         self.log_likelihood: Callable[[AnyArray, object], Array] = jax.jit(likelihood)
         self.penalized: Callable[[AnyArray, object], Array] = self.log_likelihood
         if terms:
-            self._parts = parts = jax.jit(self._evaluate)
+            parts = jax.jit(self._evaluate)
+            self._parts = in_numpy(parts)
             self.log_likelihood = lambda theta, data: parts(theta, data)[0]
             self.penalized = lambda theta, data: parts(theta, data)[1]
 
@@ -87,7 +89,7 @@ class PriorTerms:
         """Those of the terms that have a `key`."""
         if not any(term.key for term in self.terms):
             return {}
-        values = np.asarray(self._parts(jnp.asarray(theta), data)[2])
+        values = self._parts(np.asarray(theta), data)[2]
         return {term.key: float(x) for term, x in zip(self.terms, values, strict=True) if term.key}
 
     def without_data(self, theta: Array) -> Array:
@@ -102,7 +104,8 @@ class PriorTerms:
     def require(self, theta: np.ndarray, model: Model, data: Any = None) -> None:
         """Raise the error of the first term that is not finite at theta, where `model` is calibrated."""
         for term in self.restrictions if data is None else self.terms:
-            if not np.isfinite(term(at := Evaluation(theta, model.calibrated[0], model.qz_rule, data))):
+            at = Evaluation(theta, model.calibrated[0], model.qz_rule, data)
+            if not np.isfinite(in_numpy(partial(term, at))()):
                 raise term.explain(at)
 
     @cached_property
