@@ -1,7 +1,9 @@
 """Options that several commands share, and the model and the posterior that they describe."""
 
+import gc
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -108,11 +110,26 @@ def read_assignments(flag: str, settings: list[str] | None, hint: str) -> dict[s
     return values
 
 
+@contextmanager
+def importing() -> Iterator[None]:
+    """The objects that imports make last, so the garbage collector would visit them in vain."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.unfreeze()  # which leaves them in the oldest generation
+        if collecting:
+            gc.enable()
+
+
 def _load(model: str, defines: list[str] | None) -> "Model":
     from dsgejax.cli.runtime import start_jax
 
-    start_jax()
-    from dsgejax.model.loading import load_model
+    with importing():
+        start_jax()
+        from dsgejax.model.loading import load_model
 
     return load_model(model, defines=read_defines(defines))
 
@@ -133,8 +150,9 @@ def open_problem(
     cointegration: Cointegration = None,
 ) -> "Problem":
     (values, optional), loaded = read_values(params, settings), _load(model, defines)
-    from dsgejax.likelihood.var_design import with_values
-    from dsgejax.posterior.posterior import Posterior, problem_of
+    with importing():
+        from dsgejax.likelihood.var_design import with_values
+        from dsgejax.posterior.posterior import Posterior, problem_of
 
     posterior = Posterior(
         with_values(loaded, values),

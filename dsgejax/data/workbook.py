@@ -4,8 +4,6 @@ import datetime
 from collections.abc import Iterable
 from itertools import islice
 
-from openpyxl.utils import get_column_letter, range_boundaries
-
 from dsgejax.data.delimited import clean
 from dsgejax.data.numerals import is_number
 from dsgejax.data.table import Cell, Grid, check_size, reading, shown
@@ -35,9 +33,7 @@ def read_workbook(content: bytes, source: str, sheet: str | int | None, cells: s
         )
 
     def place(row: int, column: int) -> Place:
-        return Place(
-            f"{source}, sheet {shown(name)}, cell {get_column_letter(left + column + 1)}{top + row + 1}"
-        )
+        return Place(f"{source}, sheet {shown(name)}, cell {_letters(left + column + 1)}{top + row + 1}")
 
     return Grid(rows, place)
 
@@ -49,9 +45,18 @@ def within(grid: Grid, cells: str) -> Grid:
     return Grid(rows, lambda row, n: grid.place(top + row, left + n), grid.delimiter)
 
 
+def _letters(column: int) -> str:
+    """The name of a column, counted from 1."""
+    return _letters((column - 1) // 26) + chr(ord("A") + (column - 1) % 26) if column else ""
+
+
 def _window(cells: str | None) -> tuple[int, int | None, int, int | None]:
+    if not cells:
+        return 0, None, 0, None
+    from openpyxl.utils import range_boundaries  # slow to load
+
     try:
-        left, top, right, bottom = range_boundaries(cells.replace(" ", "")) if cells else [None] * 4
+        left, top, right, bottom = range_boundaries(cells.replace(" ", ""))
         if (left or 1) > (right or left or 1) or (top or 1) > (bottom or top or 1):
             raise ValueError(cells)
     except ValueError:

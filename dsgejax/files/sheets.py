@@ -7,9 +7,6 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
-import openpyxl
-import xlrd
-
 from dsgejax.errors import InputError, Place, suggestion
 from dsgejax.files.guards import check_size, check_unpacked, reading, shown
 
@@ -51,6 +48,8 @@ def sheet_name(sheet: str | int, names: list[str], source: str) -> str:
 
 
 def _new_sheets(content: bytes, source: str) -> Sheets:
+    import openpyxl  # slow to load
+
     bare = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(content)) as archive, zipfile.ZipFile(bare, "w") as copy:
         check_unpacked(sum(member.file_size for member in archive.infolist()), source)
@@ -90,6 +89,8 @@ def _uncomputed(match: re.Match[bytes]) -> bytes:
 
 
 def _old_sheets(content: bytes) -> Sheets:
+    import xlrd
+
     book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), on_demand=True, ragged_rows=True)
 
     def value(cell: xlrd.sheet.Cell) -> object:

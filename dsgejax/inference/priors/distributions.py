@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.optimize
 import scipy.special as sp
 from jaxtyping import Float
 from numpy.typing import ArrayLike
@@ -165,9 +164,10 @@ def _positive(shape: str, start: float, mean: float, spread: float) -> Distribut
 
 
 def _positive_root(function: Callable[[float], float]) -> float:
+    """By bisection, which takes less time than loading SciPy's root finders."""
     low, high = 1e-30, 1e12
-    if not function(low) * function(high) < 0:
+    if not (sign := function(low)) * function(high) < 0:
         raise InputError("its standard deviation is too far from the size of its mean")
-    return math.exp(
-        scipy.optimize.brentq(lambda t: function(math.exp(t)), math.log(low), math.log(high), xtol=1e-14)
-    )
+    while low < (middle := math.sqrt(low * high)) < high:
+        low, high = (middle, high) if function(middle) * sign > 0 else (low, middle)
+    return middle

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import jax
 import numpy as np
 import scipy.linalg
-from scipy.sparse.csgraph import connected_components
 
 from dsgejax.errors import SolutionError
 from dsgejax.language.constraints import Restriction
@@ -66,11 +65,15 @@ class RankCheck:
         _, values, directions = np.linalg.svd(np.linalg.qr(jacobian, mode="r"))
         values = np.pad(values, (0, len(directions) - len(values)))
         null = directions[values < tolerance]
+        if not len(null):
+            return Rank([], np.arange(len(values)))
+        from scipy.sparse.csgraph import connected_components  # slow to load
+
         weights = np.linalg.norm(null, axis=0)
         members = np.flatnonzero(weights > 1e-6)
         unit = null[:, members] / weights[members]
         count, labels = connected_components(np.abs(unit.T @ unit) > 1e-4)
-        dependent = scipy.linalg.qr(null, mode="r", pivoting=True)[1][: len(null)] if len(null) else []
+        dependent = scipy.linalg.qr(null, mode="r", pivoting=True)[1][: len(null)]
         groups = [members[labels == label].tolist() for label in range(count)]
         return Rank(groups, np.setdiff1d(np.arange(len(values)), dependent))
 
