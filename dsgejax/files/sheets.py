@@ -78,7 +78,7 @@ def _cells_only(part: bytes) -> bytes:
     close = b"</" + start[1] + b"sheetData>"
     cells = part[start.start() : part.rindex(close)]
     # An uncomputed formula would pass for a missing value. The text below makes it an unreadable cell.
-    cells = _FORMULA_WITHOUT_VALUE.sub(_uncomputed, cells)
+    cells = _FORMULA_WITHOUT_VALUE.sub(_uncomputed, cells) if b"<f" in cells else cells
     return part[: root.end()] + cells + close + b"</" + start[1] + b"worksheet>"
 
 

@@ -8,7 +8,6 @@ from dsgejax.errors import InputError, Place, as_dict, as_path, suggestion, warn
 from dsgejax.language.dynare import parse_mod, read_mod
 from dsgejax.language.source import read_text
 from dsgejax.language.specification import Specification
-from dsgejax.language.stata import is_do_file, parse_do
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 
@@ -21,10 +20,10 @@ def read_specifications(
     `defines` are macro variables. With `external_steady_state` the file's own steady state is not read.
     """
     path, choice = _locate(source)
-    if path.suffix.lower() == ".do" or (path.suffix.lower() != ".mod" and is_do_file(read_text(path))):
+    if path.suffix.lower() == ".do" or (path.suffix.lower() != ".mod" and _is_do_file(read_text(path))):
         if defines:
             raise InputError("a .do file has no macro variables to define", Place(str(path)))
-        models = parse_do(read_text(path), path.stem, path)
+        models = _parse_do(read_text(path), path.stem, path)
         return models if choice is None else (_choose(models, choice, path),)
     macros = {
         name: str(value).lower() if isinstance(value, bool) else str(value)
@@ -47,7 +46,7 @@ def read_specification(
 
 def parse_specification(text: str, name: str = "model") -> Specification:
     """From the `text` of a specification."""
-    return parse_do(text, name)[-1] if is_do_file(text) else parse_mod(text, name)
+    return _parse_do(text, name)[-1] if _is_do_file(text) else parse_mod(text, name)
 
 
 def find_model(source: str | Path) -> Path:
@@ -65,6 +64,18 @@ def find_model(source: str | Path) -> Path:
         return bundled[str(source)]
     hint = f"{suggestion(Path(source).stem, bundled)} The bundled examples are {', '.join(bundled)}."
     raise InputError(f"there is no model file '{source}'", hint=hint.strip())
+
+
+def _is_do_file(text: str) -> bool:
+    from dsgejax.language.stata import is_do_file  # a .mod file should not wait for this import
+
+    return is_do_file(text)
+
+
+def _parse_do(text: str, name: str, path: Path | None = None) -> tuple[Specification, ...]:
+    from dsgejax.language.stata import parse_do
+
+    return parse_do(text, name, path)
 
 
 def _locate(source: str | Path) -> tuple[Path, str | None]:

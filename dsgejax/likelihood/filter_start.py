@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from dsgejax.backend.interpreter import in_numpy
 from dsgejax.backend.selection import place, take_rows
 from dsgejax.errors import InputError, SolutionError, warn
 from dsgejax.language.expression import Expression, evaluate, number, substitute, symbol, symbols
@@ -37,7 +38,7 @@ class InitialState:
         self._unknowns = [symbol("parameter", name) for name in estimated_names(model)]
         self._formulas = [_in_terms_of(model, self._unknowns, line) for line in self._lines.values()]
         self.description = ", ".join(f"{x.target.name}({x.target.shift})" for x in self._lines.values())
-        self._by_draw = jax.jit(jax.vmap(self.__call__))
+        self._by_draw = in_numpy(jax.vmap(self.__call__))
         self.check(estimated_values(model))
 
     def __call__(
@@ -52,7 +53,7 @@ class InitialState:
     def by_draw(
         self, theta: Float[np.ndarray, "draws parameters"], steady_state: Float[np.ndarray, "draws variables"]
     ) -> Float[np.ndarray, "draws states"]:
-        return np.asarray(self._by_draw(theta, steady_state))
+        return self._by_draw(theta, steady_state)
 
     def check(self, theta: np.ndarray) -> None:
         values = evaluate(self._formulas, dict(zip(self._unknowns, theta, strict=True)))

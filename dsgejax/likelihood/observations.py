@@ -10,7 +10,6 @@ import pandas as pd
 
 from dsgejax.data import load_data
 from dsgejax.data.sample import find_datafile, row_name, sample_rows, select_series
-from dsgejax.data.stata.preparation import apply_steps
 from dsgejax.errors import InputError, Place, warn
 from dsgejax.language.specification import Specification
 from dsgejax.likelihood.settings import Settings
@@ -129,6 +128,8 @@ def _table(spec: Specification, data: Data, settings: Settings) -> tuple[pd.Data
     """All the rows, and those that the file's data steps choose, if they choose any."""
     if spec.data_steps is None or (isinstance(data, pd.DataFrame) and data.attrs.get(_PREPARED)):
         return _read(spec, data, settings), None
+    from dsgejax.data.stata.preparation import apply_steps  # only a .do file should wait for this import
+
     choose_rows = not settings.chosen & {"sample", "first_obs", "nobs"}
     return apply_steps(spec, spec.data_steps, data, settings.place, choose_rows)
 

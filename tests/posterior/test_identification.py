@@ -15,7 +15,7 @@ from dsgejax.model.model import at_point
 from dsgejax.posterior.identification.identify import identify
 from dsgejax.posterior.identification.moment_slopes import MomentSlopes
 from dsgejax.posterior.identification.rank import RankCheck
-from dsgejax.posterior.identification.sensitivity import by_differences, differentiator
+from dsgejax.posterior.identification.sensitivity import differentiator
 
 SLIDE = """dsge (p = {beta}*F.p + {kappa}*y) (y = F.y -{gamma}*(r - F.p - {rhoz}*z), unobserved) ///
     (r = (1/{beta})*p + u) (F.u = {rho_u}*u, state) (F.z = {rhoz}*z, state)"""
@@ -122,7 +122,6 @@ def test_the_solutions_derivatives_equal_differences_of_the_solution():
     exact = differentiator(model, names, direction)(theta).slopes
     assert exact.policy[0] == pytest.approx((above.policy - below.policy) / 2e-6, abs=1e-7)
     assert exact.impact[0] == pytest.approx((above.impact - below.impact) / 2e-6, abs=1e-7)
-    assert by_differences(model, names, direction).slopes.policy == pytest.approx(exact.policy, abs=1e-4)
 
 
 def test_the_check_before_estimation_compiles_nothing_on_smets_wouters(caplog):

@@ -12,10 +12,10 @@ from dsgejax.errors import SolutionError
 from dsgejax.language.constraints import Restriction
 from dsgejax.model.model import Model
 from dsgejax.posterior.identification.moment_slopes import MomentSlopes
-from dsgejax.posterior.identification.sensitivity import Sensitivity, by_differences, differentiator
+from dsgejax.posterior.identification.sensitivity import Sensitivity, differentiator
 
 EXACT, SCREEN = 1e-9, 3e-6
-"""A smaller singular value is zero: with exact derivatives, and with differences."""
+"""A smaller singular value is zero. One below the second calls for a look at another point."""
 _FAINT = 1e-2
 """The least length by which a column is divided, so that rounding error is never blown up to a unit."""
 _MOST_LAGS = 60
@@ -52,7 +52,7 @@ class RankCheck:
     def slopes(self, theta: np.ndarray) -> MomentSlopes | None:
         """The exact derivatives, or None where the model has no solution."""
         found = self._differentiate(theta)
-        if found and not all(np.isfinite(x).all() for x in jax.tree.leaves(found.slopes)):
+        if found and not _is_finite(found):
             raise SolutionError(
                 "the solution has no finite derivative here, so identification cannot be checked",
                 hint="Look for the root or the power of a parameter that is zero, and move it.",
@@ -81,26 +81,28 @@ class RankCheck:
         return [[self.names[self.restriction.free[i]] for i in group] for group in groups]
 
     def failures(self) -> list[list[str]]:
-        """The groups that are not identified around the calibration. It tries differences first.
+        """The groups that are not identified around the calibration.
 
         A failure at that one point alone, as where an ARMA process starts with equal roots, does not count.
         """
-        screened = by_differences(self.model, self.names, self.restriction.basis)
-        if (
-            screened
-            and not self.rank(MomentSlopes(self.model, screened, self.demeaned), self.theta, SCREEN).groups
-        ):
-            return []
+        if (found := self._differentiate(self.theta)) and _is_finite(found):
+            slopes = MomentSlopes(self.model, found, self.demeaned)
+            if not self.rank(slopes, self.theta, SCREEN).groups:
+                return []
         return self.nearby()
 
     def nearby(self) -> list[list[str]]:
-        """The groups that the exact check finds at an arbitrary point near the calibration."""
+        """The groups that are not identified at an arbitrary point near the calibration."""
         rng, free = np.random.default_rng(0), self.theta[self.restriction.free]
         for size in (*0.1 * 0.6 ** np.arange(12), 0.0):
             moved = free + size * rng.uniform(-1, 1, len(free)) * np.maximum(np.abs(free), 0.1)
             if slopes := self.slopes(theta := self.restriction.complete(moved)):
                 return self.named(self.rank(slopes, theta).groups)
         raise SolutionError("identification cannot be checked: there is no solution near the starting values")
+
+
+def _is_finite(sensitivity: Sensitivity) -> bool:
+    return all(np.isfinite(x).all() for x in jax.tree.leaves(sensitivity.slopes))
 
 
 def in_words(groups: list[list[str]]) -> str:

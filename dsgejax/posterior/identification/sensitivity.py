@@ -1,11 +1,10 @@
 """A model's solution with its derivatives along given directions of the parameters.
 
-Only the linearised equations are differentiated by JAX or by differences. The solution's derivative
+Only the linearised equations are differentiated by JAX. The solution's derivative
 follows from theirs by the implicit function theorem, in NumPy, so no solver is traced.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -13,16 +12,13 @@ import numpy as np
 from jaxtyping import Float
 
 from dsgejax.backend.interpreter import in_numpy
-from dsgejax.errors import InputError, SolutionError
 from dsgejax.linalg.stein import solve_stein
-from dsgejax.model.model import Model, at_point
+from dsgejax.model.model import Model
 from dsgejax.solvers.first_order import solve_sims_form
 from dsgejax.solvers.jacobians import Jacobians
 from dsgejax.solvers.linearization import Linearization
 from dsgejax.solvers.solution import Solution
 from dsgejax.solvers.status import Status
-
-_STEP = 3e-8
 
 
 class Sensitivity(NamedTuple):
@@ -54,35 +50,6 @@ def differentiator(
         return _solved(point, slopes, rule, model) if rule.status == Status.OK else None
 
     return at
-
-
-def by_differences(
-    model: Model, names: tuple[str, ...], directions: Float[np.ndarray, "parameters directions"]
-) -> Sensitivity | None:
-    """At the model's calibration, good to about seven digits, with nothing compiled.
-
-    None if a small step either way leaves the model without a steady state.
-    """
-    point, theta = model.calibrated[0], np.array([model.parameters[name] for name in names])
-    levels = dict(zip(model.variables, np.asarray(point.steady_state).tolist(), strict=False))
-    calibration = replace(model.spec.calibration, initval={**model.spec.calibration.initval, **levels})
-    warm = Model(replace(model.spec, calibration=calibration), model.dynamics)
-
-    def slope(direction: np.ndarray) -> Linearization | None:
-        size = _STEP * max(np.abs(theta[direction != 0]).max(), 0.1) / np.abs(direction).max()
-        for step in (size, -size):
-            try:
-                moved = at_point(warm, names, theta + step * direction).calibrated[0]
-            except (SolutionError, InputError):
-                continue
-            return jax.tree.map(lambda a, b, h=step: (np.asarray(a) - b) / h, _arrays(moved), _arrays(point))
-        return None
-
-    slopes = [slope(direction) for direction in directions.T]
-    if any(each is None for each in slopes):
-        return None
-    stacked = jax.tree.map(lambda *each: np.stack(each), *slopes)
-    return _solved(jax.device_get(point), stacked, model.qz_rule, model)
 
 
 def _arrays(point: Linearization) -> Linearization:

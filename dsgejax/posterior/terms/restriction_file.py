@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from dsgejax.arrays import AnyArray
+from dsgejax.backend.interpreter import in_numpy
 from dsgejax.errors import SolutionError
 from dsgejax.language.expression import Expression, number, symbol
 from dsgejax.language.programs import RestrictionProgram
@@ -60,4 +61,5 @@ class RestrictionFile(PriorTerm):
 
     def explain(self, at: Evaluation) -> SolutionError:
         hint = "Start from values that it allows, with estimated_params_init or --set."
-        return SolutionError(f"at these parameters this gives the log prior {self(at)}", self._place, hint)
+        value = in_numpy(lambda: self(at))()
+        return SolutionError(f"at these parameters this gives the log prior {value}", self._place, hint)

@@ -7,6 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from dsgejax.arrays import AnyArray
+from dsgejax.backend.interpreter import in_numpy
 from dsgejax.backend.selection import take_rows
 from dsgejax.errors import SolutionError
 from dsgejax.language.specification import PriorRestriction
@@ -48,8 +50,8 @@ class _Restrictions(PriorTerm):
         return jnp.where(self._held(values), 0.0, 1e-12 + distance).sum()
 
     def explain(self, at: Evaluation) -> SolutionError:
-        values = np.asarray(self.values(at))
-        failed = np.flatnonzero(~np.asarray(self._held(values)))
+        values = in_numpy(lambda: self.values(at))()
+        failed = np.flatnonzero(~self._held(values))
         line = self.lines[failed[0]]
         found = values[failed[0], : len(line.periods)]
         shown = ", ".join(f"{x:.4g}" for x in found[:_SHOWN]) + ", ..." * (len(found) > _SHOWN)
@@ -62,8 +64,8 @@ class _Restrictions(PriorTerm):
             "The prior is zero there. Choose other values, or widen the restriction.",
         )
 
-    def _held(self, values: Array | np.ndarray) -> Array:
-        return jnp.any((values > self._lower) & (values < self._upper), axis=1)
+    def _held(self, values: AnyArray) -> AnyArray:
+        return ((values > self._lower) & (values < self._upper)).any(axis=1)
 
 
 class ResponseRestrictions(_Restrictions):
