@@ -84,9 +84,13 @@ def _round(x: np.ndarray, *, rounding_method: int) -> np.ndarray:
 
 
 def _reduction(function: np.ufunc) -> Rule:
-    return lambda x, *, axes, **_: (
-        partial(function.reduce, axis=tuple(axes)) if x.size or function.identity is not None else None
-    )
+    def rule(x: Any, *, axes: Axes, **_: object) -> Function | None:
+        if x.size or function.identity is not None:
+            return partial(function.reduce, axis=tuple(axes))
+        extreme = -np.inf if function is np.maximum else np.inf
+        return partial(function.reduce, axis=tuple(axes), initial=extreme) if x.dtype.kind == "f" else None
+
+    return rule
 
 
 def _cumulative(function: np.ufunc) -> Function:

@@ -13,6 +13,7 @@ from jaxtyping import Float
 from scipy.special import ndtr, ndtri
 
 from dsgejax.arguments import check_counts
+from dsgejax.backend.interpreter import in_numpy
 from dsgejax.errors import InputError, SolutionError, as_texts
 from dsgejax.estimation.mode import candidates_for, default_starts, require_start_within
 from dsgejax.estimation.mode_table import Records, mode_records
@@ -204,7 +205,7 @@ def maximize_likelihood(
     if free and (not settings.get("noidencheck") if check_identification is None else check_identification):
         _require_identified(RankCheck(reference, names, restriction, problem.sample.demeaned))
     if settings.get("solve") or not free:
-        if not np.isfinite(value := float(problem.log_likelihood(start))):
+        if not np.isfinite(value := float(in_numpy(problem.log_likelihood)(start))):
             problem.explain(start)
         return Fit(posterior, start, value, restriction, np.full((len(free),) * 2, np.nan), False, level)
 

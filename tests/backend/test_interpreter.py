@@ -57,6 +57,7 @@ def arranging(x):
             x.max(1),
             x.min(),
             x[:0].sum(),
+            lax.stop_gradient(x)[:, :0].max(1, initial=0.5),
             x.argmax(0),
             x.argmin(1),
             lax.cumsum(x, 1, reverse=True),
