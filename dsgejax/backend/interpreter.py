@@ -17,7 +17,7 @@ Function = Callable[..., Any]
 
 _ROUNDED = {"add", "add_any", "sub", "mul", "div", "dot_general", "reduce_sum", "pow", "integer_pow", "sqrt"}
 _ROUNDED |= {"exp", "log", "log1p", "lgamma", "digamma", "lu", "cholesky", "triangular_solve"}
-_LEAST_STEPS, _STEPS_PER_OPERATION = 100_000, 500
+_LEAST_STEPS, _STEPS_PER_OPERATION = 100_000, 1500
 """The steps that NumPy takes while XLA compiles the smallest function, and each further operation."""
 
 

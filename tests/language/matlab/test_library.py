@@ -28,9 +28,15 @@ def test_lags_come_lag_by_lag_with_gaps_at_the_ends(run):
     np.testing.assert_array_equal(run("r = lagmatrix([1 10; 2 20; 3 30], [1 -1]);"), expected)
 
 
+def test_varlist_indices_finds_each_name_once(run):
+    found = run("[i, n] = varlist_indices({'k'; 'y'; 'k'; 'c'}, {'y'; 'c'; 'k'}); r = [i; n];")
+    assert found.tolist() == [[3], [1], [2], [3]]
+
+
 @pytest.mark.parametrize(
     ("call", "fault"),
     [
+        ("varlist_indices({'k'}, {'y'})", MatlabError),
         ("hpfilter([1; NaN; 3; 4])", Unsupported),
         ("hpfilter((1:9)', 'FilterType', 'one-sided')", Unsupported),
         ("regress([1; 2; 3], ones(3, 2))", Unsupported),

@@ -55,6 +55,16 @@ def _parameter(call: Call, name: Value) -> Value:
         return machine.resolve(dict(machine.get("M_") or {})["params"]).flat[position]
 
 
+@pure("varlist_indices")
+def _places_of_names(wanted: Value, names: Value) -> Outputs:
+    """A name that is repeated counts once."""
+    places = {name.rstrip(): k for k, name in enumerate(texts(names), 1)}
+    asked = dict.fromkeys(name.rstrip() for name in texts(wanted))
+    if missing := [name for name in asked if name not in places]:
+        raise MatlabError(f"'{missing[0]}' is not among the variables")
+    return np.array([places[name] for name in asked], float).reshape(-1, 1), len(asked)
+
+
 @pure("mode_and_variance_to_mean")
 def _mean_from_mode(mode: Value, variance: Value, family: Value, *support: Value) -> Outputs:
     """The families are 1 gamma, 2 and 3 inverse gamma of types 2 and 1, and 4 beta."""
