@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,14 @@ from dsgejax.backend.parallel import one_blas_thread
 from dsgejax.errors import InputError, heard, warn
 from dsgejax.estimation.draw_checks import warn_of_draws
 from dsgejax.estimation.mode import require_priors, search
-from dsgejax.estimation.mode_checks import Review, advice_on, describe_missed, review_modes, thinned
+from dsgejax.estimation.mode_checks import (
+    Review,
+    advice_on,
+    describe_missed,
+    modes_of_slow_chains,
+    review_modes,
+    thinned,
+)
 from dsgejax.estimation.mode_table import modes_group
 from dsgejax.estimation.plan import continued, goals, identity_of, make_plan, stored_options
 from dsgejax.estimation.result import build_result
@@ -22,10 +30,11 @@ from dsgejax.estimation.same_density import check_density, correct_heights
 from dsgejax.inference.diagnostics.convergence import diagnose
 from dsgejax.inference.diagnostics.missed_mass import visits
 from dsgejax.inference.optimize.modes import GlobalMode
+from dsgejax.inference.samplers.adaptation import longer_warmup
 from dsgejax.inference.samplers.base import Adaptation, Plan, Sampler, State, Task, Trace, restore
 from dsgejax.inference.samplers.checkpoint import Checkpoint
 from dsgejax.inference.samplers.registry import DEFAULT, SAMPLERS
-from dsgejax.inference.samplers.sampling import sample
+from dsgejax.inference.samplers.sampling import Drawn, sample
 from dsgejax.inference.target import Target
 from dsgejax.posterior.problem import Problem
 from dsgejax.progress import stage
@@ -81,8 +90,11 @@ def sample_posterior(
             mode = GlobalMode.restored(store.state["peak"])
             task, stored = Task(target, priors, mode.gaussians, plan), store.state.pop("chains", None)
             state = restore(method, stored) if stored else method.init(task, rng)
-            state, trace = _run(method, task, state, store, progress)
-            diagnostics = diagnose(trace["theta"])
+            state, (trace, diagnostics, poor) = _run(method, task, state, store, progress)
+            if poor:
+                plan = _tune_again(problem, method, task, state, store, trace, progress)
+                continue
+            diagnostics = diagnostics or diagnose(trace["theta"])
             review = review_modes(problem, target, mode, trace, diagnostics.converged, plan.seed, progress)
             if not _start_again(problem, store, review, trace):
                 break
@@ -130,7 +142,7 @@ def _begin(
             mode = search(problem, target, None, rng, progress)
         probes = np.stack([mode.theta, target.bounds.constrain(mode.centre)])
         saved |= {"peak": vars(mode), "probes": probes, "heights": target.log_density(probes)[0]}
-        saved |= {"particles": plan.particles, "restarts": 0}
+        saved |= {"particles": plan.particles, "restarts": 0, "retunings": plan.retunings}
     saved |= {"draws": plan.draws, "ess": plan.ess}
     return rng
 
@@ -151,6 +163,32 @@ def _start_again(problem: Problem, store: Checkpoint, review: Review, trace: Tra
         _warn_once(review.warnings, saved)
     store.rewind(saved | {"peak": vars(review.mode), "restarts": saved["restarts"] + 1})
     return True
+
+
+def _tune_again(
+    problem: Problem,
+    sampler: Sampler[Adaptation],
+    task: Task,
+    state: State[Adaptation],
+    store: Checkpoint,
+    trace: Trace,
+    progress: bool,
+) -> Plan:
+    """Count the draws so far as warm-up, and learn from them. The chains go on from where they are."""
+    saved, mode = dict(store.state), GlobalMode.restored(store.state["peak"])
+    plan = task.plan._replace(warmup=longer_warmup(state.steps), retunings=task.plan.retunings - 1)
+    with stage("Retuning", show=progress) as report:
+        review = modes_of_slow_chains(problem, task.target, mode, trace, report)
+        draws = task.target.bounds.unconstrain(thinned(trace, "theta"))
+        state = sampler.retune(replace(task, gaussians=review.mode.gaussians), state, draws)
+        more = len(review.mode.gaussians) - len(mode.gaussians)
+        found = f", and found {more} more mode{'s' * (more > 1)}" * (more > 0)
+        report(0, note=f"the chains mixed slowly{found}: their draws count as warm-up")
+    with recording_warnings(saved):
+        _warn_once(review.warnings, saved)
+    saved |= {"peak": vars(review.mode), "warmup": plan.warmup, "retunings": plan.retunings}
+    store.rewind(saved | {"chains": state.stored()})
+    return plan
 
 
 def _warn_once(messages: list[str], saved: dict[str, Any]) -> None:
@@ -176,27 +214,28 @@ def _run(
     start: State[Adaptation],
     store: Checkpoint,
     progress: bool,
-) -> tuple[State[Adaptation], Trace]:
+) -> tuple[State[Adaptation], Drawn]:
     """What is left of the warm-up and of the draws."""
     plan, state = task.plan, start
     _save(store, state, now=True)
     with stage(*sampler.warmup_stage(plan), progress) as report:
-        report(0, note="done before" * (state.steps > 0))
+        report(state.steps, note="done before" * (state.steps > 0))
         for state in sampler.warm_up(task, start):
             report(state.steps, note=sampler.warmup_note(state))
             _save(store, state)
     with stage("Sampling", plan.draws, progress) as report:
 
-        def keep(state: State[Adaptation], done: int, goal: int) -> None:
-            report(done, goal, f"{plan.chains} chain{'s' * (plan.chains > 1)} of {done} draws")
+        def keep(state: State[Adaptation], done: int, expected: int, least: bool) -> None:
+            note = f"{plan.chains} chain{'s' * (plan.chains > 1)} of {done} draws"
+            report(done, expected, note, expected=None if least else expected)
             _save(store, state)
 
         lengths = goals(plan, store.state.get("finished", 0))
-        state, trace = sample(sampler, task, state, store, lengths, keep)
-        keep(state, trace["lp"].shape[1], trace["lp"].shape[1])
+        state, drawn = sample(sampler, task, state, store, lengths, keep, on_trial=plan.retunings > 0)
+        keep(state, kept := drawn.trace["lp"].shape[1], kept, False)
     _save(store, state, now=True)
-    correct_heights(trace["lp"], store.state)
-    return state, trace
+    correct_heights(drawn.trace["lp"], store.state)
+    return state, drawn
 
 
 @contextmanager

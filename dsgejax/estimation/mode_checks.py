@@ -6,7 +6,7 @@ import numpy as np
 
 from dsgejax.errors import collecting, warn
 from dsgejax.estimation.mode import default_starts
-from dsgejax.inference.diagnostics.missed_mass import Missed, missed_modes, unknown_modes
+from dsgejax.inference.diagnostics.missed_mass import Missed, missed_modes, unknown_modes, visited_modes
 from dsgejax.inference.optimize.mode_warnings import contrast
 from dsgejax.inference.optimize.modes import GlobalMode
 from dsgejax.inference.optimize.search import find_global_mode
@@ -66,6 +66,18 @@ def review_modes(
         report(0, note="the chains missed one" if missed else "the chains missed none" * converged)
         _warn_of_higher_draw(excess, heights.max() - mode.log_density)
     return Review(mode, missed, said)
+
+
+def modes_of_slow_chains(
+    problem: Problem, target: Target, mode: GlobalMode, trace: Trace, report: Report
+) -> Review:
+    """With any modes that the chains have entered, and that they mix slowly for want of jumps to."""
+    with collecting() as said:
+        starts, draws = default_starts(problem) // 3, thinned(trace, "theta")
+        if new := visited_modes(target, problem.solvable, mode.gaussians, draws, starts, report):
+            leads = [target.bounds.constrain(centre) for centre, _ in new]
+            mode = _sought_again(problem, target, mode, leads, report)
+    return Review(mode, [], said)
 
 
 def _sought_again(

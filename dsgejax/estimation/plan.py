@@ -42,7 +42,10 @@ def make_plan(
 
 
 def continued(plan: Plan, saved: Mapping[str, Any]) -> Plan:
-    """After a checkpoint: the length that was asked for then holds until another is asked for."""
+    """After a checkpoint: the length that was asked for then holds until another is asked for.
+
+    Draws that were ever handed over are kept, and so are those of a checkpoint that allows no retunings.
+    """
     if not saved:
         return plan
     if plan.draws and plan.draws < saved.get("finished", 0):
@@ -51,7 +54,11 @@ def continued(plan: Plan, saved: Mapping[str, Any]) -> Plan:
             f"so it cannot be resumed with {plan.draws}",
             hint="Ask for as many or more. To start afresh, choose another folder, or pass --overwrite.",
         )
-    plan = plan._replace(particles=saved["particles"])
+    plan = plan._replace(
+        particles=saved["particles"],
+        warmup=saved.get("warmup", plan.warmup),
+        retunings=0 if "finished" in saved else min(plan.retunings, saved.get("retunings", 0)),
+    )
     return plan if plan.draws or plan.ess else plan._replace(draws=saved["draws"], ess=saved["ess"])
 
 

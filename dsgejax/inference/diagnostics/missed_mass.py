@@ -29,6 +29,7 @@ _SUSPECT, _MISSED = 0.001, 0.01
 _SHORTFALL = 3
 """Either counts only beyond so many times the share of the draws that lie there."""
 _WEIGHING_DRAWS, _DEGREES = 1000, 8
+_STRETCH, _MOST_STRETCHES = 10, 200
 
 
 class Missed(NamedTuple):
@@ -57,7 +58,7 @@ def unknown_modes(
     A third of the climbs start from the best of many new points all over the prior, a third from any of
     them, and a third from draws of which a few parameters are replaced by theirs.
     """
-    bounds, third, unit = target.bounds, -(-starts // 3), target.bounds.unit(start)
+    third, unit = -(-starts // 3), target.bounds.unit(start)
     wide = wide_draws(priors, rng, start, _SCREENED * starts)
     values = target.log_density(wide)[0]
     valid = np.flatnonzero(np.isfinite(values))
@@ -65,8 +66,41 @@ def unknown_modes(
     mixed = redrawn(draws[rng.integers(len(draws), size=len(wide))], wide, rng)
     points = np.vstack([wide[best], wide[np.setdiff1d(valid, best)[:third]], mixed])
 
+    return _new_modes(target, unit, known, draws[0], points, starts, report)
+
+
+def visited_modes(
+    target: Target, start: Vector, known: Sequence[Gaussian], draws: Draws, starts: int, report: Report
+) -> list[Gaussian]:
+    """Modes that the chains have come upon by themselves. `draws` are on the natural scale.
+
+    A chain that enters one stays for a while. So the climbs start in the stretches of the chains whose
+    means lie farthest from the known modes, and from each other.
+    """
+    bounds, (chains, length, size) = target.bounds, draws.shape
+    span = min(length, max(_STRETCH, chains * length // _MOST_STRETCHES))
+    stretches = bounds.unconstrain(draws[:, -(length // span * span) :]).reshape(-1, span, size)
+    means, unit = stretches.mean(axis=1), np.sqrt(np.diagonal(known[0][1]))
+    gaps = np.min([np.sum(((means - centre) / unit) ** 2, axis=1) for centre, _ in known], axis=0)
+    points = []
+    for _ in range(min(starts, len(means))):
+        points.append(stretches[farthest := gaps.argmax(), span // 2])
+        gaps = np.minimum(gaps, np.sum(((means - means[farthest]) / unit) ** 2, axis=1))
+    chosen = bounds.constrain(np.array(points))
+    return _new_modes(target, bounds.unit(start), known, draws[0, 0], chosen, starts, report)
+
+
+def _new_modes(
+    target: Target,
+    unit: Vector,
+    known: Sequence[Gaussian],
+    inside: Vector,
+    points: Rows,
+    starts: int,
+    report: Report,
+) -> list[Gaussian]:
     maxima = Maxima(target, unit, True, report)
-    maxima.adopt(np.array([centre for centre, _ in known]), bounds.unconstrain(draws[0]))
+    maxima.adopt(np.array([centre for centre, _ in known]), target.bounds.unconstrain(inside))
     maxima.climb(with_density(target, points, starts))
     maxima.climb_from_relatives(starts)
     if not (new := [each for each in maxima.found if min(each.starts) >= len(known)]):

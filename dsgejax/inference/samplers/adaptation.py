@@ -11,7 +11,7 @@ from dsgejax.inference.samplers.base import State, Task
 from dsgejax.inference.samplers.coordinates import Coordinates, Tuning, centred, learn_coordinates
 from dsgejax.inference.samplers.jumps import Jumps
 from dsgejax.inference.samplers.markov import MarkovSampler
-from dsgejax.inference.shapes import Rows
+from dsgejax.inference.shapes import Draws, Rows
 from dsgejax.inference.target import Points
 
 _WINDOW_ENDS = (0.05, 0.1, 0.16, 0.25, 0.4, 0.6, 0.8)
@@ -22,6 +22,8 @@ _RECENT = 0.65
 """The share of the draws so far that count. The earlier ones were still on their way in."""
 _DRAWS = (400, 12)
 """The draws that they are learned from: so many, or so many for each parameter if that is more."""
+_MORE_DRAWS = 2
+"""So many times as many when the warm-up is taken up again."""
 
 
 class WindowAdaptation(NamedTuple):
@@ -73,9 +75,29 @@ def gain(updates: Int[np.ndarray, "..."] | int) -> Float[np.ndarray, "..."]:
     return _GAIN / np.sqrt(updates + 1)
 
 
-def learn(tuning: Tuning, jumps: Jumps | None, draws: Rows, gradients: Rows, nonlinear: bool) -> Tuning:
+def relearn(task: Task, tuning: Tuning, draws: Draws) -> Tuning:
+    """From the draws of a whole run. They have lost their gradients, which cost far less than a draw."""
+    rows = draws.reshape(-1, draws.shape[-1])
+    most = _MORE_DRAWS * _draws_to_learn_from(tuning)
+    points = task.target.unconstrained(rows[_evenly(len(rows), most)])
+    valid = np.isfinite(points.value)  # rounding may have moved a draw onto its bound
+    return learn(tuning, task.jumps, points.position[valid], points.gradient[valid], True, most)
+
+
+def longer_warmup(steps: int) -> int:
+    """After so many transitions, a length that leaves only the step size to tune: no window ends later."""
+    return steps + min(steps // 6, 100)
+
+
+def _evenly(length: int, most: int) -> Int[np.ndarray, " rows"]:
+    return np.unique(np.linspace(0, length - 1, most).astype(int))
+
+
+def learn(
+    tuning: Tuning, jumps: Jumps | None, draws: Rows, gradients: Rows, nonlinear: bool, most: int = 0
+) -> Tuning:
     """With the coordinates and the trajectories' duration that evenly spaced rows of these give."""
-    rows = np.unique(np.linspace(0, len(draws) - 1, _draws_to_learn_from(tuning)).astype(int))
+    rows = _evenly(len(draws), most or _draws_to_learn_from(tuning))
     draws, gradients = draws[rows], gradients[rows]
     labels = jumps.nearest(draws) if jumps else np.zeros(len(draws), int)
     tuning = learn_coordinates(tuning, draws, gradients, labels, nonlinear)

@@ -13,6 +13,7 @@ from dsgejax.inference.diagnostics.convergence import MIN_ESS
 from dsgejax.inference.priors.joint import Priors
 from dsgejax.inference.samplers.coordinates import SinhArcsinh, Tuning
 from dsgejax.inference.samplers.jumps import Gaussian, Jumps
+from dsgejax.inference.shapes import Draws
 from dsgejax.inference.target import Points, Target
 
 CHAINS = 4
@@ -33,6 +34,8 @@ class Plan(NamedTuple):
     seed: int
     particles: int = 0
     """In each population of sequential Monte Carlo."""
+    retunings: int = 0
+    """How often the warm-up may still be taken up again. Each time, `warmup` grows."""
 
     @property
     def target_ess(self) -> int:
@@ -110,6 +113,10 @@ class Sampler(Protocol[Adaptation]):
 
     def compile(self, log_density: Callable[..., Array], priors: Priors, data: object, plan: Plan) -> Target:
         """A target that has this sampler's chains. Any other must compile the density again for them."""
+
+    def retune(self, task: Task, state: State[Adaptation], draws: Draws) -> State[Adaptation]:
+        """With a tuning that is learned from these unconstrained draws. Only if its plans allow retunings."""
+        return state
 
     def warmup_stage(self, plan: Plan) -> tuple[str, int | None]:
         """The title of the warm-up's progress bar, and its number of steps if that is known."""

@@ -8,17 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
+from scipy.special import ndtri
 
 from dsgejax.backend.routines import Routine, pack, unpack
 from dsgejax.inference.bijection import Scale
 from dsgejax.inference.samplers.base import State, Task, Trace
 from dsgejax.inference.samplers.coordinates import Coordinates, Tuning
-from dsgejax.inference.samplers.jumps import ATTEMPTS, Modes, jump, no_modes
+from dsgejax.inference.samplers.jumps import UNIFORMS, Modes, jump, no_modes, row_of
 from dsgejax.inference.shapes import Ask
 from dsgejax.inference.target import Density, Points
 
-_KEYS = (1 + ATTEMPTS, 2)
-"""Of a transition: one for the kernel and one for each jump, in two halves."""
 _Carried = TypeVar("_Carried", bound=NamedTuple)
 Statistics = dict[str, Array]
 """Of one transition, under ArviZ's names."""
@@ -35,12 +34,34 @@ class Settings(NamedTuple):
 class Kernel(NamedTuple):
     name: str
     transition: Callable[[Density, Settings, Points, Array], tuple[Points, Statistics]]
-    """Of one chain, from a random key."""
+    """Of one chain, from its random numbers."""
     statistics: Mapping[str, type]
     """The type of each that is kept."""
     needs_gradient: bool = True
     stride: int = 1
     """Jumps between modes are tried before every so many transitions."""
+    uniforms: int = 2
+    """The random numbers between zero and one that a transition takes."""
+    normals: bool = False
+    """Whether a standard normal number for each parameter follows them."""
+
+    def width(self, size: int) -> int:
+        return UNIFORMS + self.uniforms + self.normals * size
+
+    def noise(self, rng: np.random.Generator, steps: int, chains: int, size: int) -> np.ndarray:
+        """By chain and transition: the numbers for the jumps, and then the kernel's own.
+
+        They are drawn on the host, since a generator on the device takes a second to compile.
+        """
+        numbers = np.maximum(rng.random((steps, chains, self.width(size))), 2.0**-54)
+        normal = numbers[..., UNIFORMS + self.uniforms :]
+        ndtri(normal, out=normal)
+        return numbers.swapaxes(0, 1)
+
+
+def key_of(uniforms: Float[Array, " 2"]) -> Array:
+    """For a kernel that draws its own numbers."""
+    return jax.random.wrap_key_data((uniforms * 2.0**32).astype(np.uint32), impl="threefry2x32")
 
 
 class _Chunk(NamedTuple):
@@ -56,7 +77,7 @@ class _Chunk(NamedTuple):
 class Chains:
     """Any number of chains of one kernel, each of which runs on its own for up to `chunk` transitions.
 
-    Every transition has random keys of its own. The draws at one tuning are therefore the same wherever
+    Every transition has random numbers of its own. The draws at one tuning are therefore the same wherever
     a run is cut into chunks.
 
     Args:
@@ -78,7 +99,7 @@ class Chains:
         self._row: Trace = start._asdict() | zeros
         coordinates = Coordinates.of(Tuning(1.0, np.eye(size)))
         shared = _Chunk(np.zeros(6), np.zeros(chunk), coordinates, no_modes(size))
-        self.routine = Routine(kernel.name, self._run, (start, np.zeros((chunk, *_KEYS), np.uint32)), shared)
+        self.routine = Routine(kernel.name, self._run, (start, np.zeros((chunk, kernel.width(size)))), shared)
 
     def advance(
         self,
@@ -94,7 +115,7 @@ class Chains:
         gain times the excess of the acceptance rate over `acceptance`.
         """
         (points, tuning, _, done, _), rng, steps = state, state.generator(), len(gains)
-        keys = rng.integers(2**32, size=(steps, len(points.value), *_KEYS), dtype=np.uint32).swapaxes(0, 1)
+        noise = self._kernel.noise(rng, steps, *points.position.shape)
         chunk = _Chunk(
             np.array([done, steps, np.log(tuning.step_size), tuning.duration, acceptance, beta]),
             np.append(gains, np.zeros(self._chunk - steps)),
@@ -102,7 +123,7 @@ class Chains:
             task.jumps.on_device if task.jumps else no_modes(len(tuning.covariance)),
         )
         gradient = self._kernel.needs_gradient
-        rows = task.target.run(self.routine, (points, keys), chunk, points.position, gradient)
+        rows = task.target.run(self.routine, (points, noise), chunk, points.position, gradient)
         trace = unpack(rows, self._row)
         points = Points(*(trace[name][:, -1].copy() for name in Points._fields))
         return state._replace(points=points, steps=done + steps, rng=rng.bit_generator.state), trace
@@ -125,15 +146,19 @@ class Chains:
             return self._temper(Points(position, *ask(position, np.int64(Scale.UNCONSTRAINED))), beta)
 
         def transition(i: Array, carry: tuple[Points, Array, Array]) -> tuple[Points, Array, Array]:
-            (points, log_step, rows), keys = carry, jax.random.wrap_key_data(item[1][i], impl="threefry2x32")
-            due = (done.astype(int) + i) % self._kernel.stride == 0
-            points = jump(density, chunk.modes, points, keys[1:], due)
+            (points, log_step, rows), noise = carry, row_of(item[1], i)
+            due = self._kernel.stride == 1 or lax.rem(done.astype(int) + i, self._kernel.stride) == 0
+            points = jump(density, chunk.modes, points, noise[:UNIFORMS], due)
             settings = Settings(jnp.exp(log_step), duration, chunk.coordinates)
-            points, statistics = self._kernel.transition(density, settings, points, keys[0])
-            log_step += chunk.gains[i] * (statistics["acceptance_rate"] - acceptance)
+            points, statistics = self._kernel.transition(density, settings, points, noise[UNIFORMS:])
+            log_step += row_of(chunk.gains, i) * (statistics["acceptance_rate"] - acceptance)
             found = points._asdict() | statistics | {"log_step": log_step}
             row = pack({name: found[name] for name in self._row})
-            return points, log_step, lax.dynamic_update_index_in_dim(rows, row, i, 0)
+            return (
+                points,
+                log_step,
+                lax.dynamic_update_index_in_dim(rows, row, i, 0, allow_negative_indices=False),
+            )
 
         rows = jnp.zeros((self._chunk, sum(x.size for x in self._row.values())))
         return lax.fori_loop(0, steps.astype(int), transition, (item[0], first_log_step, rows))[2]

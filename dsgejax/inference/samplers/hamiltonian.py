@@ -5,13 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 from jaxtyping import Bool
 
-from dsgejax.inference.samplers.adaptation import WindowAdaptation, adapt_in_windows
-from dsgejax.inference.samplers.base import State, Task, Trace
+from dsgejax.inference.samplers.adaptation import WindowAdaptation, adapt_in_windows, relearn
+from dsgejax.inference.samplers.base import Plan, State, Task, Trace
 from dsgejax.inference.samplers.markov import MarkovSampler
+from dsgejax.inference.shapes import Draws
 
 DIVERGENT = 1000
 """An error in the energy that ends a trajectory."""
 STATISTICS: dict[str, type] = {"acceptance_rate": float, "diverging": bool, "n_steps": np.int64}
+_RETUNINGS = 4
 
 
 class HamiltonianSampler(MarkovSampler[WindowAdaptation]):
@@ -24,6 +26,15 @@ class HamiltonianSampler(MarkovSampler[WindowAdaptation]):
 
     def warm_up(self, task: Task, state: State[WindowAdaptation]) -> Iterator[State[WindowAdaptation]]:
         return adapt_in_windows(self, task, state)
+
+    def plan(
+        self, chains: int | None, draws: int | None, ess: int | None, warmup: int | None, seed: int
+    ) -> Plan:
+        plan = super().plan(chains, draws, ess, warmup, seed)
+        return plan._replace(retunings=_RETUNINGS) if warmup is None else plan
+
+    def retune(self, task: Task, state: State[WindowAdaptation], draws: Draws) -> State[WindowAdaptation]:
+        return state._replace(tuning=relearn(task, state.tuning, draws), adaptation=WindowAdaptation())
 
 
 def trajectory_warnings(trace: Trace, longest: Bool[np.ndarray, "chains draws"], cause: str) -> Iterator[str]:

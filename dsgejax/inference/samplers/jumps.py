@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -19,6 +18,8 @@ Gaussian = tuple[Vector, Matrix]
 ATTEMPTS = 3
 MOST_MODES = 65
 """The most that a search hands over. A chain is compiled before the search, with room for so many."""
+UNIFORMS = 1 + 2 * ATTEMPTS
+"""The random numbers that the jumps before one transition take."""
 _BLOCK = 4096
 
 
@@ -31,6 +32,11 @@ def log_masses(
     )
 
 
+def row_of(rows: Array, number: Array) -> Array:
+    """Indexing would also compile code for negative numbers."""
+    return lax.dynamic_index_in_dim(rows, number, keepdims=False, allow_negative_indices=False)
+
+
 class Modes(NamedTuple):
     """The Gaussians on the device, of which the first so many are in use."""
 
@@ -41,24 +47,17 @@ class Modes(NamedTuple):
     log_dets: Float[Array, " modes"]
 
     def standardize(self, mode: Array, position: Array) -> Array:
-        return self.inverses[mode] @ (position - self.centres[mode])
+        return row_of(self.inverses, mode) @ (position - row_of(self.centres, mode))
 
-    def log_shares(self, position: Array) -> Float[Array, " modes"]:
+    def log_sums(self, position: Array, count: Array) -> tuple[Float[Array, " modes"], Array]:
+        """The logs of the running sums of the first so many Gaussians' densities, and that of the last."""
+
         def add(mode: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            log = -jnp.sum(self.standardize(mode, position) ** 2) / 2 - self.log_dets[mode]
-            return lax.dynamic_update_index_in_dim(carry[0], log, mode, 0), jnp.logaddexp(carry[1], log)
+            log = -jnp.sum(self.standardize(mode, position) ** 2) / 2 - row_of(self.log_dets, mode)
+            total = jnp.logaddexp(carry[1], log)
+            return jnp.where(np.arange(MOST_MODES) < mode, carry[0], total), total
 
-        logs, total = lax.fori_loop(0, self.used, add, (jnp.zeros(MOST_MODES), -np.inf))
-        return logs - total
-
-    def draw(self, log_shares: Array, uniform: Array) -> Array:
-        """The first mode at which the sum of the shares exceeds that number."""
-
-        def subtract(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            return carry[0] + 1, carry[1] - jnp.exp(log_shares[carry[0] + 1])
-
-        start = jnp.array(-1), uniform
-        return lax.while_loop(lambda c: (c[1] >= 0) & (c[0] < self.used - 1), subtract, start)[0]
+        return lax.fori_loop(0, count, add, (jnp.zeros(MOST_MODES), -np.inf))
 
 
 class Jumps:
@@ -93,22 +92,24 @@ def no_modes(size: int) -> Modes:
     return Jumps([(np.zeros(size), np.eye(size))]).on_device
 
 
-def jump(density: Density, modes: Modes, start: Points, keys: Array, due: Array) -> Points:
+def jump(density: Density, modes: Modes, start: Points, uniforms: Array, due: Array | bool) -> Points:
     """Try a few times to carry a point from one mode's Gaussian to the same standardised place in another's.
 
-    The mode to leave is drawn by the Gaussians' shares at the point, and the one to reach at random.
-    The acceptance ratio has both shares and the map's Jacobian, so the density stays exactly invariant.
+    The mode to leave is drawn by the Gaussians' shares at the point, and the one to reach at random. With
+    both shares and the map's Jacobian, the acceptance ratio comes to that of the density over the sum of the
+    Gaussians, and the density stays exactly invariant.
     """
+    attempts = due * jnp.minimum(ATTEMPTS, modes.used - 1)
+    sums, total = modes.log_sums(start.position, (attempts > 0) * modes.used)
+    home = jnp.sum(sums < total + jnp.log(uniforms[0]))
+    standard = modes.standardize(home, start.position)
 
-    def attempt(number: Array, now: Points) -> Points:
-        leave, reach, luck = jax.random.uniform(keys[number], (3,))
-        source = modes.draw(shares := modes.log_shares(now.position), leave)
-        other = (source + 1 + (reach * (modes.used - 1)).astype(int)) % modes.used
-        proposed = density(
-            modes.centres[other] + modes.roots[other] @ modes.standardize(source, now.position)
-        )
-        before = now.value + shares[source] + modes.log_dets[source]
-        after = proposed.value + modes.log_shares(proposed.position)[other] + modes.log_dets[other]
-        return choose(jnp.log(luck) < after - before, proposed, now)
+    def attempt(number: Array, carry: tuple[Points, Array, Array]) -> tuple[Points, Array, Array]:
+        (now, source, before), (reach, luck) = carry, row_of(uniforms[1:].reshape(-1, 2), number)
+        other = lax.rem(source + 1 + (reach * (modes.used - 1)).astype(int), modes.used)
+        proposed = density(row_of(modes.centres, other) + row_of(modes.roots, other) @ standard)
+        after = proposed.value - modes.log_sums(proposed.position, modes.used)[1]
+        taken = jnp.log(luck) < after - before
+        return choose(taken, proposed, now), jnp.where(taken, other, source), jnp.where(taken, after, before)
 
-    return lax.fori_loop(0, due * jnp.minimum(ATTEMPTS, modes.used - 1), attempt, start)
+    return lax.fori_loop(0, attempts, attempt, (start, home, start.value - total))[0]

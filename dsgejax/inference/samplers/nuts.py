@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from dsgejax.inference.samplers.base import Trace
-from dsgejax.inference.samplers.chain import Kernel, Settings, Statistics
+from dsgejax.inference.samplers.chain import Kernel, Settings, Statistics, key_of
 from dsgejax.inference.samplers.hamiltonian import (
     DIVERGENT,
     STATISTICS,
@@ -20,7 +20,7 @@ _MAX_TREE_DEPTH = 8
 
 
 def _transition(
-    density: Density, settings: Settings, points: Points, key: Array
+    density: Density, settings: Settings, points: Points, noise: Array
 ) -> tuple[Points, Statistics]:
     from blackjax.mcmc import hmc, nuts  # the default sampler should not wait for this import
 
@@ -37,7 +37,9 @@ def _transition(
 
     start, kernel = coordinates.standardize(points), nuts.build_kernel(divergence_threshold=DIVERGENT)
     metric = np.ones(len(start.position))
-    end, info = kernel(key, hmc.HMCState(*start), log_density, settings.step_size, metric, _MAX_TREE_DEPTH)
+    end, info = kernel(
+        key_of(noise), hmc.HMCState(*start), log_density, settings.step_size, metric, _MAX_TREE_DEPTH
+    )
     statistics = {
         "acceptance_rate": info.acceptance_rate,
         "diverging": info.is_divergent,

@@ -6,7 +6,7 @@ from jax import Array
 
 from dsgejax.inference.samplers.adaptation import WindowAdaptation, adapt_in_windows
 from dsgejax.inference.samplers.base import Adaptation, State, Task
-from dsgejax.inference.samplers.chain import Kernel, Settings, Statistics
+from dsgejax.inference.samplers.chain import Kernel, Settings, Statistics, key_of
 from dsgejax.inference.samplers.markov import MarkovSampler
 from dsgejax.inference.target import Density, Points
 
@@ -15,13 +15,13 @@ INTERVAL = 100
 
 
 def _transition(
-    density: Density, settings: Settings, points: Points, key: Array
+    density: Density, settings: Settings, points: Points, noise: Array
 ) -> tuple[Points, Statistics]:
     from blackjax.mcmc import random_walk  # the default sampler should not wait for this import
 
     start = random_walk.RWState(points.position, points.value)
     propose = random_walk.normal(settings.step_size * settings.coordinates.root)
-    end, info = random_walk.build_additive_step()(key, start, lambda x: density(x).value, propose)
+    end, info = random_walk.build_additive_step()(key_of(noise), start, lambda x: density(x).value, propose)
     return Points(end.position, end.logdensity, points.gradient), {"acceptance_rate": info.acceptance_rate}
 
 

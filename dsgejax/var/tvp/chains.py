@@ -9,6 +9,7 @@ from jaxtyping import Float
 
 from dsgejax.errors import InputError, SolutionError
 from dsgejax.inference.diagnostics.convergence import Diagnostics, diagnose
+from dsgejax.inference.diagnostics.shortfall import forecast, shortfall
 from dsgejax.inference.samplers.checkpoint import Checkpoint
 from dsgejax.inference.samplers.sampling import gather
 from dsgejax.progress import Report
@@ -86,17 +87,21 @@ def run_chains(
             f"the run already has {run.done} draws a chain, so it cannot be resumed for {draws}",
             hint=f"Ask for {run.done} or more.",
         )
+    expected, least = 0, not draws
     for goal in [draws] if draws else [check for check in CHECKS if check >= run.done] or [run.done]:
         while run.done < goal:
             run.advance(min(SWEEPS, (0 if run.done < 0 else goal) - run.done))
-            report(warmup + run.done, warmup + goal)
+            end = warmup + max(goal, expected)
+            report(warmup + run.done, end, expected=None if least else end)
             if store.due:
                 run.save()
         parameters = gather(store, "parameters", run.done)
         diagnostics = diagnose(parameters)
-        report(warmup + run.done, warmup + goal, f"{run.done:,} draws a chain: {worst_of(diagnostics)}")
+        report(warmup + run.done, note=f"{run.done:,} draws a chain: {worst_of(diagnostics)}")
         if diagnostics.converged:
             break
+        expected, least = forecast(run.done, shortfall(diagnostics), CHECKS[-1])
+        expected = min((check for check in CHECKS if check >= expected), default=expected)
     run.save()
     acceptance, log_likelihood = (gather(store, name, run.done) for name in ("acceptance", "log_likelihood"))
     volatility = run.total / (chains * run.done)

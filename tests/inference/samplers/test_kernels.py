@@ -19,6 +19,7 @@ from dsgejax.inference.samplers import isokinetic
 from dsgejax.inference.samplers.base import Task
 from dsgejax.inference.samplers.chain import Settings
 from dsgejax.inference.samplers.coordinates import Coordinates, SinhArcsinh, Tuning, learn_coordinates
+from dsgejax.inference.samplers.jumps import UNIFORMS
 from dsgejax.inference.samplers.registry import SAMPLERS
 from dsgejax.inference.target import Points, Target
 
@@ -59,9 +60,10 @@ def tuned(name, precision, count, warmup=None, centre=-0.01):
 def transition(name, density, tuning):
     """Of rows of points, from a seed."""
     settings = Settings(tuning.step_size, tuning.duration, Coordinates.of(tuning))
-    each = jax.vmap(lambda points, key: SAMPLERS[name].kernel.transition(density, settings, points, key))
-    return jax.jit(
-        lambda points, seed: each(points, jax.random.split(jax.random.key(seed), len(points.value)))
+    kernel = SAMPLERS[name].kernel
+    each = jax.jit(jax.vmap(lambda points, noise: kernel.transition(density, settings, points, noise)))
+    return lambda points, seed: each(
+        points, kernel.noise(np.random.default_rng([seed, 1]), 1, *points.position.shape)[:, 0, UNIFORMS:]
     )
 
 
