@@ -16,7 +16,7 @@ import xarray as xr
 
 from dsgejax.arguments import check_counts
 from dsgejax.errors import InputError
-from dsgejax.inference.diagnostics.convergence import diagnose, standard_errors
+from dsgejax.inference.diagnostics.convergence import diagnose, parameter_groups, standard_errors
 from dsgejax.inference.diagnostics.intervals import HPD_LEVEL, highest_density_interval
 from dsgejax.inference.diagnostics.parzen import default_bandwidth, parzen_diagnostics
 from dsgejax.inference.optimize.modes import GlobalMode
@@ -177,9 +177,14 @@ def parameter_labels(result: xr.DataTree) -> list[str]:
     return labels
 
 
-def draws_of(result: xr.DataTree) -> np.ndarray:
-    """The draws by chain, draw and parameter, in the order of the estimated parameters."""
-    return np.stack([result["posterior"][key].to_numpy() for key in _keys(names_of(result))], axis=-1)
+def draws_of(result: xr.DataTree, step: int = 1) -> np.ndarray:
+    """Every so many draws by chain, draw and parameter, in the order of the estimated parameters."""
+    return np.stack([draws[:, ::step] for draws in _by_parameter(result)], axis=-1)
+
+
+def _by_parameter(result: xr.DataTree) -> list[np.ndarray]:
+    keys, stored = _keys(names_of(result)), result["posterior"].variables
+    return [stored[key].to_numpy() for key in keys]
 
 
 def summarize(result: xr.DataTree, bandwidth: int | None = None) -> pd.DataFrame:
@@ -201,13 +206,13 @@ def summarize(result: xr.DataTree, bandwidth: int | None = None) -> pd.DataFrame
         0.8
     """
     check_counts(bandwidth=(bandwidth, 1))
-    names = names_of(result)
-    rows = [_summary_row(result["posterior"][key].to_numpy()[..., None], bandwidth) for key in _keys(names)]
-    return pd.concat(rows).set_axis(names)
+    draws = _by_parameter(result)
+    groups = parameter_groups(draws[0].size, len(draws))
+    rows = [_summary_rows(np.moveaxis(np.stack(draws[group]), 0, -1), bandwidth) for group in groups]
+    return pd.concat(rows).set_axis(names_of(result))
 
 
-def _summary_row(draws: np.ndarray, bandwidth: int | None) -> pd.DataFrame:
-    """One parameter at a time, so that a long run is never copied whole."""
+def _summary_rows(draws: np.ndarray, bandwidth: int | None) -> pd.DataFrame:
     pooled, diagnostics = draws.reshape(-1, draws.shape[-1]), diagnose(draws)
     low, high = np.quantile(pooled, [0.05, 0.95], axis=0)
     columns = {"mean": pooled.mean(axis=0), "sd": pooled.std(axis=0, ddof=1), "q05": low, "q95": high}
@@ -230,6 +235,5 @@ def _keys(names: list[str]) -> list[str]:
 
 def parameter_intervals(result: xr.DataTree, level: float = HPD_LEVEL) -> pd.DataFrame:
     """`hpd_lower` and `hpd_upper` for each parameter of a run."""
-    draws = draws_of(result)
-    ends = [highest_density_interval(draws[..., k].ravel(), level) for k in range(draws.shape[-1])]
+    ends = [highest_density_interval(draws.ravel(), level) for draws in _by_parameter(result)]
     return pd.DataFrame(np.array(ends), names_of(result), ["hpd_lower", "hpd_upper"])

@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from dsgejax.errors import InputError
 from dsgejax.var.tvp.chains import moving
@@ -49,6 +48,8 @@ def natural_parameters(sample: VarSample, model: TvpModel, standardised: np.ndar
 
 
 def describe_parameters(sample: VarSample, model: TvpModel) -> list[Parameter]:
+    from scipy import stats  # slow to load, and every command that opens a run comes through this module
+
     names, units, found = sample.names, units_of(sample), []
     elements = Blocks(
         [[f"{name},{regressor}" for regressor in sample.regressor_names] for name in names],

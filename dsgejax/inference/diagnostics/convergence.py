@@ -1,14 +1,13 @@
-"""Whether the chains can be trusted, by the rules of Vehtari et al. (2021), computed by ArviZ."""
+"""Whether the chains can be trusted, by the rules of Vehtari et al. (2021)."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from arviz_stats.base import array_stats
 from jaxtyping import Bool, Int
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
+from dsgejax.inference.diagnostics import mixing
 from dsgejax.inference.shapes import ByDraw, Draws, Mask, Vector
 
 MAX_R_HAT = 1.01
@@ -17,6 +16,7 @@ FEWEST_DRAWS = 4
 """With fewer draws in a chain there are no diagnostics."""
 _SETTLED_DRAWS = 100
 MANY_CHAINS, _SUPERCHAINS = 32, 8
+_AT_ONCE = 2**17
 
 
 class Diagnostics(NamedTuple):
@@ -57,38 +57,73 @@ def diagnose(draws: Draws) -> Diagnostics:
     For many chains there is also the nested R-hat of Margossian et al. (2024). Unlike R-hat, it falls
     as chains are added, so they may be short.
     """
-    r_hat, bulk, tail, nested = np.transpose(
-        [_diagnose(np.array(draws[..., i])) for i in range(draws.shape[2])]
-    )
+    parts = [
+        _diagnose(_by_parameter(draws, group))
+        for group in parameter_groups(draws[..., :1].size, draws.shape[2])
+    ]
+    r_hat, bulk, tail, nested = np.concatenate(parts, axis=1)
     return Diagnostics(r_hat, bulk, tail, nested if len(draws) >= MANY_CHAINS else None)
 
 
-def _diagnose(draws: ByDraw) -> tuple[float, ...]:
-    if not np.ptp(draws) > 0:
-        return (np.nan,) * 4
-    # ArviZ wants two chains for R-hat: the halves of a single one serve.
-    half = draws.shape[1] // 2
-    several = draws if len(draws) > 1 else np.concatenate([draws[:, :half], draws[:, -half:]])
+def parameter_groups(draws: int, parameters: int) -> list[slice]:
+    """Those to take at once: many of a short run, and one of a long run, which is so never copied whole."""
+    size = max(1, _AT_ONCE // max(draws, 1))
+    return [slice(first, first + size) for first in range(0, parameters, size)]
+
+
+def _by_parameter(draws: Draws, group: slice) -> mixing.Chains:
+    return np.ascontiguousarray(np.moveaxis(draws[..., group], 2, 0), float)
+
+
+def _diagnose(chains: mixing.Chains) -> np.ndarray:
+    """The four fields of `Diagnostics`, as rows."""
+    result, (count, length) = np.full((4, len(chains)), np.nan), chains.shape[1:]
+    if length < FEWEST_DRAWS or not (moves := np.ptp(chains, axis=(1, 2)) > 0).any():
+        return result
+    chains = chains[moves]
+    split, nested = mixing.halves(chains), np.full(len(chains), np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
-        r_hat, bulk = array_stats.rhat(several), array_stats.ess(draws, method="bulk")
-        tail = array_stats.ess(draws, method="tail", prob=(0.05, 0.95))
-        if len(draws) < MANY_CHAINS:
-            return r_hat, bulk, tail, np.nan
-        groups = superchains(len(draws))
-        nested = array_stats.rhat_nested(draws[groups < _SUPERCHAINS], groups[groups < _SUPERCHAINS])
-        ranks = rankdata(draws).reshape(draws.shape) / (draws.size + 1)
-        tails = (_ess_between(draws <= level) for level in np.quantile(draws, [0.05, 0.95]))
-        return r_hat, min(bulk, _ess_between(ndtri(ranks))), min(tail, *tails), nested
+        below = [chains <= level for level in np.quantile(chains, [0.05, 0.95], axis=(1, 2), keepdims=True)]
+        scores = _scores(split)
+        bulk = mixing.effective_size(scores[0])
+        tail = np.minimum(*(mixing.effective_size(mixing.halves(each.astype(float))) for each in below))
+        if count > 1:
+            r_hat = np.fmax(*map(mixing.r_hat, scores))
+        elif length >= 2 * FEWEST_DRAWS:  # the halves of a single chain serve as two chains
+            r_hat = np.fmax(*map(mixing.r_hat, _scores(mixing.halves(split))))
+        else:
+            r_hat = nested
+        if count >= MANY_CHAINS:
+            groups = np.tile(superchains(count), 2)
+            if not (whole := groups < _SUPERCHAINS).all():
+                scores = _scores(split[:, whole])
+            nested = np.fmax(*(mixing.nested_r_hat(each, groups[whole]) for each in scores))
+            bulk = np.fmin(bulk, _ess_between(ndtri(mixing.ranks(chains) / (count * length + 1))))
+            tail = np.fmin.reduce([tail, *map(_ess_between, below)])
+    result[:, moves] = r_hat, bulk, tail, nested
+    return result
 
 
-def _ess_between(draws: ByDraw) -> float:
+def _scores(chains: mixing.Chains) -> tuple[mixing.Chains, mixing.Chains]:
+    """Those that show a difference of location between chains, and those that show one of scale."""
+    return mixing.normal_scores(chains), mixing.normal_scores(mixing.folded(chains))
+
+
+def _ess_between(chains: np.ndarray) -> np.ndarray:
     """From the spread of many chains' means. A short chain's autocorrelations stop too soon to show it."""
-    return len(draws) * draws.var() / draws.mean(axis=1).var(ddof=1)
+    return chains.shape[1] * chains.var(axis=(1, 2)) / chains.mean(axis=2).var(axis=1, ddof=1)
 
 
 def standard_errors(draws: Draws) -> Vector:
     """The Monte Carlo standard errors of the means."""
-    errors = np.asarray(array_stats.mcse(draws, method="mean", chain_axis=0, draw_axis=1))
+    errors = np.full(draws.shape[2], np.nan)
+    for group in (
+        parameter_groups(draws[..., :1].size, draws.shape[2]) if draws.shape[1] >= FEWEST_DRAWS else ()
+    ):
+        chains = _by_parameter(draws, group)
+        errors[group] = chains.std(axis=(1, 2), ddof=1) / np.sqrt(
+            mixing.effective_size(mixing.halves(chains))
+        )
     if len(draws) < MANY_CHAINS:
         return errors
     return np.maximum(errors, draws.mean(axis=1).std(axis=0, ddof=1) / len(draws) ** 0.5)
