@@ -115,22 +115,11 @@ def save_run(result: xr.DataTree, folder: str | Path, overwrite: bool = False) -
         Traceback (most recent call last):
         dsgejax.errors.InputError: ...already holds a run...
     """
+    from dsgejax.estimation.netcdf import write_netcdf
+
     require_result(result)
     prepare(as_path("folder", folder), overwrite)
-    # With checksums, numbers that were damaged on their way are refused instead of reported.
-    encoding = {
-        group.path: {
-            name: {"fletcher32": True}
-            for name, x in group.data_vars.items()
-            if x.dtype == float and x.size > 1
-        }
-        for group in result.children.values()
-    }
-    write_whole(
-        Path(folder, POSTERIOR),
-        lambda path: result.to_netcdf(path, engine="h5netcdf", encoding=encoding),
-        durable=True,
-    )
+    write_whole(Path(folder, POSTERIOR), lambda path: write_netcdf(result, path), durable=True)
 
 
 def load_run(source: str | Path) -> xr.DataTree:
