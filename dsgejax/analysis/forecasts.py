@@ -83,7 +83,7 @@ def forecast(
         warn(
             "this is the model's own forecast at the DSGE-VAR's parameters; dsge_var_forecast gives the VAR's"
         )
-    shift = _announced(source, solutions, horizon)
+    shift = announced_shift(source, solutions, horizon)
     if isinstance(shocks, Mapping):
         controls = _controls(solutions, _read(solutions, conditions or {}, None, horizon), shocks)
         return controlled(solutions, rows, controls, shift, quantiles)[0]
@@ -102,7 +102,7 @@ def shifted_forecast(
     horizon = len(shift)
 
     def compute(part: Solution, rows: list[int]) -> Estimates:
-        return _predict(part, rows, imposed, _baseline(part, shift))
+        return predict(part, rows, shift, _last_state(part), imposed)
 
     width = len(solutions.states) + imposed.span * len(solutions.shocks)
     work = 4 * width**2 + len(solutions.variables) * (width + horizon)
@@ -149,7 +149,9 @@ def _baseline(
     return solutions.baseline(past + np.arange(len(shift))) + shift
 
 
-def _announced(source: Source, solutions: Solution, horizon: int) -> Float[np.ndarray, "periods variables"]:
+def announced_shift(
+    source: Source, solutions: Solution, horizon: int
+) -> Float[np.ndarray, "periods variables"]:
     """The effect of the paths that are in force at the file's first `forecast`, or else its last command."""
     model = source
     if isinstance(source, Posterior):
@@ -230,13 +232,15 @@ def _loadings(solutions: Solution, span: int, horizon: int) -> Iterator[np.ndarr
         state = loading[:, solutions.state_rows]
 
 
-def _predict(
+def predict(
     solutions: Solution,
     rows: list[int],
-    imposed: _Conditions,
-    baseline: Float[np.ndarray, "draws periods variables"],
+    shift: Float[np.ndarray, "periods variables"],
+    last: tuple[np.ndarray, np.ndarray, np.ndarray],
+    imposed: _Conditions = _FREE,
 ) -> Estimates:
-    state, spread, unrevealed = _last_state(solutions)
+    """By draw, row and period, from the last state as `Smoother.last` gives it."""
+    (state, spread, unrevealed), baseline = last, _baseline(solutions, shift)
     span, states, size = imposed.span, solutions.state_rows, len(solutions.states)
     mean = np.pad(state, ((0, 0), (0, span * len(solutions.shocks))))[..., None]
     covariance = np.zeros((len(solutions), mean.shape[1], mean.shape[1]))

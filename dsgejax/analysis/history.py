@@ -1,6 +1,7 @@
 """What the model makes of the sample: its variables, its shocks, and what each shock contributed."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import get_args
 
 import numpy as np
@@ -16,6 +17,7 @@ from dsgejax.estimation.solutions import Source, solutions_of
 from dsgejax.likelihood.filter_start import WIDE_VARIANCE
 from dsgejax.linalg.cholesky import semidefinite_cholesky
 from dsgejax.solvers.solution import Solution
+from dsgejax.statespace.invertible import smooth_invertible
 from dsgejax.statespace.moments import stationary_part
 from dsgejax.statespace.smoothing import Estimates, Given, Period, Smoother
 from dsgejax.statespace.system import Start
@@ -30,9 +32,9 @@ class History:
     def __init__(self, solutions: Solution, outputs: list[int]) -> None:
         sample = require_sample(solutions)
         self.wide = sample.attrs["lik_init"] == 2
-        self.baseline = solutions.baseline(np.arange(sample.sizes["period"]))
+        baseline = solutions.baseline(np.arange(sample.sizes["period"]))
         data = sample["transformed"].values + sample["removed_mean"].values
-        self.values, self.observed = data - self.baseline[..., solutions.observed_rows], ~np.isnan(data)
+        self.values, self.observed = data - baseline[..., solutions.observed_rows], ~np.isnan(data)
 
         count, size = len(solutions), len(solutions.variables)
         rule = np.concatenate([solutions.policy, solutions.impulses], axis=-1)
@@ -49,16 +51,31 @@ class History:
             start = start._replace(mean=solutions.initial_state)  # type: ignore[arg-type]
         units = np.array([solutions.units[row] if row < size else 1.0 for row in outputs])
         state_units = 1.0 if self.wide else solutions.units[solutions.state_rows]
-        self.smoother = Smoother(periods, start, self.observed, units, state_units)
+        self._periods, self._start, self._units = periods, start, (units, state_units)
 
         tied = {*solutions.state_rows, *solutions.observed_rows}
-        self.constant = np.zeros((count, len(data), len(outputs)))
+        self.constant = baseline.take(np.array(outputs, int), axis=-1, mode="clip")
         """What to add to the outputs for their levels; NaN where the wide start says nothing of them."""
-        for column, row in enumerate(outputs):
-            if row < size:
-                self.constant[..., column] = self.baseline[..., row]
-            if self.wide and row not in tied and row < size + len(solutions.shocks):
-                self.constant[:, 0, column] = np.nan
+        self.constant[..., np.greater_equal(outputs, size)] = 0
+        if self.wide:
+            unknown = [row not in tied and row < size + len(solutions.shocks) for row in outputs]
+            self.constant[:, 0, np.array(unknown, bool)] = np.nan
+
+    @cached_property
+    def smoother(self) -> Smoother:
+        return Smoother(self._periods, self._start, self.observed, *self._units)
+
+    def smoothed(
+        self, varying: slice, last: slice
+    ) -> tuple[Estimates, tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """The smoother's `estimates` and its `last`, each of those outputs, by the quickest method."""
+        found = None if self.wide else smooth_invertible(self._periods[0], self._start, self.values, varying)
+        if found is None:
+            return self.smoother.estimates(self.values, varying=varying), self.smoother.last(
+                self.values, last
+            )
+        estimates, covariance = found[0], found[1][:, last, last]
+        return estimates, (estimates.mean[:, -1, last], covariance, covariance[..., :0])
 
 
 def smoothed_variables(
@@ -194,8 +211,11 @@ def disturbance_names(solutions: Solution) -> list[str]:
 
 def smoother_work(solutions: Solution) -> int:
     """About how many numbers the smoother of one draw takes."""
-    width = len(solutions.states) + len(disturbance_names(solutions))
-    return require_sample(solutions).sizes["period"] * (width**2 + 4 * len(solutions.variables))
+    states, series = len(solutions.states), len(solutions.observables)
+    missing = np.isnan(require_sample(solutions)["transformed"].values)
+    by_row = states * (states + series) + series**2 + 4 * len(solutions.variables)
+    by_pattern = (states + series) * (states + len(disturbance_names(solutions)))
+    return len(missing) * by_row + len(set(map(bytes, missing))) * by_pattern
 
 
 def _period(solutions: Solution, variables: np.ndarray, outputs: list[int]) -> Period:
@@ -236,9 +256,21 @@ def variables_and_shocks(
         mean, variance = history.smoother.estimates(history.values, given)
         return Estimates((mean + history.constant).mT, variance.mT)
 
+    outputs, cells = with_disturbances(solutions, rows), 2 * require_sample(solutions).sizes["period"]
+    values = over_draws(solutions, compute, outputs, quantiles, cells, smoother_work(solutions))
+    return named_paths(solutions, values, rows, quantiles)
+
+
+def with_disturbances(solutions: Solution, rows: list[int]) -> list[int]:
+    """The outputs of a `History` of those variables, the shocks and the measurement errors."""
+    return rows + [len(solutions.variables) + i for i in range(len(disturbance_names(solutions)))]
+
+
+def named_paths(
+    solutions: Solution, values: np.ndarray, rows: list[int], quantiles: Quantiles
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """The statistics of those outputs, as the variables' and the disturbances'."""
     periods, shocks = sample_periods(solutions), disturbance_names(solutions)
-    outputs = rows + [len(solutions.variables) + i for i in range(len(shocks))]
-    values = over_draws(solutions, compute, outputs, quantiles, 2 * len(periods), smoother_work(solutions))
     names = [solutions.variables[i] for i in rows]
     return (
         banded(solutions, values[:, : len(rows)], quantiles, variable=names, period=periods),
@@ -253,26 +285,41 @@ def contributions(
 
     Without `first_shocks` the initial state is that of the first period, and takes in its shocks.
     """
-    size, count = len(solutions.variables), len(solutions.shocks)
-    history = History(solutions, list(range(size + count + len(solutions.noisy))))
-    smoothed = history.smoother.smooth(history.values)
-    shocks, policy, impact = smoothed[..., size : size + count], solutions.policy, solutions.impact
-    length = smoothed.shape[1]
+    history = History(solutions, with_disturbances(solutions, rows) + solutions.state_rows)
+    return decompose(solutions, rows, history, history.smoother.smooth(history.values), ahead, first_shocks)
 
-    result = np.zeros((len(solutions), length + ahead, len(rows), count + 2 + bool(solutions.noisy)))
-    first = impact * shocks[:, 0, None] * first_shocks
-    parts = np.concatenate([first, smoothed[:, 0, :size, None] - first.sum(axis=-1, keepdims=True)], axis=-1)
+
+def decompose(
+    solutions: Solution,
+    rows: list[int],
+    history: History,
+    smoothed: Float[np.ndarray, "draws length outputs"],
+    ahead: int = 0,
+    first_shocks: bool = True,
+) -> tuple[Float[np.ndarray, "draws rows components periods"], Float[np.ndarray, "draws shocks"]]:
+    """`contributions`, from the means of those rows, then the disturbances, and then the states."""
+    shown, count, states, length = len(rows), len(solutions.shocks), len(solutions.states), smoothed.shape[1]
+    own, shocks, errors, state = np.split(smoothed, np.cumsum([shown, count, len(solutions.noisy)]), axis=-1)
+    rule = np.concatenate([solutions.policy, solutions.impact], axis=-1).take(
+        np.array(rows + solutions.state_rows, int), axis=1
+    )
+    first = rule[..., states:] * shocks[:, 0, None] * first_shocks
+    initial = np.concatenate([own[:, 0], state[:, 0]], axis=-1) - first.sum(axis=-1)
+    parts = np.concatenate([first, initial[..., None]], axis=-1)
+
+    result = np.zeros((len(solutions), length + ahead, shown, count + 2 + bool(solutions.noisy)))
+    causes, each = np.zeros((len(solutions), states + count, count + 1)), np.arange(count)
     for row in range(length + ahead):
         if row:
-            parts = policy @ parts[:, solutions.state_rows]
-        if 0 < row < length:
-            parts[..., :count] += impact * shocks[:, row, None]
-        result[:, row, :, : count + 1] = parts[:, rows]
-    result[:, :length, :, count + 1] = history.constant[..., rows]
+            causes[:, :states] = parts[:, shown:]
+            causes[:, states + each, each] = shocks[:, row] if row < length else 0
+            parts = rule @ causes
+        result[:, row, :, : count + 1] = parts[:, :shown]
+    result[:, :length, :, count + 1] = history.constant[..., :shown]
     result[:, length:, :, count + 1] = solutions.baseline(length + np.arange(ahead))[..., rows]
-    for error, series in enumerate(solutions.noisy, size + count):
+    for error, series in enumerate(solutions.noisy):
         if (row := solutions.observed_rows[series]) in rows:
-            result[:, :length, rows.index(row), -1] = smoothed[..., error] * history.observed[:, series]
+            result[:, :length, rows.index(row), -1] = errors[..., error] * history.observed[:, series]
     return np.moveaxis(result, 1, -1), shocks[:, -1]
 
 

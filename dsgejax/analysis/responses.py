@@ -15,6 +15,7 @@ from dsgejax.analysis.moments import check_filters, constant_rows, filtered_mome
 from dsgejax.arguments import LONGEST, check_horizon, positions
 from dsgejax.errors import InputError
 from dsgejax.estimation.solutions import Source, solutions_of
+from dsgejax.linalg.stein import solve_lyapunov
 from dsgejax.solvers.solution import Solution
 from dsgejax.statespace.bandpass import Band
 from dsgejax.statespace.moments import stationary_part
@@ -55,7 +56,8 @@ def impulse_responses(
     rows, columns = solutions.rows(variables), positions(shocks, solutions.shocks, "shock")
 
     def compute(part: Solution, rows: list[int]) -> np.ndarray:
-        return np.stack([step[:, rows][..., columns] for step in islice(_responses(part), horizon)], axis=-1)
+        steps = islice(_responses(part, rows), horizon)
+        return np.stack([step[..., columns] for step in steps], axis=-1)
 
     found = banded(
         solutions,
@@ -120,7 +122,9 @@ def variance_decomposition(
     def compute(part: Solution, rows: list[int]) -> np.ndarray:
         units, part = part.units, part.balanced
         total, kept = np.zeros_like(part.impulses), []
-        for step, response in enumerate(islice(_responses(part), max(finite, default=0)), 1):
+        for step, response in enumerate(
+            islice(_responses(part, range(len(units))), max(finite, default=0)), 1
+        ):
             total = total + response**2
             if step in finite:
                 kept.append(total)
@@ -135,7 +139,8 @@ def variance_decomposition(
         shares = by_shock / np.where(constant_rows(variance), np.nan, variance)[..., None]
         return np.moveaxis(shares[:, :, rows], 1, -1)
 
-    work = spectral_work(solutions) + len(steps) * solutions.impact[0].size
+    work = max(spectral_work(solutions), 10 * len(causes) * len(solutions.states) ** 2)
+    work += len(steps) * solutions.impact[0].size
     return banded(
         solutions,
         over_draws(solutions, compute, rows, quantiles, len(causes) * len(steps), work),
@@ -157,11 +162,15 @@ def _steps(horizons: Sequence[float]) -> list[float]:
     return sorted(set(steps))
 
 
-def _responses(solutions: Solution) -> Iterator[Float[np.ndarray, "draws variables shocks"]]:
-    response = solutions.impulses
+def _responses(solutions: Solution, rows: Sequence[int]) -> Iterator[Float[np.ndarray, "draws rows shocks"]]:
+    needed = {row: k for k, row in enumerate(dict.fromkeys([*solutions.state_rows, *rows]))}
+    policy, response = (
+        x.take(np.array(list(needed), int), axis=1) for x in (solutions.policy, solutions.impulses)
+    )
+    shown = [needed[row] for row in rows]
     while True:
-        yield response
-        response = solutions.policy @ response[:, solutions.state_rows]
+        yield response[:, shown]
+        response = policy @ response[:, : len(solutions.states)]
 
 
 def _unconditional(
@@ -174,7 +183,10 @@ def _unconditional(
     ):
         return cycle[2]
     part, result = stationary_part(policy[:, states]), impulses**2
-    for shock in range(len(solutions.shocks)):
-        kick = impulses[:, states, shock, None]
-        result[..., shock] += np.sum(policy @ part.covariance(kick @ kick.mT) * policy, axis=-1)
+    # The state's covariance sums Tᵏrr'T'ᵏ for each shock's r. Its first terms are cheaper kept as a factor.
+    factor, power = (part.projection @ impulses[:, states]).mT[..., None], part.transition[:, None]
+    while factor.shape[-1] < 2 * len(states):
+        factor, power = np.concatenate([factor, power @ factor], axis=-1), power @ power
+    covariance = solve_lyapunov(power, factor @ factor.mT)
+    result += np.einsum("dsij,dij->dis", policy[:, None] @ covariance, policy)
     return np.where(part.nonstationary(policy)[..., None], np.nan, np.maximum(result, 0))

@@ -45,14 +45,23 @@ class Estimates(NamedTuple):
 
 
 class _Step(NamedTuple):
-    prior: Float[np.ndarray, "... inputs inputs"]
-    """D, the covariance of x given the earlier rows."""
-    seen: Float[np.ndarray, "... seen inputs"]
-    """M, the observed rows of `observation`."""
+    covariance: Float[np.ndarray, "... _lagged _lagged"]
+    """That of s₋ given the earlier rows. With an identity for w beside it, it is D, that of x."""
+    joint: Float[np.ndarray, "... _both _inputs"]
+    """M, the observed rows of `observation`, above [T, R]."""
     precision: Float[np.ndarray, "... seen seen"]
     """F⁻¹, where F = MDM'."""
     gain: Float[np.ndarray, "... states seen"]
     """K = [T, R] DM'F⁻¹."""
+
+    @property
+    def seen(self) -> np.ndarray:
+        return self.joint[..., : self.gain.shape[-1], :]
+
+    def closed(self) -> np.ndarray:
+        """L = [T, R] - KM, which is quicker to compute again than to keep."""
+        product = self.gain @ self.seen
+        return np.subtract(self.joint[..., self.gain.shape[-1] :, :], product, out=product)
 
 
 class Smoother:
@@ -75,51 +84,53 @@ class Smoother:
         self._units, self._state_units = np.reshape(output_units, (-1, 1)), np.reshape(state_units, (-1, 1))
         self._mean, self._covariance, self._diffuse = map(np.asarray, start)
         self._steps: list[_Step] = []
-        covariance = self._covariance
-        for period, mask in zip(periods, observed, strict=True):
-            *batch, _, size = period.state.shape
-            prior, states = np.tile(np.eye(size), (*batch, 1, 1)), covariance.shape[-1]
-            prior[..., :states, :states] = covariance
-            seen = period.observation if mask.all() else period.observation[..., mask, :]
-            loaded = prior @ seen.mT
-            precision = _invert(seen @ loaded, len(self._steps))
-            gain = period.state @ loaded @ precision
-            closed = period.state - gain @ seen
-            covariance = closed @ prior @ closed.mT
-            self._steps.append(_Step(prior, seen, precision, gain))
+        covariance, joints = self._covariance, {}
+        for row, (period, mask) in enumerate(zip(periods, observed, strict=True)):
+            if (key := (id(period), mask.tobytes())) not in joints:
+                joints[key] = np.concatenate([period.observation[..., mask, :], period.state], axis=-2)
+            joint, seen = joints[key], np.count_nonzero(mask)
+            loaded = joint @ _times_prior(joint[..., :seen, :], covariance).mT
+            precision = _invert(loaded[..., :seen, :], row)
+            self._steps.append(_Step(covariance, joint, precision, loaded[..., seen:, :] @ precision))
+            closed = self._steps[-1].closed()
+            covariance = _times_prior(closed, covariance) @ closed.mT
 
     def estimates(
-        self, values: Float[np.ndarray, "... periods series"], given: Given = "smoothed", full: bool = False
+        self,
+        values: Float[np.ndarray, "... periods series"],
+        given: Given = "smoothed",
+        full: bool = False,
+        varying: slice = slice(None),
     ) -> Estimates:
-        """The outputs' means and variances, or with `full` their covariance matrices."""
-        means, covariances = [], []
-        for conditional in self._conditionals(values, given, True):
-            mean, spread, unrevealed = self._without_diffuse(*conditional)
-            unknown = np.asarray(unrevealed.any(axis=-1))
-            if unknown.any():
-                spread = np.where(unknown[..., None] & unknown[..., None, :], np.inf, spread)
-            means.append(mean)
-            covariances.append(spread if full else np.maximum(np.diagonal(spread, 0, -2, -1), 0))
-        order = slice(None, None, -1 if given == "smoothed" else 1)
-        return Estimates(np.stack(means[order], axis=-2), np.stack(covariances[order], axis=-2 - full))
+        """The outputs' means, and the variances, or with `full` the covariances, of those in `varying`."""
+        columns, squares = self._means(values, given)
+        spreads = list(self._spreads(given, full, varying))[:: -1 if given == "smoothed" else 1]
+        spread = np.stack(spreads, axis=-2 - full)
+        mean, added, unrevealed = self._without_diffuse(columns, squares, varying, full)
+        spread, unknown = spread + added, np.asarray(unrevealed.any(axis=-1))
+        if full:
+            return Estimates(mean, np.where(unknown[..., None] & unknown[..., None, :], np.inf, spread))
+        return Estimates(mean, np.where(unknown, np.inf, np.maximum(spread, 0)))
 
     def last(
-        self, values: Float[np.ndarray, "... periods series"]
+        self, values: Float[np.ndarray, "... periods series"], chosen: slice = slice(None)
     ) -> tuple[
         Float[np.ndarray, "... outputs"],
         Float[np.ndarray, "... outputs outputs"],
         Float[np.ndarray, "... outputs diffuse"],
     ]:
-        """The last row's outputs: their mean, covariance, and loadings on what is still diffuse."""
-        return self._without_diffuse(*next(self._conditionals(values, "smoothed", True)))
+        """The last row's `chosen` outputs: their mean, covariance, and loadings on what is still diffuse."""
+        columns, square = (
+            each[..., -1, :, :] for each in self._means(values, "smoothed", len(self._steps) - 1)
+        )
+        mean, added, unrevealed = self._without_diffuse(columns, square, chosen, True)
+        return mean[..., chosen], next(self._spreads("smoothed", True, chosen)) + added, unrevealed
 
     def smooth(
         self, values: Float[np.ndarray, "... periods series"]
     ) -> Float[np.ndarray, "... periods outputs"]:
         """The smoothed means alone, which cost far less than their variances."""
-        columns, information, _ = zip(*self._conditionals(values, "smoothed", False), strict=True)
-        shift = _diffuse_posterior(information[0])[0]
-        return np.stack([(each @ shift)[..., 0] for each in reversed(columns)], axis=-2)
+        return self._without_diffuse(*self._means(values, "smoothed"), slice(0), False)[0]
 
     def draw(
         self, values: Float[np.ndarray, "... periods series"], rng: np.random.Generator
@@ -138,70 +149,86 @@ class Smoother:
         return np.stack(outputs, axis=-2) + self.smooth(values - np.stack(data, axis=-2))
 
     def _without_diffuse(
-        self,
-        columns: Float[np.ndarray, "... outputs augmented"],
-        square: Float[np.ndarray, "... augmented augmented"],
-        spread: Float[np.ndarray, "... outputs outputs"],
-    ) -> tuple[
-        Float[np.ndarray, "... outputs"],
-        Float[np.ndarray, "... outputs outputs"],
-        Float[np.ndarray, "... outputs augmented-1"],
-    ]:
-        """Integrate δ out of one row of `_conditionals`, as far as the data reveal it."""
-        shift, inverse, unrevealed = _diffuse_posterior(square)
-        loading = columns[..., 1:]
-        if loading.size:
-            spread, loading = spread + loading @ inverse @ loading.mT, loading @ unrevealed
-            loading = np.where(np.abs(loading) > 1e-9 * self._units, loading, 0.0)
-        return (columns @ shift)[..., 0], spread, loading
+        self, columns: np.ndarray, square: np.ndarray, chosen: slice, full: bool
+    ) -> tuple[np.ndarray, np.ndarray | float, np.ndarray]:
+        """Integrate δ out of `_means`, as far as the data reveal it.
 
-    def _forward(
-        self, values: Float[np.ndarray, "... periods series"]
-    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """For each row, as functions of [1, δ']: the predicted x, F⁻¹ times the error, and its square."""
+        This gives the means, what δ adds to the chosen outputs' spread, and their loadings on the rest of δ.
+        """
+        loading = columns[..., chosen, 1:]
+        if columns.shape[-1] == 1:
+            return columns[..., 0], 0.0, loading
+        shift, inverse, unrevealed = _diffuse_posterior(square)
+        rest, units = loading @ unrevealed, np.broadcast_to(self._units, (columns.shape[-2], 1))[chosen]
+        rest = np.where(np.abs(rest) > 1e-9 * units, rest, 0.0)
+        return (columns @ shift)[..., 0], _product(loading @ inverse, loading, full), rest
+
+    def _means(
+        self, values: Float[np.ndarray, "... periods series"], given: Given, first: int = 0
+    ) -> tuple[
+        Float[np.ndarray, "... rows outputs augmented"], Float[np.ndarray, "... _rows augmented augmented"]
+    ]:
+        """From the row `first` on, as functions of [1, δ']: the outputs' means, and the squared errors.
+
+        With the errors v, the score of a row and the later ones obeys r ← M'F⁻¹v + L'r, and moves x by Dr.
+        """
         batch = np.broadcast_shapes(self._periods[0].state.shape[:-2], values.shape[:-2])
         mean = np.concatenate([self._mean[..., None], self._diffuse], axis=-1)
-        for row, (period, step) in enumerate(zip(self._periods, self._steps, strict=True)):
-            x = np.zeros((*batch, period.state.shape[-1], mean.shape[-1]))
-            x[..., : mean.shape[-2], :] = mean
-            error = -step.seen @ x
+        mean, width = np.broadcast_to(mean, (*batch, *mean.shape[-2:])), mean.shape[-1]
+        filtered, squares = [], [np.zeros((*batch, width, width))]
+        for row, step in enumerate(self._steps):
+            seen, predicted = step.gain.shape[-1], step.joint[..., : mean.shape[-2]] @ mean
+            error = -predicted[..., :seen, :]
             error[..., 0] += values[..., row, self._observed[row]]
-            weighted = step.precision @ error
-            yield x, weighted, error.mT @ weighted
-            mean = period.state @ x + step.gain @ error
+            filtered.append((mean, weighted := step.precision @ error))
+            squares.append(squares[-1] + error.mT @ weighted if width > 1 else squares[0])
+            mean = predicted[..., seen:, :] + step.gain @ error
 
-    def _conditionals(
-        self, values: Float[np.ndarray, "... periods series"], given: Given, with_covariance: bool
-    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Given δ: each row's output mean, the information on δ, and the output covariance.
-
-        Smoothed rows come last first. With L = [T, R] - KM, the score and curvature of the later rows
-        obey r ← M'F⁻¹v + L'r and N ← M'F⁻¹M + L'NL; then x has the mean x + Dr and the covariance D - DND.
-        """
-        predictions, errors, squares = zip(*self._forward(values), strict=True)
-        rows, known = len(squares), np.cumsum([0 * squares[0], *squares], axis=0)
-        states = self._periods[-1].state.shape[-2]
-        score, curvature = np.zeros((states, known.shape[-1])), np.zeros((states, states))
-        for row in reversed(range(rows)) if given == "smoothed" else range(rows):
-            period, step = self._periods[row], self._steps[row]
-            loaded, mean = period.output @ step.prior, period.output @ predictions[row]
-            spread = loaded @ period.output.mT if with_covariance else np.zeros(())
+        means, score = [], np.zeros_like(mean)
+        for row in reversed(range(first, len(self._steps))):
+            (mean, weighted), step, output = filtered[row], self._steps[row], self._periods[row].output
+            states = mean.shape[-2]
             if given == "predicted":
-                yield mean, known[row], spread
+                means.append(output[..., :states] @ mean)
                 continue
-            r = step.seen.mT @ errors[row]
-            n = step.seen.mT @ step.precision @ step.seen if with_covariance else np.zeros(())
-            if given == "smoothed":
-                closed = period.state - step.gain @ step.seen
-                states = self._periods[row - 1].state.shape[-2] if row else 0
-                r = r + closed.mT @ score
-                score = r[..., :states, :]
-                if with_covariance:
-                    n = n + closed.mT @ curvature @ closed
-                    curvature = n[..., :states, :states]
-            if with_covariance:
-                spread = spread - loaded @ n @ loaded.mT
-            yield mean + loaded @ r, known[-1 if given == "smoothed" else row + 1], spread
+            x = step.joint.mT @ np.concatenate([weighted - step.gain.mT @ score, score], axis=-2)
+            score = x[..., :states, :] * (given == "smoothed")
+            x[..., :states, :] = mean + step.covariance @ x[..., :states, :]
+            means.append(output @ x)
+        known = {"predicted": squares[first:-1], "filtered": squares[first + 1 :], "smoothed": squares[-1:]}
+        return np.stack(means[::-1], axis=-3), np.stack(known[given], axis=-3)
+
+    def _spreads(self, given: Given, full: bool, chosen: slice) -> Iterator[np.ndarray]:
+        """Given δ, each row's variances or covariances of the chosen outputs. Smoothed rows come last first.
+
+        The curvature of a row and the later ones obeys N ← M'F⁻¹M + L'NL; x has the covariance D - DND.
+        """
+        rows, later = zip(self._periods, self._steps, strict=True), None
+        for period, step in reversed(list(rows)) if given == "smoothed" else rows:
+            output, states = period.output[..., chosen, :], step.covariance.shape[-1]
+            loaded = _times_prior(output, step.covariance)
+            if given == "predicted":
+                yield _product(loaded, output, full)
+                continue
+            left, right = step.seen, step.precision @ step.seen
+            if later is not None:
+                closed = step.closed()
+                left, right = np.concatenate([left, closed], -2), np.concatenate([right, later @ closed], -2)
+            curvature = left.mT @ right
+            later = curvature[..., :states, :states] if given == "smoothed" else None
+            yield _product(loaded, output - loaded @ curvature, full)
+
+
+def _times_prior(loading: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Times D, of which `covariance` is the states' block."""
+    product, states = loading.copy(), covariance.shape[-1]
+    np.matmul(loading[..., :states], covariance, out=product[..., :states])
+    return product
+
+
+def _product(left: np.ndarray, right: np.ndarray, full: bool) -> np.ndarray:
+    """The first times the transpose of the second, or only the diagonal of that."""
+    return left @ right.mT if full else np.einsum("...ij,...ij->...i", left, right)
 
 
 def _invert(
@@ -230,8 +257,6 @@ def _diffuse_posterior(
     """From the squared errors as a form in [1, δ']: the best [1, δ']', its covariance, and unrevealed δ."""
     one = np.ones((*square.shape[:-2], 1, 1))
     information = square[..., 1:, 1:]
-    if not information.size:
-        return one, information, information
     values, vectors = np.linalg.eigh(information)
     revealed = (values > np.maximum(_UNREVEALED * values[..., -1:], 1e-18))[..., None, :]
     inverse = np.where(revealed, vectors / np.where(revealed, values[..., None, :], 1), 0) @ vectors.mT
