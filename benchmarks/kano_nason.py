@@ -15,8 +15,9 @@ import numpy as np
 from PIL import Image
 
 import dsgejax
-from dsgejax.report.evaluation_plots import draw_spectra, spectra_titles
-from dsgejax.report.panels import add_legend, grid
+from dsgejax.report.evaluation_plots import spectra_panels
+from dsgejax.report.figures import to_figure
+from dsgejax.report.panels import Chart
 
 RIGIDITIES = {"Baseline": {}, "Sticky prices": {"mu_w": 0}, "Sticky wages": {"mu_p": 0}}
 HABITS = {"habit": {}, "no habit": {"h": 0}}
@@ -68,18 +69,15 @@ def print_power(results):
 
 def save_figure(result, path):
     """A row of panels for each rigidity."""
-    legend, spectrum, *distances = ["posterior, VAR(2)", *HABITS], *spectra_titles(result)
-    titles = [
-        text
-        for name in RIGIDITIES
-        for text in (spectrum.replace("transitory shock", name.lower()), *distances)
-    ]
-    figure, panels = grid(titles, height=1.4, legend=legend)
-    for row, name in enumerate(RIGIDITIES):
+    panels = []
+    for name in RIGIDITIES:
         pair = result.sel(model=[f"{name}, {habit}" for habit in HABITS])
-        handles = draw_spectra(panels[4 * row : 4 * row + 4], pair)
-    add_legend(figure, handles, legend)
-    figure.savefig(path, dpi=100)
+        spectrum, *distances = spectra_panels(pair, ["posterior, VAR(2)", *HABITS])
+        panels += [
+            spectrum._replace(title=spectrum.title.replace("transitory shock", name.lower())),
+            *distances,
+        ]
+    to_figure(Chart(panels, height=1.4)).savefig(path, dpi=100)
     Image.open(path).convert("RGB").quantize(64).save(path, optimize=True)
 
 

@@ -7,12 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy.stats
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from dsgejax.batch.uniformity import LEVEL, Uniformity
 from dsgejax.report.page import Plot, Section, Table, Text
-from dsgejax.report.panels import BLUE, GREY, RED, add_legend, grid
+from dsgejax.report.panels import (
+    BLUE,
+    GREY,
+    RED,
+    Area,
+    Axis,
+    Chart,
+    Line,
+    Panel,
+    bars,
+)
 from dsgejax.report.writing import write_sections
 
 _FEW = 50
@@ -70,9 +78,9 @@ def write_rank_report(
             "Ranks",
             [
                 Text(_READING),
-                Plot("rank_histograms", plot_rank_histograms(test, names)),
+                Plot("rank_histograms", _histograms(test, names)),
                 Text("The ranks' distribution function less the uniform one. To leave the band is to fail."),
-                Plot("rank_distributions", plot_rank_distributions(test, names)),
+                Plot("rank_distributions", _distributions(test, names)),
                 Table("ranks", ranks, "file"),
                 Table("runs", runs, "file"),
             ],
@@ -81,35 +89,28 @@ def write_rank_report(
     write_sections("Simulation-based calibration", title, sections, folder, "png")
 
 
-def plot_rank_histograms(test: Uniformity, names: Sequence[str]) -> Figure:
-    bins, legend = int(np.clip(test.count // 20, 4, 20)), ["ranks", "99% of uniform bars", "not uniform"]
-    figure, panels = grid(names, height=0.95, legend=legend)
+def _histograms(test: Uniformity, names: Sequence[str]) -> Chart:
+    bins, panels = int(np.clip(test.count // 20, 4, 20)), []
     low, high = scipy.stats.binom(test.count, 1 / bins).interval(0.99)
-    for axes, ranks, rejected in zip(panels, test.ranks.T, test.rejected, strict=True):
-        band = axes.axhspan(low, high, color=GREY, alpha=0.25, linewidth=0)
-        axes.hist(ranks, bins, range=(0, 1), color=RED if rejected else BLUE, alpha=0.75, rwidth=0.9)
-        axes.set_xlim(0, 1)
-    add_legend(figure, [_line(BLUE), band, _line(RED)], legend)
-    return figure
+    band = Area([0, 1], low, high, GREY, 0.25, label="99% of uniform bars")
+    for name, ranks, rejected in zip(names, test.ranks.T, test.rejected, strict=True):
+        shape = bars((np.arange(bins) + 0.5) / bins, 0, np.histogram(ranks, bins, (0, 1))[0], 0.9 / bins)
+        color, label = (RED, "not uniform") if rejected else (BLUE, "ranks")
+        panels.append(Panel(name, [Area(*shape, color, 0.75, label=label), band], Axis(0, 1), Axis(0)))
+    return Chart(panels, height=0.95)
 
 
-def plot_rank_distributions(test: Uniformity, names: Sequence[str]) -> Figure:
-    legend = ["ranks less uniform", f"{1 - LEVEL:.0%} band for all panels", "not uniform"]
-    titles = [f"{name}\np = {p:.2g}" for name, p in zip(names, test.p_values, strict=True)]
-    figure, panels = grid(titles, height=0.95, legend=legend)
-    x = np.r_[0, test.points, 1]
+def _distributions(test: Uniformity, names: Sequence[str]) -> Chart:
+    x, panels = np.r_[0, test.points, 1], []
 
     def excess(counts: np.ndarray) -> np.ndarray:
         return np.r_[0, counts / test.count, 1] - x
 
     low, high = map(excess, test.band())
-    for axes, below, rejected in zip(panels, test.below, test.rejected, strict=True):
-        band = axes.fill_between(x, low, high, color=GREY, alpha=0.25, linewidth=0)
-        axes.plot(x, excess(below), color=RED if rejected else BLUE, linewidth=1.2)
-        axes.set_xlim(0, 1)
-    add_legend(figure, [_line(BLUE), band, _line(RED)], legend)
-    return figure
-
-
-def _line(color: str) -> Line2D:
-    return Line2D([], [], color=color, linewidth=2)
+    band = Area(x, low, high, GREY, 0.25, label=f"{1 - LEVEL:.0%} band for all panels")
+    for name, p, below, rejected in zip(names, test.p_values, test.below, test.rejected, strict=True):
+        color, label = (RED, "not uniform") if rejected else (BLUE, "ranks less uniform")
+        panels.append(
+            Panel(f"{name}\np = {p:.2g}", [Line(x, excess(below), color, label=label), band], Axis(0, 1))
+        )
+    return Chart(panels, height=0.95)

@@ -29,12 +29,12 @@ class Output(NamedTuple):
             _print(account)
         if self.folder is None:
             return
-        from dsgejax.report.evaluation_plots import plot_evaluation
+        from dsgejax.report.evaluation_plots import evaluation_chart
         from dsgejax.report.page import Plot, Section, Table, Text
         from dsgejax.report.writing import replace_results
 
         sections = [
-            Section("Overview", [Plot("evaluation", plot_evaluation(result)), *map(Text, account.notes)]),
+            Section("Overview", [Plot("evaluation", evaluation_chart(result)), *map(Text, account.notes)]),
             *(Section(caption, [Table(name, table)]) for name, (caption, table) in account.tables.items()),
         ]
         page = replace_results(answer, account.title, account.subtitle, sections, self.folder, "pdf")

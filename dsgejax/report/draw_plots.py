@@ -1,50 +1,68 @@
 """The plots of Stata's `bayesgraph`."""
 
 from collections.abc import Mapping
+from itertools import cycle
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from scipy.signal import correlate
-from scipy.stats import gaussian_kde
 
-from dsgejax.report.panels import BLUE, GREY, grid
+from dsgejax.report.panels import (
+    BLUE,
+    CATEGORIES,
+    GREY,
+    Area,
+    Axis,
+    Chart,
+    Line,
+    Mark,
+    Panel,
+    bars,
+    strokes,
+)
 
 _LAGS, _TRACE_POINTS = 40, 1000
 
 
-def plot_draws(draws: Mapping[str, np.ndarray], kind: str) -> Figure:
+def draws_chart(draws: Mapping[str, np.ndarray], kind: str) -> Chart:
     """Of each quantity, by chain and draw. `kind` is a key of `_PANELS`, or diagnostics for all four."""
-    kinds = list(_PANELS) if kind == "diagnostics" else [kind]
-    pairs = [(name, _PANELS[each]) for name in draws for each in kinds]
-    figure, panels = grid([f"{name}: {title}" for name, (title, _) in pairs])
-    for (name, (_, draw)), axes in zip(pairs, panels, strict=True):
-        draw(axes, draws[name])
-    return figure
+    kinds = list(_PANELS.values()) if kind == "diagnostics" else [_PANELS[kind]]
+    return Chart(
+        [
+            Panel(f"{name}: {title}", marks(chains), y=Axis(0 if marks is _histogram else None))
+            for name, chains in draws.items()
+            for title, marks in kinds
+        ]
+    )
 
 
-def _trace(axes: Axes, chains: np.ndarray) -> None:
+def _trace(chains: np.ndarray) -> list[Mark]:
     steps = np.arange(0, chains.shape[1], -(-chains.shape[1] // _TRACE_POINTS))
-    axes.plot(steps, chains[:, steps].T, linewidth=0.5)
+    return [Line(steps, chain[steps], color, 0.5) for chain, color in zip(chains, cycle(CATEGORIES))]
 
 
-def _histogram(axes: Axes, chains: np.ndarray) -> None:
-    axes.hist(chains.ravel(), 30, density=True, color=BLUE, histtype="stepfilled")
+def _histogram(chains: np.ndarray) -> list[Mark]:
+    density, edges = np.histogram(chains, 30, density=True)
+    return [Area(*bars((edges[1:] + edges[:-1]) / 2, 0, density, edges[1] - edges[0], touching=True))]
 
 
-def _autocorrelation(axes: Axes, chains: np.ndarray) -> None:
-    centred = chains - chains.mean(axis=1, keepdims=True)
-    sums = np.sum([correlate(chain, chain)[len(chain) - 1 :][: _LAGS + 1] for chain in centred], axis=0)
-    if np.ptp(chains, axis=1).any():
-        axes.vlines(np.arange(1, len(sums)), 0, sums[1:] / sums[0], color=BLUE)
+def _autocorrelation(chains: np.ndarray) -> list[Mark]:
+    if not np.ptp(chains, axis=1).any():
+        return []
+    centred, length = chains - chains.mean(axis=1, keepdims=True), chains.shape[1]
+    lags = np.arange(1, min(_LAGS + 1, length))
+    sums = np.array([np.sum(centred[:, lag:] * centred[:, :-lag]) for lag in lags])
+    return [Line(*strokes(lags, 0, sums / np.sum(centred**2)), width=1.5)]
 
 
-def _density(axes: Axes, chains: np.ndarray) -> None:
+def _density(chains: np.ndarray) -> list[Mark]:
+    from scipy.stats import gaussian_kde
+
     x = np.linspace(chains.min(), chains.max(), 100)
-    for part in (*np.array_split(chains, 2, axis=1), chains):
-        if np.ptp(part):
-            color, style = (BLUE, "-") if part is chains else (GREY, "--")
-            axes.plot(x, gaussian_kde(part.ravel())(x), color=color, linestyle=style, linewidth=1)
+    parts = [*((half, GREY, "--") for half in np.array_split(chains, 2, axis=1)), (chains, BLUE, "-")]
+    return [
+        Line(x, gaussian_kde(part.ravel())(x), color, 1, dashes)
+        for part, color, dashes in parts
+        if np.ptp(part)
+    ]
 
 
 _PANELS = {

@@ -1,13 +1,12 @@
 """Tables as CSV and LaTeX. Whatever a user wrote stays text in both."""
 
-import csv
-import io
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import starmap
 from numbers import Integral, Real
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -68,15 +67,28 @@ def header_of(table: pd.DataFrame) -> list[str]:
 
 
 def rows_of(table: pd.DataFrame) -> list[list[object]]:
-    """The cells, the index first. A horizon such as 4.0 is a name, not a measurement."""
-    names = [table.index.get_level_values(level) for level in range(table.index.nlevels)]
-    names = [[f"{name:.15g}" if isinstance(name, float) else name for name in level] for level in names]
-    return list(map(list, zip(*names, *(column for _, column in table.items()), strict=True)))
+    """The cells, the index first."""
+    return list(map(list, zip(*_names_of(table), *(column for _, column in table.items()), strict=True)))
+
+
+def _names_of(table: pd.DataFrame, cell: Callable[[Any], object] = lambda name: name) -> list[list[Any]]:
+    """Each level of the index. A horizon such as 4.0 is a name, not a measurement."""
+
+    def cells(names: pd.Index) -> list[object]:
+        return [cell(f"{name:.15g}" if isinstance(name, float) else name) for name in names]
+
+    index = table.index
+    if not isinstance(index, pd.MultiIndex) or any((codes < 0).any() for codes in index.codes):
+        return [cells(index.get_level_values(level)) for level in range(index.nlevels)]
+    return [
+        list(map(cells(names).__getitem__, codes.tolist()))
+        for names, codes in zip(index.levels, index.codes, strict=True)
+    ]
 
 
 def shown(value: object) -> str:
     """A cell for a reader: three decimals, more for a small number, and a dash for a missing one."""
-    if not isinstance(value, Real) or isinstance(value, Integral):
+    if not isinstance(value, float) and (not isinstance(value, Real) or isinstance(value, Integral)):
         return "-" if value is None or value is pd.NA else str(value)
     if math.isnan(value):
         return "-"
@@ -100,16 +112,21 @@ def shown_rows(table: pd.DataFrame) -> list[list[tuple[str, object]]]:
 
 
 def to_csv(table: pd.DataFrame) -> str:
-    def cell(value: object) -> object:
+    def cell(value: object) -> str:
         if isinstance(value, Real | np.bool_):
-            return "" if value != value else value
+            return "" if value != value else str(value)
         text = "" if value is None or value is pd.NA else _printable(str(value))
-        return f"'{text}" if _FORMULA.match(text) else text  # a spreadsheet would run it
+        text = f"'{text}" if _FORMULA.match(text) else text  # a spreadsheet would run it
+        return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text
 
-    stream = io.StringIO()
-    rows: list[Sequence[object]] = [header_of(table), *rows_of(table)]
-    csv.writer(stream, lineterminator="\n").writerows(map(cell, row) for row in rows)
-    return "\ufeff" + stream.getvalue()
+    def cells(column: pd.Series) -> list[str]:
+        if column.dtype == np.float64:  # most cells of a long table
+            return [repr(value) if value == value else "" for value in column.tolist()]
+        return list(map(cell, column))
+
+    columns = *_names_of(table, cell), *(cells(column) for _, column in table.items())
+    rows = map(cell, header_of(table)), *zip(*columns, strict=True)
+    return "\ufeff" + "".join((",".join(row) or '""') + "\n" for row in rows)
 
 
 def to_latex(table: pd.DataFrame) -> str:
@@ -127,4 +144,8 @@ def to_latex(table: pd.DataFrame) -> str:
 
 
 def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
+    return (
+        text
+        if text.isprintable()
+        else "".join(character if character.isprintable() else " " for character in text)
+    )

@@ -4,18 +4,18 @@ import numpy as np
 import pandas as pd
 
 from dsgejax.analysis.evaluation.samples import in_samples
-from dsgejax.analysis.evaluation.statistic_syntax import parse
-from dsgejax.analysis.forecasts import forecast
-from dsgejax.analysis.history import require_sample, shock_decomposition, variables_and_shocks
+from dsgejax.analysis.evaluation.statistic_syntax import Term
+from dsgejax.analysis.history import require_sample
 from dsgejax.analysis.moments import moments
+from dsgejax.analysis.outlook import outlook
 from dsgejax.analysis.responses import impulse_responses, variance_decomposition
 from dsgejax.report.export import as_frame
 from dsgejax.report.page import Plot, Section, Table, Text
 from dsgejax.report.path_plots import (
-    plot_paths,
-    plot_responses,
-    plot_shock_decomposition,
-    plot_variance_decomposition,
+    paths_chart,
+    responses_chart,
+    shock_decomposition_chart,
+    variance_decomposition_chart,
 )
 from dsgejax.report.var_sections import var_forecast, var_responses, var_section
 from dsgejax.solvers.solution import Solution
@@ -24,6 +24,7 @@ _SMALL_MODEL = 12
 """A model with no more variables has them all in its report."""
 _HISTORY_SHOWN = 3
 """The length of the history before a forecast, in horizons."""
+_AUTOCORRELATION = Term("autocorr", (Term("series", is_series=True),), 1)
 
 
 def default_variables(solutions: Solution) -> list[str]:
@@ -47,7 +48,7 @@ def responses(solutions: Solution, variables: list[str], horizon: int) -> Sectio
     active = solutions.shock_factor.any(axis=(0, 1))
     for name, label in zip(found["shock"].values[active], found["shock_label"].values[active], strict=True):
         blocks.append(Text(name if label == name else f"{label} ({name})", "heading"))
-        blocks.append(Plot(f"responses_to_{name}", plot_responses(found, name)))
+        blocks.append(Plot(f"responses_to_{name}", responses_chart(found, name)))
     if solutions.var is not None:
         blocks = [*var_responses(solutions, variables, horizon), Text("The model alone", "heading"), *blocks]
     return Section("Responses", blocks)
@@ -68,7 +69,7 @@ def variances(solutions: Solution, variables: list[str]) -> Section:
         trend = np.outer(sample["trend_time"].values, solutions.trends.mean(axis=0))
         data = pd.DataFrame(sample["transformed"].values - trend, columns=list(solutions.observables))
         data = data.loc[:, (data * data.shift()).count() > 2].loc[:, lambda kept: kept.std() > 0]
-        persistence = in_samples(parse("autocorr(y)", ["y"]), data.to_numpy().T[..., None])
+        persistence = in_samples(_AUTOCORRELATION, data.to_numpy().T[..., None])
         frame["s.d. of data"] = data.std()
         frame["autocorrelation of data"] = pd.Series(persistence, data.columns)
     means = shares.sel(statistic="mean", drop=True).transpose("variable", "horizon", "shock")
@@ -77,7 +78,7 @@ def variances(solutions: Solution, variables: list[str]) -> Section:
             "Each shock's share in the variance of the forecast error, by horizon; "
             "∞ is the unconditional variance."
         ),
-        *([Plot("variance_decomposition", plot_variance_decomposition(shares))] if solutions.shocks else []),
+        *([Plot("variance_decomposition", variance_decomposition_chart(shares))] if solutions.shocks else []),
         Table("variance_decomposition", as_frame(means).round(3), "folded"),
         Table("variance_decomposition_bands", as_frame(shares), "file"),
         *_with_noise(solutions, variables),
@@ -101,14 +102,13 @@ def _with_noise(solutions: Solution, variables: list[str]) -> list[Text | Table 
     return [
         Text("With measurement errors", "heading"),
         Text("The shares in the variance of each series as it is observed."),
-        Plot(name, plot_variance_decomposition(shares)),
+        Plot(name, variance_decomposition_chart(shares)),
         Table(name, as_frame(means).round(3), "folded"),
     ]
 
 
 def history_and_forecast(solutions: Solution, variables: list[str], horizon: int) -> list[Section]:
-    parts = shock_decomposition(solutions, variables=variables, quantiles=())
-    smoothed, shocks = variables_and_shocks(solutions, solutions.rows(variables))
+    smoothed, shocks, parts, ahead = outlook(solutions.model_alone, variables, horizon)
     whole = require_sample(solutions)["transformed"].notnull().all("period").values
     exact = {name for i, name in enumerate(solutions.observables) if whole[i] and i not in solutions.noisy}
     past: list[Text | Table | Plot] = [
@@ -116,7 +116,7 @@ def history_and_forecast(solutions: Solution, variables: list[str], horizon: int
             "What each shock has contributed to the deviation from the steady state and any trend. "
             "The line is their sum."
         ),
-        Plot("shock_decomposition", plot_shock_decomposition(parts)),
+        Plot("shock_decomposition", shock_decomposition_chart(parts)),
         Table(
             "shock_decomposition",
             as_frame(parts.sel(statistic="mean").transpose("variable", "period", ...)),
@@ -126,18 +126,17 @@ def history_and_forecast(solutions: Solution, variables: list[str], horizon: int
         Table("smoothed_variables", as_frame(smoothed), "file"),
     ]
     if shocks.size:
-        past += [Text("Smoothed shocks", "heading"), Plot("smoothed_shocks", plot_paths(shocks))]
+        past += [Text("Smoothed shocks", "heading"), Plot("smoothed_shocks", paths_chart(shocks))]
     if hidden := [name for name in variables if name not in exact]:
         past += [
             Text("Smoothed variables", "heading"),
-            Plot("smoothed_variables", plot_paths(smoothed.sel(variable=hidden))),
+            Plot("smoothed_variables", paths_chart(smoothed.sel(variable=hidden))),
         ]
 
-    ahead = forecast(solutions.model_alone, horizon, variables=variables)
     causes = "the parameters, " * (len(solutions) > 1) + "the present state and future shocks"
     future: list[Text | Table | Plot] = [
         Text(f"The bands cover the uncertainty of {causes}."),
-        Plot("forecast", plot_paths(ahead, smoothed.isel(period=slice(-_HISTORY_SHOWN * horizon, None)))),
+        Plot("forecast", paths_chart(ahead, smoothed.isel(period=slice(-_HISTORY_SHOWN * horizon, None)))),
         Table("forecast", as_frame(ahead), "folded"),
     ]
     if solutions.announces:

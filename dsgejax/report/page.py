@@ -1,17 +1,19 @@
 """Sections of text, tables and figures as one HTML file that needs no other, and runs no script."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import cache
 from importlib.resources import files
+from itertools import count
 from numbers import Real
 from typing import Literal, NamedTuple
 
 import jinja2
 import pandas as pd
 from markupsafe import Markup
-from matplotlib.figure import Figure
 
 from dsgejax.report.export import header_of, shown_rows
-from dsgejax.report.panels import to_svg
+from dsgejax.report.panels import Chart
+from dsgejax.report.svg import to_svg
 
 
 class Text(NamedTuple):
@@ -29,7 +31,7 @@ class Table(NamedTuple):
 
 class Plot(NamedTuple):
     name: str
-    figure: Figure
+    chart: Chart
 
 
 class Section(NamedTuple):
@@ -39,18 +41,30 @@ class Section(NamedTuple):
     """Whether the page shows only its title, until that is clicked."""
 
 
-def render(title: str, subtitle: str, sections: Iterable[Section]) -> str:
+@cache
+def template() -> jinja2.Template:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
-    content = [(title, list(filter(None, map(_block, blocks))), folded) for title, blocks, folded in sections]
-    return template.render(title=title, subtitle=subtitle, sections=content)
+    return environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
 
 
-def _block(block: Text | Table | Plot) -> dict[str, object] | None:
+def render(title: str, subtitle: str, sections: Iterable[Section]) -> str:
+    keys = (f"figure-{number}" for number in count(1))
+    content = [
+        (name, list(filter(None, (_block(block, keys) for block in blocks))), folded)
+        for name, blocks, folded in sections
+    ]
+    return template().render(title=title, subtitle=subtitle, sections=content)
+
+
+def _block(block: Text | Table | Plot, keys: Iterator[str]) -> dict[str, object] | None:
     if isinstance(block, Text):
         return block._asdict()
     if isinstance(block, Plot):
-        return {"kind": "plot", "name": block.name.replace("_", " "), "svg": Markup(to_svg(block.figure))}
+        return {
+            "kind": "plot",
+            "name": block.name.replace("_", " "),
+            "svg": Markup(to_svg(block.chart, next(keys))),
+        }
     if block.place == "file":
         return None
     rows = [[(text, isinstance(value, Real)) for text, value in row] for row in shown_rows(block.frame)]

@@ -1,85 +1,116 @@
-"""What all plots share: a grid of small panels, titles that stay text, dates on an axis, and SVG."""
+"""A chart as plain data: a grid of small panels, each a list of lines and areas.
 
-import io
-import re
-import warnings
-from collections.abc import Sequence
-from functools import cache
-from typing import Any
+`svg.py` draws one for a page, and `figures.py` as a Matplotlib figure. Widths and sizes are in points,
+colours are written #rrggbb, and a value that is not finite leaves a gap.
+"""
 
-import matplotlib
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
-from matplotlib import font_manager
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
-from rich.cells import cell_len, set_cell_size
-from rich.console import Console
-from rich.text import Text
+from numpy.typing import ArrayLike
 
 BLUE, GREY, RED, INK = "#1f5fa8", "#8a9099", "#c8401e", "#22262c"
-WIDTH = 10.0
-"""Of every figure, in inches."""
-
-_LEFT, _RIGHT, _BELOW, _TITLE_LINE, _LEGEND_LINE = 0.5, 0.12, 0.36, 0.16, 0.22
-_TICK_LINE, _CELLS_AN_INCH = 0.19, 14
-_CONSOLE = Console()
-"""Only for breaking lines, which it does by the width of characters."""
-_CJK_FONTS = re.compile(
-    "Noto Sans (CJK )?(JP|SC|TC)|Source Han Sans|Hiragino Sans|PingFang SC|Yu Gothic|Meiryo|Microsoft YaHei"
-    "|SimHei|IPA(ex|P)?Gothic|WenQuanYi (Micro|Zen) Hei|Arial Unicode MS"
+CATEGORIES = (
+    *("#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#bcbd22", "#17becf"),
+    *("#aec7e8", "#ffbb78", "#98df8a", "#ff9896", "#c5b0d5", "#c49c94", "#f7b6d2", "#dbdb8d", "#9edae5"),
 )
+"""D3's twenty colours for categories without their greys, the dark ones first."""
+WIDTH = 10.0
+"""Of every chart, in inches."""
 
 
-def grid(
-    titles: Sequence[str],
-    columns: int = 4,
-    height: float = 1.15,
-    legend: Sequence[str] = (),
-    x_label: str = "",
-) -> tuple[Figure, list[Axes]]:
-    """A panel for each title, below room for a legend of those labels. `x_label` ends each column.
+class Line(NamedTuple):
+    x: ArrayLike
+    y: ArrayLike
+    color: str = BLUE
+    width: float = 1.2
+    """Zero for the markers alone."""
+    dashes: str = "-"
+    """One of - -- : -."""
+    marker: str = ""
+    """One of o D x _. A line of one point is a dot unless it has another."""
+    size: float = 6.0
+    opacity: float = 1.0
+    label: str = ""
+    """Its entry in the legend. Marks of one label and colour share an entry."""
 
-    The positions are computed, since a layout engine would draw everything twice.
-    """
-    columns = max(min(columns, len(titles)), min(columns, 2))
-    rows, width = max(-(-len(titles) // columns), 1), WIDTH / columns
-    lines = [_title_lines(title, width - _LEFT / 2) for title in titles]
-    pitch = height + _BELOW + 0.08 + _TITLE_LINE * max(map(len, lines), default=1)
-    total = rows * pitch + (0.1 + _LEGEND_LINE * -(-len(legend) // _legend_columns(legend)) if legend else 0)
-    figure, panels = Figure(figsize=(WIDTH, total)), []
-    for number, title in enumerate(lines):
-        row, column = divmod(number, columns)
-        left, bottom = column * width + _LEFT, (rows - 1 - row) * pitch + _BELOW
-        axes = figure.add_axes(
-            (left / WIDTH, bottom / total, (width - _LEFT - _RIGHT) / WIDTH, height / total)
-        )
-        axes.set_title("\n".join(title), y=1.0, pad=5, **_text(title))
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.spines[["left", "bottom"]].set_color(GREY)
-        axes.tick_params(labelsize=7.5, length=2, pad=2, color=GREY)
-        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 4, 5, 10]))
-        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 4, 5, 10]))
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_formatter(lambda value, _: f"{value:.6g}".replace("-", "\N{MINUS SIGN}"))
-            axis.set_label_coords(0.5, 0)  # an unplaced label, even an empty one, measures every tick
-        if x_label and number + columns >= len(titles):
-            axes.set_xlabel(x_label, fontsize=7.5, color=INK)
-            axes.xaxis.set_label_coords(0.5, -_TICK_LINE / height)
-        panels.append(axes)
-    return figure, panels
+    @property
+    def symbol(self) -> str:
+        return self.marker or "o" * (np.size(self.x) == 1)
 
 
-def add_legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> None:
-    columns = _legend_columns(labels)
-    shown = [_fitted(label, WIDTH / columns - 0.45) for label in labels]
-    legend = figure.legend(
-        handles, shown, loc="upper center", ncols=columns, frameon=False, fontsize=8.5, borderaxespad=0
-    )
-    for text in legend.get_texts():
-        text.set(**_text(shown))
+class Area(NamedTuple):
+    """Areas lie behind all lines, and each lies behind the areas that its panel lists before it."""
+
+    x: ArrayLike
+    low: ArrayLike
+    high: ArrayLike
+    color: str = BLUE
+    opacity: float = 1.0
+    outlined: bool = False
+    label: str = ""
+
+
+class Rule(NamedTuple):
+    """A line across the whole panel: upright at `x`, or else level at `y`."""
+
+    x: float | None = None
+    y: float = 0.0
+    color: str = GREY
+    width: float = 0.6
+    dashes: str = "-"
+    label: str = ""
+
+
+class Note(NamedTuple):
+    """Text just above a point."""
+
+    x: float
+    y: float
+    text: str
+    color: str = INK
+
+
+Mark = Line | Area | Rule
+
+
+class Axis(NamedTuple):
+    low: float | None = None
+    high: float | None = None
+    """An end that is not given lies beyond the marks, by the share `margin` of their range."""
+    margin: float = 0.05
+    ticks: Mapping[float, str] | None = None
+    """By default round numbers, at most `intervals` steps apart. Without any, the axis is not drawn."""
+    intervals: int = 4
+    whole: bool = False
+    """Whether those are whole numbers."""
+
+    @property
+    def steps(self) -> tuple[float, ...]:
+        """What a round step may be, times a power of ten."""
+        return (1, 2, 5, 10) if self.whole else (1, 2, 2.5, 4, 5, 10)
+
+
+HORIZONS, DENSITY = Axis(margin=0, whole=True), Axis(0, ticks={})
+
+
+class Panel(NamedTuple):
+    title: str
+    marks: Sequence[Mark]
+    x: Axis = Axis()
+    y: Axis = Axis()
+    notes: Sequence[Note] = ()
+
+
+class Chart(NamedTuple):
+    panels: Sequence[Panel]
+    columns: int = 4
+    height: float = 1.15
+    """Of a panel, in inches."""
+    x_label: str = ""
+    """It ends each column."""
 
 
 def title_of(name: str, long_name: str) -> str:
@@ -93,69 +124,31 @@ def positions_of(periods: pd.Index) -> np.ndarray:
     return periods.asi8 if isinstance(periods, pd.PeriodIndex) else np.asarray(periods)
 
 
-def date_axis(axes: Axes, periods: pd.Index, most: int = 5) -> None:
+def date_axis(periods: pd.Index, most: int = 5) -> Axis:
     """Round years if the span is long, and the periods' own names if it is short."""
     x = positions_of(periods)
-    axes.set_xlim(x[0] - 0.5, x[-1] + 0.5)
+    axis = Axis(x[0] - 0.5, x[-1] + 0.5, intervals=most, whole=True)
     if not isinstance(periods, pd.PeriodIndex):
-        axes.xaxis.set_major_locator(MaxNLocator(most, integer=True))
-        return
+        return axis
     years = np.asarray(periods.year)
     starts = np.flatnonzero(years != np.asarray((periods - 1).year))
     if len(starts) >= 3:
         step = next(step for step in (1, 2, 5, 10, 20, 50, 100, 1000) if len(starts) <= most * step)
-        ticks = starts[years[starts] % step == 0]
-        axes.set_xticks(x[ticks], list(map(str, years[ticks])))
-    else:
-        ticks = np.arange(0, len(x), -(-len(x) // max(most - 2, 2)))
-        axes.set_xticks(x[ticks], [str(period).split("/")[-1] for period in periods[ticks]])
+        return axis._replace(ticks={x[k]: str(years[k]) for k in starts[years[starts] % step == 0]})
+    chosen = range(0, len(x), -(-len(x) // max(most - 2, 2)))
+    return axis._replace(ticks={x[k]: str(periods[k]).split("/")[-1] for k in chosen})
 
 
-def to_svg(figure: Figure) -> str:
-    """An element to put in a page. Its text stays text, so the reader's own fonts draw it."""
-    stream = io.StringIO()
-    with (
-        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "dsgejax"}),
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(stream, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    svg = stream.getvalue()
-    svg = re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
-    return re.sub(r'<path d="[^"]*"', lambda path: re.sub(r"(?<=\.\d\d)\d+|\n", "", path[0]), svg)
+def bars(
+    x: np.ndarray, low: ArrayLike, high: ArrayLike, width: float, touching: bool = False
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The first three fields of an area of bars around x. Those that touch are one shape, with no seams."""
+    offsets = [-width / 2, width / 2, *[np.nan] * (not touching)]
+    below, above = (np.repeat(np.broadcast_to(ends, x.shape), len(offsets)) for ends in (low, high))
+    return (x[:, None] + offsets).ravel(), below, above
 
 
-def _legend_columns(labels: Sequence[str]) -> int:
-    widest = max(map(cell_len, labels)) / _CELLS_AN_INCH + 0.7
-    return int(np.clip(WIDTH // widest, 2, 8))
-
-
-def _title_lines(title: str, inches: float) -> list[str]:
-    """The first line of a title may run on into one more."""
-    first, *rest = title.split("\n", 1)
-    lines = [line.plain for line in Text(first).wrap(_CONSOLE, int(inches * _CELLS_AN_INCH))]
-    return [_fitted(line.strip(), inches) for line in (lines[0], " ".join(lines[1:]), *rest) if line]
-
-
-def _fitted(text: str, inches: float) -> str:
-    text, room = "".join(c if c.isprintable() else " " for c in text), int(inches * _CELLS_AN_INCH)
-    return text if cell_len(text) <= room else set_cell_size(text, room - 1).rstrip() + "…"
-
-
-def _text(lines: Sequence[str]) -> dict[str, Any]:
-    """The properties of a user's text, in which a dollar sign is no formula."""
-    fallback = () if all(map(str.isascii, lines)) else _cjk_fonts()
-    return {
-        "fontsize": 8.5,
-        "color": INK,
-        "parse_math": False,
-        "usetex": False,
-        "family": ["sans-serif", *fallback],
-    }
-
-
-@cache
-def _cjk_fonts() -> tuple[str, ...]:
-    return tuple(
-        sorted({font.name for font in font_manager.fontManager.ttflist if _CJK_FONTS.fullmatch(font.name)})
-    )
+def strokes(x: ArrayLike, low: ArrayLike, high: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """The first two fields of a line that is an upright stroke at each x."""
+    x, low, high, gap = np.broadcast_arrays(x, low, high, np.nan)
+    return np.repeat(x, 3), np.column_stack([low, high, gap]).ravel()

@@ -1,21 +1,40 @@
-"""Plots of a run with a panel for each parameter. Each function returns a Matplotlib figure."""
+"""Plots of a run with a panel for each parameter."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
-from arviz_stats.base import array_stats
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from dsgejax.arguments import positions
 from dsgejax.estimation.result import draws_of, names_of, parameter_labels, stored_group
-from dsgejax.report.panels import BLUE, GREY, INK, RED, add_legend, grid, title_of
+from dsgejax.inference.diagnostics.kernel_density import kernel_density
+from dsgejax.report.figures import to_figure
+from dsgejax.report.panels import (
+    BLUE,
+    CATEGORIES,
+    DENSITY,
+    GREY,
+    INK,
+    RED,
+    Area,
+    Axis,
+    Chart,
+    Line,
+    Mark,
+    Panel,
+    Rule,
+    title_of,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_CHAINS, _TRACE_POINTS, _DENSITY_POINTS = 8, 200, 20_000
+_HEIGHT, _LOWEST = 0.95, -15
 
 
-def plot_posterior(result: xr.DataTree, parameters: Sequence[str] | None = None) -> Figure:
+def plot_posterior(result: xr.DataTree, parameters: Sequence[str] | None = None) -> "Figure":
     """Each parameter's prior and posterior density, and its value at the mode if the run has one.
 
     Args:
@@ -29,31 +48,27 @@ def plot_posterior(result: xr.DataTree, parameters: Sequence[str] | None = None)
         >>> figure = dsgejax.plot_posterior(result, ["psi1", "rho_r"])
         >>> figure.savefig("posterior.pdf")
     """
+    return to_figure(posterior_chart(result, parameters))
+
+
+def posterior_chart(result: xr.DataTree, parameters: Sequence[str] | None = None) -> Chart:
     curves, draws = stored_group(result, "densities"), _thinned(result, _DENSITY_POINTS)[1]
-    legend = ["prior", "posterior", *["mode"] * ("mode" in result.children)]
-    figure, panels = _panels(result, parameters, legend)
-    for k, axes in panels.items():
-        values, prior = draws[..., k].ravel(), curves["prior_density"].values[k]
-        if len(np.unique(values)) > 10:
-            x, density, _ = array_stats.kde(values, grid_len=128)
-        else:  # too few distinct draws to smooth
-            density, edges = np.histogram(values, density=True)
-            x = (edges[1:] + edges[:-1]) / 2
-        handles = [
-            *axes.plot(curves["prior_value"].values[k], prior, color=GREY, linewidth=1.3),
-            axes.fill_between(x, density, facecolor=(BLUE, 0.3), edgecolor=BLUE),
+    points, priors = curves["prior_value"].values, curves["prior_density"].values
+    modes = result["mode"]["estimate"].to_numpy() if "mode" in result.children else None
+    panels = []
+    for k, title in _titles(result, parameters):
+        x, density = kernel_density(draws[..., k].ravel())
+        marks: list[Mark] = [
+            Line(points[k], priors[k], GREY, 1.3, label="prior"),
+            Area(x, 0, density, BLUE, 0.3, outlined=True, label="posterior"),
+            *([] if modes is None else [_mode_rule(modes[k])]),
         ]
-        if "mode" in legend:
-            peak = result["mode"]["estimate"].to_numpy()[k]
-            handles.append(axes.axvline(peak, color=RED, linewidth=0.8, linestyle="--"))
-        axes.set_ylim(0, 1.05 * np.clip(np.nanmax(prior), density.max(), 3 * density.max()))
-        axes.set_yticks([])
-        axes.spines["left"].set_visible(False)
-    add_legend(figure, handles, legend)
-    return figure
+        top = 1.05 * np.clip(np.nanmax(priors[k]), density.max(), 3 * density.max())
+        panels.append(Panel(title, marks, y=DENSITY._replace(high=top)))
+    return Chart(panels, height=_HEIGHT)
 
 
-def plot_traces(result: xr.DataTree, parameters: Sequence[str] | None = None) -> Figure:
+def plot_traces(result: xr.DataTree, parameters: Sequence[str] | None = None) -> "Figure":
     """The kept draws of the first eight chains, thinned to 200 points each.
 
     Args:
@@ -67,18 +82,24 @@ def plot_traces(result: xr.DataTree, parameters: Sequence[str] | None = None) ->
         >>> figure = dsgejax.plot_traces(result, ["psi1", "rho_r"])
         >>> figure.savefig("traces.pdf")
     """
+    return to_figure(traces_chart(result, parameters))
+
+
+def traces_chart(result: xr.DataTree, parameters: Sequence[str] | None = None) -> Chart:
     steps, draws = _thinned(result, _TRACE_POINTS)
-    draws = draws[:_MOST_CHAINS]
-    legend = [f"chain {number}" for number in range(len(draws))]
-    figure, panels = _panels(result, parameters, legend)
-    for k, axes in panels.items():
-        handles = axes.plot(steps, draws[..., k].T, linewidth=0.5, alpha=0.75)
-        axes.set_xticks([0, steps.stop])
-    add_legend(figure, handles, legend)
-    return figure
+    x, axis = np.array(steps), Axis(ticks={0: "0", steps.stop: str(steps.stop)})
+    axis = axis._replace(low=-0.05 * steps.stop, high=1.05 * steps.stop)
+    panels = []
+    for k, title in _titles(result, parameters):
+        lines = [
+            Line(x, chain, CATEGORIES[number], 0.5, opacity=0.75, label=f"chain {number}")
+            for number, chain in enumerate(draws[:_MOST_CHAINS, :, k])
+        ]
+        panels.append(Panel(title, lines, axis))
+    return Chart(panels, height=_HEIGHT)
 
 
-def plot_mode(result: xr.DataTree, parameters: Sequence[str] | None = None) -> Figure:
+def plot_mode(result: xr.DataTree, parameters: Sequence[str] | None = None) -> "Figure":
     """The log posterior and the log likelihood along each parameter, less their values at the mode.
 
     Args:
@@ -92,37 +113,41 @@ def plot_mode(result: xr.DataTree, parameters: Sequence[str] | None = None) -> F
         >>> figure = dsgejax.plot_mode(result, ["psi1", "rho_r"])
         >>> figure.savefig("mode.pdf")
     """
+    return to_figure(mode_chart(result, parameters))
+
+
+def mode_chart(result: xr.DataTree, parameters: Sequence[str] | None = None) -> Chart:
     stored_group(result, "mode")  # a time-varying VAR has none
-    curves, legend = (
-        stored_group(result, "densities"),
-        ["log posterior", "log likelihood", "mode", "no density"],
-    )
-    figure, panels = _panels(result, parameters, legend)
-    for k, axes in panels.items():
-        x, handles = curves["slice_value"].values[k], []
-        for name, style in (("posterior", {"color": BLUE}), ("likelihood", {"color": GREY, "linewidth": 1})):
-            curve = curves[f"slice_log_{name}"].values[k]
-            curve = np.where(np.isfinite(curve), curve, np.nan)
-            handles += axes.plot(x, curve - curve[len(x) // 2], **style)  # type: ignore[arg-type]
-        handles.append(axes.axvline(x[len(x) // 2], color=RED, linewidth=0.8, linestyle="--"))
-        outside = x[~np.isfinite(curves["slice_log_posterior"].values[k])]
-        handles += axes.plot(outside, 0 * outside, "x", color=INK, markersize=3)
-        axes.set_ylim(bottom=max(axes.get_ylim()[0], -15))
-    add_legend(figure, handles, legend)
-    return figure
+    curves = stored_group(result, "densities")
+    points = curves["slice_value"].values
+    both = np.stack([curves[f"slice_log_{name}"].values for name in ("posterior", "likelihood")], axis=1)
+    both, middle = np.where(np.isfinite(both), both, np.nan), points.shape[1] // 2
+    panels = []
+    for k, title in _titles(result, parameters):
+        x, heights = points[k], both[k] - both[k, :, middle, None]
+        outside = x[np.isnan(both[k, 0])]
+        marks: list[Mark] = [
+            Line(x, heights[0], BLUE, 1.5, label="log posterior"),
+            Line(x, heights[1], GREY, 1, label="log likelihood"),
+            _mode_rule(x[middle]),
+            Line(outside, 0 * outside, INK, 0, marker="x", size=3, label="no density"),
+        ]
+        panels.append(Panel(title, marks, y=Axis(_LOWEST if (heights < _LOWEST).any() else None)))
+    return Chart(panels, height=_HEIGHT)
+
+
+def _mode_rule(value: float) -> Rule:
+    return Rule(value, color=RED, width=0.8, dashes="--", label="mode")
 
 
 def _thinned(result: xr.DataTree, most: int) -> tuple[range, np.ndarray]:
     """Evenly spaced draws of each chain, after their numbers. A long run is never copied whole."""
     length = stored_group(result, "posterior").sizes["draw"]
     steps = range(0, length, -(-length // most))
-    return steps, draws_of(result.isel(draw=slice(None, None, steps.step)))
+    return steps, draws_of(result, steps.step)
 
 
-def _panels(
-    result: xr.DataTree, parameters: Sequence[str] | None, legend: list[str]
-) -> tuple[Figure, dict[int, Axes]]:
-    names = names_of(result)
-    chosen, labels = positions(parameters, names, "estimated parameter"), parameter_labels(result)
-    figure, panels = grid([title_of(names[k], labels[k]) for k in chosen], height=0.95, legend=legend)
-    return figure, dict(zip(chosen, panels, strict=True))
+def _titles(result: xr.DataTree, parameters: Sequence[str] | None) -> list[tuple[int, str]]:
+    """Those parameters' positions and titles."""
+    names, labels = names_of(result), parameter_labels(result)
+    return [(k, title_of(names[k], labels[k])) for k in positions(parameters, names, "estimated parameter")]

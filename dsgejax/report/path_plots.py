@@ -1,20 +1,37 @@
-"""Plots of what the analyses return, with a panel for each variable. Each returns a Matplotlib figure."""
+"""Plots of what the analyses return, with a panel for each variable."""
 
+import colorsys
 import math
+from typing import TYPE_CHECKING
 
-import matplotlib
 import numpy as np
-import pandas as pd
 import xarray as xr
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.typing import ColorType
 
 from dsgejax.analysis.decompositions import BASELINE, INITIAL, OTHERS
 from dsgejax.arguments import positions
 from dsgejax.errors import InputError
-from dsgejax.report.panels import BLUE, GREY, INK, RED, add_legend, date_axis, grid, positions_of, title_of
+from dsgejax.report.figures import to_figure
+from dsgejax.report.panels import (
+    BLUE,
+    CATEGORIES,
+    HORIZONS,
+    INK,
+    RED,
+    Area,
+    Axis,
+    Chart,
+    Line,
+    Mark,
+    Panel,
+    Rule,
+    bars,
+    date_axis,
+    positions_of,
+    title_of,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 AFTER_SHOCK = "periods after the shock"
 _GREYS = {INITIAL: "#c4c8ce", OTHERS: "#8a9099"}
@@ -24,7 +41,7 @@ _ROUNDING = 1e-10
 
 def plot_responses(
     responses: xr.DataArray, shock: str | None = None, beside: xr.DataArray | None = None
-) -> Figure:
+) -> "Figure":
     """Impulse responses with their bands, in a panel for each variable and shock.
 
     Args:
@@ -40,6 +57,12 @@ def plot_responses(
         >>> figure = dsgejax.plot_responses(responses, "e_r")
         >>> figure.savefig("responses.pdf")
     """
+    return to_figure(responses_chart(responses, shock, beside))
+
+
+def responses_chart(
+    responses: xr.DataArray, shock: str | None = None, beside: xr.DataArray | None = None
+) -> Chart:
     responses = _checked(responses, "impulse_responses", "variable", "shock", "horizon")
     shocks, centre = list(responses["shock"].values), responses.attrs.get("centre", "mean")
     responses = responses.isel(shock=positions(shock, shocks, "shock"))
@@ -49,10 +72,11 @@ def plot_responses(
         for cause in responses["shock_label"].values
         for title in variables
     ]
-    size = abs(responses) / responses.coords.get("unit", 1.0)
-    responses = responses.where(size > _ROUNDING * size.max(("statistic", "variable", "horizon")), 0.0)
-    bands = _bands(responses)
-    legend = _band_legend(bands, centre)
+    units = responses["unit"].values.reshape(-1, 1, 1) if "unit" in responses.coords else 1.0
+    size = np.abs(responses.values) / units
+    largest = np.fmax.reduce(size, axis=(0, 1, 3), keepdims=True)
+    responses = responses.copy(data=np.where(size > _ROUNDING * largest, responses.values, 0.0))
+    fans = [_Fan(responses, responses["horizon"].values, centre, "VAR, " * (beside is not None))]
     if beside is not None:
         beside = _checked(beside, "impulse_responses", "variable", "shock", "horizon")
         for axis in ("variable", "shock"):
@@ -60,27 +84,18 @@ def plot_responses(
             beside = beside.isel(
                 {axis: positions(list(responses[axis].values), known, f"{axis} to compare called")}
             )
-        widest = _bands(beside)[:1]
-        legend = [
-            *(f"VAR, {label}" for label in legend),
-            *(f"model, {label}" for label in _band_legend(widest)),
-        ]
-    figure, panels = grid(titles, legend=legend, x_label=AFTER_SHOCK)
-    for number, axes in enumerate(panels):
-        row, column = divmod(number, len(variables))
-        axes.axhline(0, color=GREY, linewidth=0.6)
-        handles = _fan(axes, responses.isel(shock=row, variable=column).to_pandas().T, bands)
-        if beside is not None:
-            handles += _outline(axes, beside.isel(shock=row, variable=column).to_pandas().T, widest)
-        axes.margins(x=0)
-        axes.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
-    add_legend(figure, handles, legend)
-    return figure
+        fans.append(_Outline(beside, beside["horizon"].values, "mean", "model, "))
+    panels = []
+    for number, title in enumerate(titles):
+        cause, variable = divmod(number, len(variables))
+        marks = [mark for fan in fans for mark in fan.marks(variable, cause)]
+        panels.append(Panel(title, [Rule(), *marks], HORIZONS))
+    return Chart(panels, x_label=AFTER_SHOCK)
 
 
 def plot_paths(
     paths: xr.DataArray, history: xr.DataArray | None = None, beside: xr.DataArray | None = None
-) -> Figure:
+) -> "Figure":
     """A fan chart of `forecast`, `smoothed_variables` or `smoothed_shocks`.
 
     Args:
@@ -96,40 +111,43 @@ def plot_paths(
         >>> figure = dsgejax.plot_paths(ahead, dsgejax.smoothed_variables(result, variables=["infl"]))
         >>> figure.savefig("paths.pdf")
     """
+    return to_figure(paths_chart(paths, history, beside))
+
+
+def paths_chart(
+    paths: xr.DataArray, history: xr.DataArray | None = None, beside: xr.DataArray | None = None
+) -> Chart:
     axis = "shock" if "shock" in getattr(paths, "coords", ()) else "variable"
-    paths = _checked(paths, "forecast, smoothed_variables or smoothed_shocks", axis, "period")
-    periods, bands = paths.get_index("period"), _bands(paths)
-    span, legend = periods, _band_legend(bands)
+    paths = _checked(paths, "forecast, smoothed_variables or smoothed_shocks", axis, "period").sortby(
+        "period"
+    )
+    span, names = paths.get_index("period"), list(paths[axis].values)
+    fan, past = _Fan(paths, positions_of(span)), []
     if history is not None:
         history = _checked(history, "smoothed_variables", axis, "period").sel(statistic="mean")
-        positions(list(paths[axis].values), list(history[axis].values), f"{axis} in the history called")
-        span, legend = history.get_index("period").union(periods), [*legend, "history"]
+        positions(names, list(history[axis].values), f"{axis} in the history called")
+        before, lines = positions_of(history.get_index("period")), history.sel({axis: names}).values
+        span = history.get_index("period").union(span)
+        past = [Line(before, line, INK, 1, label="history") for line in lines]
+        if before[-1] + 1 == fan.x[0]:
+            fan.start_from(before[-1], lines[:, -1])
+    others = []
     if beside is not None:
         beside = _checked(beside, "forecast", axis, "period")
-        positions(list(paths[axis].values), list(beside[axis].values), f"{axis} to compare called")
-        legend = [*legend, *(f"without conditions, {label}" for label in _band_legend(_bands(beside)[:1]))]
+        positions(names, list(beside[axis].values), f"{axis} to compare called")
+        x = positions_of(beside.get_index("period"))
+        outline = _Outline(beside.sel({axis: names}), x, "mean", "without conditions, ")
+        others = [outline.marks(k) for k in range(len(names))]
     columns = 3 if len(span) <= 80 else 2
-    figure, panels = grid(_titles(paths, axis), columns, 1.3, legend)
-    for name, axes in zip(paths[axis].values, panels, strict=True):
-        fan, past = (
-            pd.DataFrame(paths.sel({axis: name}).values.T, positions_of(periods), paths["statistic"].values),
-            [],
-        )
-        if history is not None:
-            before, line = positions_of(history.get_index("period")), history.sel({axis: name}).values
-            past = axes.plot(before, line, color=INK, linewidth=1)
-            if before[-1] + 1 == fan.index[0]:
-                fan.loc[before[-1]] = line[-1]
-        handles = [*_fan(axes, fan.sort_index(), bands), *past]
-        if beside is not None:
-            other = beside.sel({axis: name}).to_pandas().T
-            handles += _outline(axes, other.set_axis(positions_of(other.index)), _bands(beside)[:1])
-        date_axis(axes, span, 18 // columns)
-    add_legend(figure, handles, legend)
-    return figure
+    dates = date_axis(span, 18 // columns)
+    panels = [
+        Panel(title, [*fan.marks(k), *past[k : k + 1], *(others[k] if others else ())], dates)
+        for k, title in enumerate(_titles(paths, axis))
+    ]
+    return Chart(panels, columns, 1.3)
 
 
-def plot_shock_decomposition(decomposition: xr.DataArray, *, steady_state: bool = False) -> Figure:
+def plot_shock_decomposition(decomposition: xr.DataArray, *, steady_state: bool = False) -> "Figure":
     """The mean contributions of the shocks as bars, and their sum as a line.
 
     Args:
@@ -144,39 +162,34 @@ def plot_shock_decomposition(decomposition: xr.DataArray, *, steady_state: bool 
         >>> figure = dsgejax.plot_shock_decomposition(decomposition)
         >>> figure.savefig("shock_decomposition.pdf")
     """
+    return to_figure(shock_decomposition_chart(decomposition, steady_state))
+
+
+def shock_decomposition_chart(decomposition: xr.DataArray, steady_state: bool = False) -> Chart:
     parts = _checked(decomposition, "shock_decomposition", "variable", "component", "period")
     parts = parts.sel(statistic="mean")
     bases = parts.reindex(component=[BASELINE]).fillna(0.0).values[:, 0] * steady_state
     parts = parts.drop_sel(component=BASELINE, errors="ignore")
-    periods, legend = parts.get_index("period"), [*parts["component_label"].values, "total"]
+    periods, labels = parts.get_index("period"), parts["component_label"].values
     titles = [title.replace("\n", " (") + ")" * ("\n" in title) for title in _titles(parts, "variable")]
-    figure, panels = grid(titles, 1, 1.7, legend)
-    colors, x = _colors(list(parts["component"].values)), positions_of(periods)
-    edges = np.append(x - 0.5, x[-1] + 0.5)
-    for values, base, axes in zip(parts.values, bases, panels, strict=True):
+    colors, x, dates = _colors(list(parts["component"].values)), positions_of(periods), date_axis(periods, 12)
+    panels = []
+    for title, values, base in zip(titles, parts.values, bases, strict=True):
         above, below = (
             base + np.cumsum(side(np.nan_to_num(values), 0), axis=0) for side in (np.maximum, np.minimum)
         )
         # Each layer spans all those inside it, and lies behind them.
-        handles: list[Artist] = [
-            axes.fill_between(
-                edges,
-                np.append(low, low[-1]),
-                np.append(high, high[-1]),
-                step="post",
-                color=color,
-                linewidth=0,
-                zorder=1 - k / len(colors),
-            )
-            for k, (color, low, high) in enumerate(zip(colors, below, above, strict=True))
+        layers = [
+            Area(*bars(x, low, high, 1, touching=True), color, label=label)
+            for low, high, color, label in zip(below, above, colors, labels, strict=True)
         ]
-        handles += axes.plot(x, base + values.sum(axis=0), color=INK, linewidth=1)
-        date_axis(axes, periods, 12)
-    add_legend(figure, handles, legend)
-    return figure
+        panels.append(
+            Panel(title, [*layers, Line(x, base + values.sum(axis=0), INK, 1, label="total")], dates)
+        )
+    return Chart(panels, 1, 1.7)
 
 
-def plot_variance_decomposition(decomposition: xr.DataArray) -> Figure:
+def plot_variance_decomposition(decomposition: xr.DataArray) -> "Figure":
     """The mean shares of `variance_decomposition`, as a bar for each horizon.
 
     Args:
@@ -190,23 +203,26 @@ def plot_variance_decomposition(decomposition: xr.DataArray) -> Figure:
         >>> figure = dsgejax.plot_variance_decomposition(shares)
         >>> figure.savefig("variance_decomposition.pdf")
     """
+    return to_figure(variance_decomposition_chart(decomposition))
+
+
+def variance_decomposition_chart(decomposition: xr.DataArray) -> Chart:
     shares = _checked(decomposition, "variance_decomposition", "variable", "shock", "horizon").sel(
         statistic="mean"
     )
-    legend, horizons = list(shares["shock_label"].values), shares["horizon"].values
-    figure, panels = grid(_titles(shares, "variable"), legend=legend, x_label="horizon")
+    labels, horizons = shares["shock_label"].values, shares["horizon"].values
     x, colors = np.arange(len(horizons)), _colors(list(shares["shock"].values))
-    sides, ticks = (x[:, None] + [-0.4, 0.4, np.nan]).ravel(), x[:: -(-len(x) // 7)]
-    for values, axes in zip(shares.values, panels, strict=True):
-        tops = np.cumsum(100 * np.repeat(np.pad(values, ((1, 0), (0, 0))), 3, axis=1), axis=0)
-        handles = [
-            axes.fill_between(sides, *tops[k : k + 2], color=c, linewidth=0) for k, c in enumerate(colors)
+    ticks = {k: "∞" if horizons[k] == math.inf else f"{horizons[k]:.0f}" for k in x[:: -(-len(x) // 7)]}
+    axes = Axis(-0.6, len(x) - 0.4, ticks=ticks), Axis(0, 100, ticks={0: "0", 50: "50", 100: "100%"})
+    panels = []
+    for title, values in zip(_titles(shares, "variable"), shares.values, strict=True):
+        tops = np.cumsum(100 * np.pad(values, ((1, 0), (0, 0))), axis=0)
+        layers = [
+            Area(*bars(x, tops[k], tops[k + 1], 0.8), colors[k], label=label)
+            for k, label in enumerate(labels)
         ]
-        axes.set_xticks(ticks, ["∞" if h == math.inf else f"{h:.0f}" for h in horizons[ticks]])
-        axes.set_yticks([0, 50, 100], ["0", "50", "100%"])
-        axes.set(xlim=(-0.6, len(x) - 0.4), ylim=(0, 100))
-    add_legend(figure, handles, legend)
-    return figure
+        panels.append(Panel(title, layers, *axes))
+    return Chart(panels, x_label="horizon")
 
 
 def with_axes(array: object, source: str, *axes: str) -> xr.DataArray:
@@ -233,45 +249,53 @@ def _titles(array: xr.DataArray, axis: str) -> list[str]:
     return list(map(title_of, array[axis].values, array[f"{axis}_label"].values))
 
 
-def _bands(array: xr.DataArray) -> list[tuple[str, str]]:
-    """The pairs of quantiles that enclose a band of some width, the widest first."""
-    names = sorted(
-        (name for name in array["statistic"].values if name[0] == "q"), key=lambda name: float(name[1:])
-    )
-    pairs = [(names[k], names[-1 - k]) for k in range(len(names) // 2)]
-    return [
-        (low, high) for low, high in pairs if (array.sel(statistic=high) > array.sel(statistic=low)).any()
-    ]
+class _Fan:
+    """The mean and the bands of an array whose first axis is the statistic, and whose last lies along x."""
 
+    def __init__(self, array: xr.DataArray, x: np.ndarray, centre: str = "mean", prefix: str = "") -> None:
+        self.x, self.label = x, prefix + centre
+        self.values = dict(zip(array["statistic"].values, array.values, strict=True))
+        names = sorted((name for name in self.values if name[0] == "q"), key=lambda name: float(name[1:]))
+        self.bands = [
+            (low, high, f"{prefix}{float(high[1:]) - float(low[1:]):g}% band")
+            for low, high in zip(names[: len(names) // 2], reversed(names), strict=False)
+            if (self.values[high] > self.values[low]).any()
+        ]
+        """The pairs of quantiles that enclose a band of some width, the widest first, and their labels."""
 
-def _band_legend(bands: list[tuple[str, str]], centre: str = "mean") -> list[str]:
-    return [centre, *(f"{float(high[1:]) - float(low[1:]):g}% band" for low, high in bands)]
+    def start_from(self, x: float, known: np.ndarray) -> None:
+        self.x = np.append(x, self.x)
+        self.values = {name: np.column_stack([known, path]) for name, path in self.values.items()}
 
-
-def _fan(axes: Axes, path: pd.DataFrame, bands: list[tuple[str, str]]) -> list[Artist]:
-    """Draw the statistics in the columns against the index, and give the handles of `_band_legend`."""
-    x, marker = path.index.to_numpy(), "o" if len(path) == 1 else ""
-    handles: list[Artist] = [*axes.plot(x, path["mean"].to_numpy(), color=BLUE, linewidth=1.2, marker=marker)]
-    for depth, (low, high) in enumerate(bands):
-        shade = min(0.16 + 0.12 * depth, 0.4)
-        handles.append(
-            axes.fill_between(x, *path[[low, high]].to_numpy().T, color=BLUE, alpha=shade, linewidth=0)
+    def marks(self, *at: int) -> list[Mark]:
+        bands = (
+            Area(
+                self.x,
+                self.values[low][at],
+                self.values[high][at],
+                BLUE,
+                min(0.16 + 0.12 * k, 0.4),
+                label=text,
+            )
+            for k, (low, high, text) in enumerate(self.bands)
         )
-    return handles
+        return [Line(self.x, self.values["mean"][at], label=self.label), *bands]
 
 
-def _outline(axes: Axes, path: pd.DataFrame, bands: list[tuple[str, str]]) -> list[Artist]:
-    """As `_fan`, but in broken lines that leave a fan below them visible."""
-    lines = path[["mean", *(name for band in bands for name in band)]].to_numpy()
-    mean, *ends = axes.plot(path.index, lines, color=RED, linewidth=0.7, linestyle=":")
-    mean.set(linewidth=1.2, linestyle="--", marker="o" if len(path) == 1 else "")
-    return [mean, *ends[:1]]
+class _Outline(_Fan):
+    """The mean and the widest band, in broken lines that leave a fan below them visible."""
+
+    def marks(self, *at: int) -> list[Mark]:
+        ends = (
+            Line(self.x, self.values[name][at], RED, 0.7, ":", "_" * (len(self.x) == 1), label=text)
+            for *names, text in self.bands[:1]
+            for name in names
+        )
+        return [Line(self.x, self.values["mean"][at], RED, dashes="--", label=self.label), *ends]
 
 
-def _colors(names: list[str]) -> list[ColorType]:
-    if len(names) <= 18:
-        paired = matplotlib.colormaps["tab20"](np.arange(20))
-        palette = [paired[k] for k in (*range(0, 20, 2), *range(1, 20, 2)) if k not in (14, 15)]  # no greys
-    else:
-        palette = list(matplotlib.colormaps["turbo"](np.arange(len(names)) * 0.381966 % 1))
+def _colors(names: list[str]) -> list[str]:
+    """Beyond the usual colours come deep ones, with hues a golden angle apart."""
+    deep = (colorsys.hls_to_rgb(k * 0.381966 % 1, 0.25 + 0.07 * (k % 3), 0.75) for k in range(len(names)))
+    palette = [*CATEGORIES, *("#" + bytes(round(255 * part) for part in rgb).hex() for rgb in deep)]
     return [_GREYS.get(name, color) for name, color in zip(names, palette, strict=False)]

@@ -13,7 +13,7 @@ from dsgejax.estimation.summary import METHOD_NAMES
 from dsgejax.inference.diagnostics.convergence import MAX_R_HAT, MIN_ESS
 from dsgejax.likelihood.var_design import var_description
 from dsgejax.report.page import Plot, Section, Table, Text
-from dsgejax.report.parameter_plots import plot_mode, plot_posterior, plot_traces
+from dsgejax.report.parameter_plots import mode_chart, posterior_chart, traces_chart
 
 _STARTS = {1: "stationary", 2: "wide", 3: "exact diffuse"}
 _DIAGNOSTICS = {
@@ -100,13 +100,13 @@ def parameters(result: xr.DataTree, summary: pd.DataFrame) -> Section:
 
 def densities(result: xr.DataTree, names: Sequence[str] | None = None, note: str = "") -> Section:
     about = Text(f"A posterior that repeats its prior is one about which the data say little. {note}".strip())
-    plot = Plot("prior_and_posterior", plot_posterior(result, names))
+    plot = Plot("prior_and_posterior", posterior_chart(result, names))
     return Section("Prior and posterior", [about, plot], folded=True)
 
 
 def traces(result: xr.DataTree, names: Sequence[str] | None = None) -> Section:
     note = "Chains that have converged overlap and show no drift. Long chains are thinned for the picture."
-    return Section("Traces", [Text(note), Plot("traces", plot_traces(result, names))], folded=True)
+    return Section("Traces", [Text(note), Plot("traces", traces_chart(result, names))], folded=True)
 
 
 def mode(result: xr.DataTree) -> Section:
@@ -116,7 +116,7 @@ def mode(result: xr.DataTree) -> Section:
         "The log posterior should peak at the dashed line. "
         "Where the log likelihood is flat, the prior alone places the mode."
     )
-    return Section("Around the mode", [Text(note), Plot("around_the_mode", plot_mode(result))], folded=True)
+    return Section("Around the mode", [Text(note), Plot("around_the_mode", mode_chart(result))], folded=True)
 
 
 def evidence(result: xr.DataTree) -> Section:

@@ -1,48 +1,64 @@
 """Plots that only a Dynare file's own commands ask for."""
 
-import numpy as np
+from functools import reduce
+
+import pandas as pd
 import xarray as xr
-from matplotlib.figure import Figure
 
 from dsgejax.analysis.decompositions import BASELINE
-from dsgejax.report.panels import BLUE, GREY, INK, add_legend, date_axis, grid, positions_of, title_of
+from dsgejax.report.panels import (
+    BLUE,
+    GREY,
+    INK,
+    Area,
+    Chart,
+    Line,
+    Panel,
+    bars,
+    date_axis,
+    positions_of,
+    title_of,
+)
 
 
-def plot_components(parts: xr.DataArray, steady_state: bool) -> Figure:
+def components_chart(parts: xr.DataArray, steady_state: bool) -> Chart:
     """One variable's decomposition by component and period: a panel for each component, beside the total."""
     base = parts.sel(component=BASELINE).values * steady_state
     parts = parts.drop_sel(component=BASELINE)
-    periods, total, legend = parts.get_index("period"), parts.values.sum(axis=0), ["contribution", "total"]
-    titles = list(map(title_of, parts["component"].values, parts["component_label"].values))
-    figure, panels = grid(titles, 3, 1.3, legend)
-    x = positions_of(periods)
-    edges, low = np.append(x - 0.5, x[-1] + 0.5), np.append(base, base[-1])
-    for values, axes in zip(parts.values, panels, strict=True):
-        high = low + np.append(values, values[-1])
-        bars = axes.fill_between(edges, low, high, step="post", color=BLUE, alpha=0.7, linewidth=0)
-        handles = [bars, *axes.plot(x, base + total, color=INK, linewidth=1)]
-        date_axis(axes, periods, 6)
-    add_legend(figure, handles, legend)
-    return figure
+    periods, titles = (
+        parts.get_index("period"),
+        map(title_of, parts["component"].values, parts["component_label"].values),
+    )
+    x, dates = positions_of(periods), date_axis(periods, 6)
+    total = Line(x, base + parts.values.sum(axis=0), INK, 1, label="total")
+    areas = (
+        Area(*bars(x, base, base + values, 1, touching=True), BLUE, 0.7, label="contribution")
+        for values in parts.values
+    )
+    return Chart(
+        [Panel(title, [area, total], dates) for title, area in zip(titles, areas, strict=True)], 3, 1.3
+    )
 
 
-def plot_recursive_forecasts(forecasts: list[xr.DataArray], paths: xr.DataArray) -> Figure:
+def recursive_forecasts_chart(forecasts: list[xr.DataArray], paths: xr.DataArray) -> Chart:
     """Each forecast's mean and band, which are its first and last two statistics, over the `paths`."""
-    first, legend = forecasts[0], ["forecasts", "their bands", "the last sample, smoothed"]
-    titles = list(map(title_of, first["variable"].values, first["variable_label"].values))
-    figure, panels = grid(titles, 2, 1.5, legend)
-    for name, axes in zip(first["variable"].values, panels, strict=True):
-        span = paths.get_index("period")
-        past = axes.plot(positions_of(span), paths.sel(variable=name).values, color=INK, linewidth=1)
+    first, past, panels = forecasts[0], paths.get_index("period"), []
+    dates = date_axis(reduce(pd.Index.union, (each.get_index("period") for each in forecasts), past), 9)
+    for name, label in zip(first["variable"].values, first["variable_label"].values, strict=True):
+        lines = [
+            Line(
+                positions_of(past), paths.sel(variable=name).values, INK, 1, label="the last sample, smoothed"
+            )
+        ]
         for forecast in forecasts:
-            periods, values = forecast.get_index("period"), forecast.sel(variable=name).values
-            x, span = positions_of(periods), span.union(periods)
-            mean = axes.plot(
-                x, values[0], color=BLUE, linewidth=1.2, marker="o", markersize=2.5, markevery=[0]
-            )
-            band = axes.plot(
-                x, values[-2:].T, color=GREY, linewidth=0.6, linestyle="--", marker="_" * (len(x) == 1)
-            )
-        date_axis(axes, span, 9)
-    add_legend(figure, [*mean, band[0], *past], legend)
-    return figure
+            x, values = positions_of(forecast.get_index("period")), forecast.sel(variable=name).values
+            lines += [
+                Line(x, values[0], size=2.5, label="forecasts"),
+                Line(x[:1], values[0, :1], size=2.5),
+                *(
+                    Line(x, end, GREY, 0.6, "--", "_" * (len(x) == 1), label="their bands")
+                    for end in values[-2:]
+                ),
+            ]
+        panels.append(Panel(title_of(name, label), lines, dates))
+    return Chart(panels, 2, 1.5)

@@ -1,18 +1,34 @@
 """Plots of a time-varying VAR's responses."""
 
-import pandas as pd
+from typing import TYPE_CHECKING
+
 import xarray as xr
-from matplotlib.figure import Figure
 
 from dsgejax.arguments import positions
 from dsgejax.errors import InputError
-from dsgejax.report.panels import BLUE, GREY, RED, add_legend, date_axis, grid, positions_of
+from dsgejax.report.figures import to_figure
+from dsgejax.report.panels import (
+    BLUE,
+    HORIZONS,
+    RED,
+    Area,
+    Chart,
+    Line,
+    Mark,
+    Panel,
+    Rule,
+    date_axis,
+    positions_of,
+)
 from dsgejax.report.path_plots import AFTER_SHOCK, with_axes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _COLORS = (BLUE, RED, "#2c8545", "#7b4fa3", "#b8860b", "#14868c")
 
 
-def plot_tvp_responses(responses: xr.DataArray, shock: str | None = None) -> Figure:
+def plot_tvp_responses(responses: xr.DataArray, shock: str | None = None) -> "Figure":
     """The result of `tvp_responses`, for one shock or for all: medians, with any 68% bands.
 
     Select at most six periods, for a line for each against the horizon; or at most six horizons, for a line
@@ -31,6 +47,10 @@ def plot_tvp_responses(responses: xr.DataArray, shock: str | None = None) -> Fig
         >>> figure = dsgejax.plot_tvp_responses(responses, "int")
         >>> figure.savefig("tvp_responses.pdf")
     """
+    return to_figure(tvp_responses_chart(responses, shock))
+
+
+def tvp_responses_chart(responses: xr.DataArray, shock: str | None = None) -> Chart:
     responses = with_axes(responses, "tvp_responses", "variable", "shock", "period", "horizon")
     responses = responses.isel(shock=positions(shock, list(responses["shock"].values), "shock"))
     across, along = sorted(("period", "horizon"), key=lambda axis: responses.sizes[axis])
@@ -45,20 +65,14 @@ def plot_tvp_responses(responses: xr.DataArray, shock: str | None = None) -> Fig
     legend = [str(line) if across == "period" else f"after {line}" if line else "on impact" for line in lines]
     pairs = [(name, cause) for cause in responses["shock"].values for name in responses["variable"].values]
     count, x = responses.sizes["variable"], positions_of(index)
-    titles = [f"response of {name}\nto a shock in {cause}" for name, cause in pairs]
-    figure, panels = grid(titles, count if count <= 4 else 3, 1.3, legend, AFTER_SHOCK * (along == "horizon"))
-    for (name, cause), axes in zip(pairs, panels, strict=True):
-        axes.axhline(0, color=GREY, linewidth=0.6)
-        values, handles = responses.sel(variable=name, shock=cause).transpose(across, along, ...).values, []
-        for line, color in zip(values, _COLORS, strict=False):
-            path = pd.DataFrame(line, columns=statistics)
-            handles += axes.plot(x, path[centre], color=color, linewidth=1.2, marker="o" * (len(x) == 1))
+    axis, panels = date_axis(index) if along == "period" else HORIZONS, []
+    for name, cause in pairs:
+        marks: list[Mark] = [Rule()]
+        values = responses.sel(variable=name, shock=cause).transpose(across, "statistic", along).values
+        for line, color, label in zip(values, _COLORS, legend, strict=False):
+            path = dict(zip(statistics, line, strict=True))
+            marks.append(Line(x, path[centre], color, label=label))
             if {"q16", "q84"} <= set(statistics):
-                axes.fill_between(x, path["q16"], path["q84"], color=color, alpha=0.13, linewidth=0)
-        if along == "period":
-            date_axis(axes, index)
-        else:
-            axes.margins(x=0)
-            axes.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
-    add_legend(figure, handles, legend)
-    return figure
+                marks.append(Area(x, path["q16"], path["q84"], color, 0.13))
+        panels.append(Panel(f"response of {name}\nto a shock in {cause}", marks, axis))
+    return Chart(panels, count if count <= 4 else 3, 1.3, AFTER_SHOCK * (along == "horizon"))

@@ -16,8 +16,8 @@ from dsgejax.estimation.tvp.result import counted_periods, evidence_of, paramete
 from dsgejax.report import run_sections
 from dsgejax.report.export import as_frame
 from dsgejax.report.page import Plot, Section, Table, Text
-from dsgejax.report.path_plots import plot_paths
-from dsgejax.report.tvp_plots import plot_tvp_responses
+from dsgejax.report.path_plots import paths_chart
+from dsgejax.report.tvp_plots import tvp_responses_chart
 from dsgejax.var.autoregression import largest_root
 
 _COLUMNS = {
@@ -72,7 +72,7 @@ def _paths(result: xr.DataTree) -> Section:
     volatility = tvp_paths(result)
     blocks: list[Text | Table | Plot] = [
         Text("The standard deviation of each series' structural shock, exp(h/2), in the units of the data."),
-        Plot("volatility", plot_paths(volatility)),
+        Plot("volatility", paths_chart(volatility)),
         Table("volatility", as_frame(volatility), "file"),
     ]
     for name in ("coefficients", "relations"):
@@ -107,9 +107,9 @@ def _responses(result: xr.DataTree, variables: list[str], horizon: int) -> Secti
         by_date = tvp_responses(result, steps[-1] + 1, variables=variables, size="average").sel(horizon=steps)
         blocks.append(Table("responses_by_date", as_frame(by_date), "file"))
     for name in series_of(result):
-        blocks += [Text(name, "heading"), Plot(f"responses_to_{name}", plot_tvp_responses(by_horizon, name))]
+        blocks += [Text(name, "heading"), Plot(f"responses_to_{name}", tvp_responses_chart(by_horizon, name))]
         if moves:
-            blocks.append(Plot(f"responses_by_date_to_{name}", plot_tvp_responses(by_date, name)))
+            blocks.append(Plot(f"responses_by_date_to_{name}", tvp_responses_chart(by_date, name)))
     return Section("Responses", blocks)
 
 
@@ -121,7 +121,7 @@ def _forecast(result: xr.DataTree, variables: list[str], horizon: int) -> Sectio
         "Forecast",
         [
             Text("The bands cover the future shocks, the parameters, and their further drift."),
-            Plot("forecast", plot_paths(ahead, history)),
+            Plot("forecast", paths_chart(ahead, history)),
             Table("forecast", as_frame(ahead), "folded"),
         ],
     )

@@ -5,7 +5,7 @@ import xarray as xr
 
 from dsgejax.report.export import as_frame
 from dsgejax.report.page import Plot, Section, Table, Text
-from dsgejax.report.var_plots import plot_backtest, plot_dsge_var_curve
+from dsgejax.report.var_plots import backtest_chart, curve_chart
 
 
 def curve_section(curve: pd.DataFrame) -> Section:
@@ -17,7 +17,7 @@ def curve_section(curve: pd.DataFrame) -> Section:
     table = curve.set_index(["model", "kind"]).round({"ess": 0}).astype({"ess": "Int64"})
     return Section(
         "Marginal likelihood against lambda",
-        [Plot("dsge_var_curve", plot_dsge_var_curve(curve)), Text(note), Table("dsge_var_curve", table)],
+        [Plot("dsge_var_curve", curve_chart(curve)), Text(note), Table("dsge_var_curve", table)],
     )
 
 
@@ -36,7 +36,7 @@ def backtest_section(found: xr.Dataset) -> Section:
     return Section(
         "Out-of-sample forecasts",
         [
-            Plot("backtest", plot_backtest(found)),
+            Plot("backtest", backtest_chart(found)),
             Text(note),
             Text("Root mean squared errors, by horizon", "heading"),
             Table("rmse", scores_table(found)),

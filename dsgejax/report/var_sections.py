@@ -17,7 +17,7 @@ from dsgejax.estimation.solutions import design_of
 from dsgejax.likelihood.var_design import var_description
 from dsgejax.report.export import as_frame
 from dsgejax.report.page import Plot, Section, Table, Text
-from dsgejax.report.path_plots import plot_paths, plot_responses
+from dsgejax.report.path_plots import paths_chart, responses_chart
 from dsgejax.solvers.solution import Solution
 
 _HISTORY_SHOWN = 36
@@ -63,7 +63,7 @@ def var_responses(solutions: Solution, variables: list[str], horizon: int) -> li
     active = solutions.shock_factor.any(axis=(0, 1))
     for name, label in zip(found["shock"].values[active], found["shock_label"].values[active], strict=True):
         blocks.append(Text(f"VAR and model: {label}", "heading"))
-        blocks.append(Plot(f"var_responses_to_{name}", plot_responses(found, name, own)))
+        blocks.append(Plot(f"var_responses_to_{name}", responses_chart(found, name, own)))
     return blocks
 
 
@@ -76,7 +76,7 @@ def var_forecast(solutions: Solution, variables: list[str], horizon: int) -> Sec
             Text(
                 "The bands cover the uncertainty of the parameters, the VAR's coefficients and future shocks."
             ),
-            Plot("var_forecast", plot_paths(ahead, recent_data(solutions))),
+            Plot("var_forecast", paths_chart(ahead, recent_data(solutions))),
             Table("var_forecast", as_frame(ahead), "folded"),
         ],
     )
@@ -96,7 +96,7 @@ def affordable_draws(solutions: Solution, horizon: int) -> int:
 
 
 def recent_data(solutions: Solution) -> xr.DataArray:
-    """The end of the sample, laid out as the history that `plot_paths` takes."""
+    """The end of the sample, laid out as the history that `paths_chart` takes."""
     sample = require_sample(solutions)
     values = (sample["transformed"] + sample["removed_mean"]).to_numpy().T[None]
     axes = {

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +19,8 @@ from dsgejax.estimation.tvp.result import is_tvp_run
 from dsgejax.files import make_folder, write_text, write_whole
 from dsgejax.report import model_sections, run_sections
 from dsgejax.report.export import export_table
-from dsgejax.report.page import Plot, Section, Table, render
+from dsgejax.report.figures import to_figure
+from dsgejax.report.page import Plot, Section, Table, render, template
 from dsgejax.report.tvp_sections import tvp_sections
 
 
@@ -30,7 +33,7 @@ def write_report(
     forecast: int = 12,
     figures: str | None = None,
 ) -> Path:
-    """Write `report.html` and its tables, as CSV and LaTeX,.
+    """Write `report.html` and its tables, as CSV and LaTeX.
 
     The page gives the verdict on convergence and the estimates, then the economics, and then the diagnostics.
 
@@ -113,8 +116,13 @@ def write_sections(
                 stem += "_"
             taken.add(stem.lower())
             make_folder(folder / FIGURES)
-            write_whole(
-                folder / FIGURES / f"{stem}.{figures}",
-                lambda path, figure=block.figure: figure.savefig(path, format=figures, dpi=200),  # type: ignore[misc]
-            )
+            save = partial(to_figure(block.chart).savefig, format=figures, dpi=200)
+            write_whole(folder / FIGURES / f"{stem}.{figures}", save)
     return folder / REPORT
+
+
+def load_ahead() -> None:
+    """Load what saving a run and writing its report need, while there is time to spare. Any thread may."""
+    for module in ("dsgejax.estimation.netcdf", "scipy.linalg"):
+        import_module(module)
+    template()

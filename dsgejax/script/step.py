@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 import xarray as xr
-from matplotlib.figure import Figure
 
 from dsgejax.errors import InputError, warn
 from dsgejax.language.specification import Command
@@ -16,6 +15,7 @@ from dsgejax.likelihood.observations import Data
 from dsgejax.report.console import figure, print_table
 from dsgejax.report.export import as_frame
 from dsgejax.report.page import Plot, Table, Text
+from dsgejax.report.panels import Chart
 from dsgejax.report.stata_tables import nested
 
 _LONGEST_ON_PAGE = 60
@@ -133,7 +133,7 @@ class Step:
         saved = self.choices.out and self.choices.out / "tables" / f"{self.stem(name)}.csv"
         self._print(f"{title}: {f'in {saved}' if saved else 'too long to show here'}.")
 
-    def plot(self, caption: str, draw: Callable[..., Figure], *arguments: object) -> None:
+    def plot(self, caption: str, draw: Callable[..., Chart], *arguments: object) -> None:
         self.unseen = True
         if self.choices.out and not self.options.get("nograph"):
             self.blocks += [Text(caption), Plot(caption, draw(*arguments))]

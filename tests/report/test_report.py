@@ -21,7 +21,6 @@ from dsgejax.estimation.evidence import log_evidence
 from dsgejax.estimation.result import summarize
 from dsgejax.estimation.run_folder import load_run, save_run
 from dsgejax.estimation.solutions import solutions_of
-from dsgejax.report import panels
 from dsgejax.report.export import export_table
 from dsgejax.report.model_sections import variances
 from dsgejax.report.parameter_plots import plot_posterior
@@ -65,8 +64,7 @@ def test_the_first_format_still_opens_and_means_the_same(stored):
     np.testing.assert_allclose(table["renormalized"] - table["log_evidence"], np.log(2), atol=1e-4)
 
 
-def test_the_page_stands_alone_and_keeps_text_as_text(cli, folder, monkeypatch):
-    monkeypatch.setattr(panels, "_cjk_fonts", tuple)  # as on a machine that has none
+def test_the_page_stands_alone_and_keeps_text_as_text(cli, folder):
     outcome = cli("report", folder, "--json")
     assert outcome.json == json.loads((folder / "summary.json").read_text()) and not outcome.err
     page = Page(folder / "report.html")

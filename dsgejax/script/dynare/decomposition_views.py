@@ -12,8 +12,8 @@ from dsgejax.analysis.bands import labelled
 from dsgejax.analysis.decompositions import BASELINE, INITIAL, OTHERS
 from dsgejax.errors import suggestion, warn
 from dsgejax.report.panels import positions_of
-from dsgejax.report.path_plots import plot_shock_decomposition
-from dsgejax.report.script_plots import plot_components
+from dsgejax.report.path_plots import shock_decomposition_chart
+from dsgejax.report.script_plots import components_chart
 from dsgejax.script.step import Step, frame_of
 
 _DATE = re.compile(r"(?i)(?:dates\W*)?([0-9]{1,4})(?:[YA]?|([SHQM])([0-9]{1,2})|-([0-9]{2}))\W*")
@@ -89,13 +89,13 @@ def draw(step: Step, parts: xr.DataArray, yearly: int = 0) -> None:
         measure = "steady state" if in_levels else "deviation from the steady state"
         caption = f"What each {'adds to' if in_levels else 'has contributed to'} the {measure}."
         means = parts.expand_dims(statistic=["mean"])
-        step.plot(caption, lambda: plot_shock_decomposition(means, steady_state=in_levels))
+        step.plot(caption, shock_decomposition_chart, means, in_levels)
         return
     most = max(4, _MOST_PANELS // parts.sizes["component"])
     if parts.sizes["variable"] > most and step.choices.out and not step.options.get("nograph"):
         step.say(f"The first {most} variables are drawn. To see others, list them after the command.")
     for name in parts["variable"].values[:most]:
-        step.plot(f"Contributions to {name}", plot_components, parts.sel(variable=name), in_levels)
+        step.plot(f"Contributions to {name}", components_chart, parts.sel(variable=name), in_levels)
 
 
 def _screened(parts: xr.DataArray) -> xr.DataArray:

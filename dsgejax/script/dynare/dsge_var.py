@@ -2,7 +2,7 @@
 
 from dsgejax.analysis.dsge_var.draws import dsge_var_forecast, dsge_var_responses
 from dsgejax.analysis.responses import impulse_responses
-from dsgejax.report.path_plots import plot_paths, plot_responses
+from dsgejax.report.path_plots import paths_chart, responses_chart
 from dsgejax.report.var_sections import affordable_draws, observed_among, recent_data
 from dsgejax.script.dynare.simulation import chosen_shocks
 from dsgejax.script.step import Step, frame_of
@@ -19,7 +19,7 @@ def responses(step: Step, solutions: Solution, variables: list[str], horizon: in
     ordered = found.rename(horizon="step").transpose("shock", "variable", "step", "statistic")
     step.series("dsge_var_irf", "The VAR's responses to one standard deviation", frame_of(ordered))
     for shock in found["shock"].values:
-        step.plot(f"The VAR's and the model's responses to {shock}", plot_responses, found, shock, own)
+        step.plot(f"The VAR's and the model's responses to {shock}", responses_chart, found, shock, own)
 
 
 def forecasts(step: Step, solutions: Solution, variables: list[str], horizon: int) -> None:
@@ -34,4 +34,4 @@ def forecasts(step: Step, solutions: Solution, variables: list[str], horizon: in
     )
     frame = frame_of(ahead).set_axis(["mean", "sd", "lower", "upper"], axis=1)
     step.table("dsge_var_forecast", f"The VAR's forecast, with {100 * level:g}% bands", frame)
-    step.plot("The VAR's forecast and its band.", plot_paths, ahead, recent_data(solutions))
+    step.plot("The VAR's forecast and its band.", paths_chart, ahead, recent_data(solutions))

@@ -14,7 +14,7 @@ from dsgejax.arguments import check_horizon, positions
 from dsgejax.errors import InputError
 from dsgejax.language.experiment import Paths
 from dsgejax.model.model import Model
-from dsgejax.report.path_plots import plot_paths
+from dsgejax.report.path_plots import paths_chart
 from dsgejax.script.dynare.simulation import chosen_variables, warn_of_paths, without_data
 from dsgejax.script.state import State
 from dsgejax.script.step import Step, frame_of
@@ -62,7 +62,7 @@ def forecasts(
         shift += announced_effect(model, announced, horizon)
     ahead = shifted_forecast(solutions, solutions.rows(variables), shift, _ends(level))
     step.table("forecast", f"Forecast from {origin}, with {100 * level:g}% bands", bands_frame(ahead))
-    step.plot("The forecast and its band.", plot_paths, ahead, recent_past(solutions, variables))
+    step.plot("The forecast and its band.", paths_chart, ahead, recent_past(solutions, variables))
     if model and announced:
         paths = {name: levels_of(model, name, announced, range(1, horizon + 1)) for name in announced}
         frame = pd.DataFrame(paths, ahead.get_index("period").rename("period"))
@@ -128,7 +128,7 @@ def recent_past(solutions: Solution, variables: list[str] | None) -> xr.DataArra
 
 def _draw(step: Step, found: _Conditional, rows: list[int], periods: int) -> None:
     held, free = (each.isel(variable=rows, period=slice(periods)) for each in found[:2])
-    step.plot("The forecast with its conditions, and without them.", plot_paths, held, found.past, free)
+    step.plot("The forecast with its conditions, and without them.", paths_chart, held, found.past, free)
 
 
 def _controls(step: Step, conditions: Paths | None, solutions: Solution, horizon: int) -> Controls:

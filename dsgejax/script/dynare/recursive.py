@@ -10,7 +10,7 @@ import xarray as xr
 from dsgejax.analysis.history import smoothed_variables
 from dsgejax.errors import DsgeError
 from dsgejax.report.page import Text
-from dsgejax.report.script_plots import plot_recursive_forecasts
+from dsgejax.report.script_plots import recursive_forecasts_chart
 from dsgejax.script.dynare.forecasts import bands_frame
 from dsgejax.script.state import State
 from dsgejax.script.step import Step
@@ -58,4 +58,4 @@ def estimate_each(step: Step, state: State, samples: list[dict[str, int]], estim
     past = past.sel(
         statistic="mean", period=past.get_index("period") >= shown[0].get_index("period")[0] - _LEAD_IN
     )
-    step.plot("The forecast from the end of each sample.", plot_recursive_forecasts, shown, past)
+    step.plot("The forecast from the end of each sample.", recursive_forecasts_chart, shown, past)

@@ -21,7 +21,7 @@ from dsgejax.estimation.solutions import solutions_of
 from dsgejax.language.experiment import LAST_PERIOD, Paths, whole_numbers
 from dsgejax.model.model import Model
 from dsgejax.model.stability import stability
-from dsgejax.report.path_plots import plot_responses
+from dsgejax.report.path_plots import responses_chart
 from dsgejax.script.fitting import hpd_level
 from dsgejax.script.state import State
 from dsgejax.script.step import Step, frame_of
@@ -121,7 +121,7 @@ def responses(step: Step, solutions: Solution, variables: list[str], horizon: in
     if len(variables) > most and step.choices.out and not step.options.get("nograph"):
         step.say(f"The first {most} variables are drawn. To see others, list them after the command.")
     for number, shock in enumerate(found["shock"].values):
-        step.plot(f"Responses to {shock}", plot_responses, found.isel(variable=slice(most), shock=[number]))
+        step.plot(f"Responses to {shock}", responses_chart, found.isel(variable=slice(most), shock=[number]))
 
 
 def theoretical_moments(step: Step, solutions: Solution, variables: list[str]) -> None:

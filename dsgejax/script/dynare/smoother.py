@@ -1,7 +1,7 @@
 """Dynare's `calib_smoother`, and the smoother of `estimation`."""
 
 from dsgejax.analysis.history import smoothed_variables, variables_and_shocks
-from dsgejax.report.path_plots import plot_paths
+from dsgejax.report.path_plots import paths_chart
 from dsgejax.script.dynare.simulation import chosen_variables
 from dsgejax.script.state import State
 from dsgejax.script.step import Step, frame_of
@@ -21,4 +21,4 @@ def smooth(step: Step, solutions: Solution, variables: list[str]) -> None:
     for name, paths in found.items():
         if paths.size:
             step.series(name, name.replace("_", " ").capitalize(), frame_of(paths))
-            step.plot("Means, with their bands.", plot_paths, paths)
+            step.plot("Means, with their bands.", paths_chart, paths)

@@ -4,7 +4,7 @@ import xarray as xr
 
 from dsgejax.analysis.bayesstats import bayesstats as summaries
 from dsgejax.analysis.bayesstats import expression_draws
-from dsgejax.report.draw_plots import plot_draws
+from dsgejax.report.draw_plots import draws_chart
 from dsgejax.report.stata_tables import print_frame, summary_title
 from dsgejax.script.state import State
 from dsgejax.script.step import Step
@@ -50,4 +50,4 @@ def bayesgraph(step: Step, state: State) -> None:
     caption = "The draws."
     if kind in ("diagnostics", "kdensity"):
         caption += " The dashed densities are those of each half of the chains."
-    step.plot(caption, plot_draws, draws, kind)
+    step.plot(caption, draws_chart, draws, kind)

@@ -19,7 +19,7 @@ from dsgejax.estimation.maximum_likelihood import Fit
 from dsgejax.estimation.solutions import solutions_of, solve_at
 from dsgejax.model.stability import stability
 from dsgejax.posterior.posterior import Posterior, problem_of
-from dsgejax.report.path_plots import plot_paths
+from dsgejax.report.path_plots import paths_chart
 from dsgejax.report.stata_tables import print_frame, print_stability, report_json
 from dsgejax.script.fitting import maximum, sample
 from dsgejax.script.stata.draws import show_summary
@@ -189,7 +189,7 @@ def forecast_solve(step: Step, state: State) -> None:
     step.table("forecast", title, table.rename(index=labels, level="variable"), print_frame)
     past = smoothed_variables(solutions, variables=names, quantiles=())
     step.plot(
-        "The forecast and its band.", plot_paths, ahead, past.isel(period=slice(max(first - 24, 0), None))
+        "The forecast and its band.", paths_chart, ahead, past.isel(period=slice(max(first - 24, 0), None))
     )
 
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from dsgejax.analysis import delta_method
 from dsgejax.analysis.bands import labelled
 from dsgejax.analysis.response_tables import posterior_responses
-from dsgejax.report.path_plots import plot_responses
+from dsgejax.report.panels import Chart
+from dsgejax.report.path_plots import responses_chart
 from dsgejax.report.stata_tables import print_frame
 from dsgejax.script.stata.draws import credible_level, result_of
 from dsgejax.script.stata.models import fit_of
@@ -100,7 +100,7 @@ def irf_show(step: Step, state: State) -> None:
             step.plot(f"{name}: responses to {shock}", _plot, part, levels[name], centre)
 
 
-def _plot(table: pd.DataFrame, level: float, centre: str) -> Figure:
+def _plot(table: pd.DataFrame, level: float, centre: str) -> Chart:
     statistics = {"estimate": "mean", "lower": f"q{50 - level / 2:g}", "upper": f"q{50 + level / 2:g}"}
     # A response that no parameter moves has no interval.
     table = table.filter(statistics).apply(lambda column: column.fillna(table["estimate"]))
@@ -108,4 +108,4 @@ def _plot(table: pd.DataFrame, level: float, centre: str) -> Figure:
     axes |= {name: list(table.index.unique(name)) for name in ("shock", "variable")}
     axes["horizon"] = list(table.index.unique("step"))
     values = table.to_numpy().T.reshape([len(names) for names in axes.values()])
-    return plot_responses(labelled(values, axes, {}).assign_attrs(centre=centre))
+    return responses_chart(labelled(values, axes, {}).assign_attrs(centre=centre))

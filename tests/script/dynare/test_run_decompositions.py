@@ -77,8 +77,8 @@ def test_initial_conditions_are_dynares_and_can_go_to_a_shock(run):
 
 
 def test_a_group_and_a_variable_of_one_name_keep_their_own_labels(run, tmp_path, monkeypatch):
-    plot = Mock(wraps=dsgejax.plot_shock_decomposition)
-    monkeypatch.setattr(decomposition_views, "plot_shock_decomposition", plot)
+    plot = Mock(wraps=decomposition_views.shock_decomposition_chart)
+    monkeypatch.setattr(decomposition_views, "shock_decomposition_chart", plot)
     small = [f"e{k}" for k in range(18)]
     text = f"""var y (long_name='Output'); varexo e {" ".join(small)};
     model; y = 0.5*y(-1) + 3*e + {" + ".join(small)}; end; varobs y;
@@ -87,7 +87,7 @@ def test_a_group_and_a_variable_of_one_name_keep_their_own_labels(run, tmp_path,
     shock_decomposition(parameter_set=calibration, datafile='d.csv', nograph) y;
     plot_shock_decomposition(use_shock_groups, screen_shocks) y;"""
     run(text, "--out", tmp_path / "out")
-    (parts,) = plot.call_args.args
+    parts, _ = plot.call_args.args
     assert "others" in parts["component_label"]
     assert parts["component_label"].sel(component="y") == "y" and parts["variable_label"].item() == "Output"
 
