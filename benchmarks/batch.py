@@ -21,8 +21,6 @@ import pandas as pd
 
 import dsgejax
 
-TARGET = 0.2
-
 
 def simulate(name, count, nobs, folder):
     model = dsgejax.load_model(name)
@@ -60,7 +58,7 @@ def main(options, folder):
         "first separate run": cold,
         f"a later separate run (mean of {options.separate - 1})": warm,
         f"{options.datasets} separate runs, SCALED from those": separate,
-        f"batch over separate (target: at most {TARGET})": batch / separate,
+        "batch over separate": batch / separate,
     }
     print(pd.DataFrame(rows, ["seconds", "CPU seconds"]).T.round(3))
     converged = sum(job["converged"] for job in answer["jobs"])

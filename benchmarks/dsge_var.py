@@ -7,9 +7,7 @@ Both sides evaluate the log posterior, from parameters to density, at the starti
 
 import argparse
 import json
-import os
 import shutil
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -18,34 +16,23 @@ import jax
 import numpy as np
 from peers import dynare
 from peers.timing import median_seconds
+from rounds import run
 
 import dsgejax
 from dsgejax.backend.compiling import prepare
 from dsgejax.cli.runtime import start_jax
 from dsgejax.model.loading import find_model
 
-WEIGHT, LAGS, BATCH, TARGET = 1.0, 4, 8, 40
+WEIGHT, LAGS, BATCH = 1.0, 4, 8
 
 
 def time_dynare(model, seconds):
-    dynare.install()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        dynare.prepare(folder, model, model.with_suffix(".csv"))
-        options = f"first_obs={LAGS + 1}, dsge_var={WEIGHT}, dsge_varlag={LAGS},"
-        text = (folder / "timed.mod").read_text()
-        (folder / "timed.mod").write_text(text.replace("first_obs=1, presample=0, lik_init=1,", options))
+        options = f"first_obs={LAGS + 1}, dsge_var={WEIGHT}, dsge_varlag={LAGS}, {dynare.NO_SEARCH}"
+        timed = dynare.prepare(folder, model, model.with_suffix(".csv"), options)
         shutil.copy(Path(dynare.__file__).with_name("time_dsge_var.m"), folder)
-        program = f"addpath {dynare.DYNARE}; dynare timed console; time_dsge_var({seconds})"
-        run = subprocess.run(
-            ["octave", "--no-gui", "--quiet", "--eval", program],
-            cwd=folder,
-            env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
-            capture_output=True,
-            text=True,
-        )
-        if not (folder / "answer.json").exists():
-            sys.exit(f"Dynare failed:\n{run.stdout[-2000:]}\n{run.stderr[-2000:]}")
+        run(dynare.command(timed, then=f"time_dsge_var({seconds})"), folder)
         return json.loads((folder / "answer.json").read_text())
 
 
@@ -78,7 +65,6 @@ def main():
     }
     for name, seconds in rows.items():
         print(f"{name:<28}{1000 * seconds:9.3f} ms{peer['seconds'] / seconds:8.1f}x")
-    print(f"The target for one evaluation is {TARGET}x.")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
-"""Other models and samples beside Dynare, on one core, with compile time and peak memory. About 5 minutes.
+"""Other models and samples beside Dynare, on one core, with compile time and peak memory.
 
-    python benchmarks/models.py [small nonlinear large regions missing errors long]
+    python benchmarks/models.py [--only small large regions ...] [--estimate SECONDS]
 
 Both sides must give the same likelihood. The figures are kept in benchmarks/.work/model_CASE.json.
 """
@@ -11,63 +11,82 @@ from pathlib import Path
 from statistics import median
 
 from cases import CASES
-from rounds import Worker, alternate, ratio, require_agreement, save
+from peers import dynare
+from rounds import (
+    CORES,
+    HERE,
+    Worker,
+    add_turns,
+    alternate,
+    estimate,
+    load,
+    outcome,
+    positive,
+    print_table,
+    python,
+    ratio,
+    require_agreement,
+    save,
+)
 
-TASKS = {"likelihood/1": 1, "likelihood/8": 8, "gradient/8": 8}
-HEADER = """\
-Times are ms a point, and in brackets the median ratio of Dynare's likelihood (on Octave) to that time.
-Compile seconds are from an empty cache: setting up the posterior, then the three functions of the table.
-
-| Case | Variables, states, observables, parameters, rows | Dynare | One point | Batch of 8 \
-| Batch of 8 with the gradient | Compile seconds | Peak GB, ours and Dynare's | Difference of the values |
-|---|---|--:|--:|--:|--:|---|--:|--:|"""
+WIDTH = 8
+TASKS = [f"likelihood/{WIDTH}", f"gradient/{WIDTH}"]
+SIZES = ("variables", "states", "observables", "rows")
+HEADER = ["Case", "Variables", "States", "Series", "Periods", "Dynare, ms", "Likelihood, ms (times faster)"]
+HEADER += ["With the gradient, ms", "Compiling the gradient, s", "Memory, GB"]
 
 
-def measure(case, folder, rounds, seconds):
+def measure(case, folder, options):
     model, data = case(folder)
-    with Worker("peers/dynare.py", model, data, cache=folder) as dynare:
-        dynare.ready()  # Before ours starts, whose compilation is timed.
-        with Worker("time_likelihood.py", model, data, *TASKS, cache=folder) as ours:
-            workers = {"dsgejax": ours, "Dynare": dynare}
-            facts = {name: worker.ready() for name, worker in workers.items()}
-            require_agreement(facts, 1e-5)
-            turns = ["Dynare likelihood", *(f"dsgejax {task}" for task in TASKS)]
-            times = alternate(workers, turns, rounds, seconds)
-            memory = {name: worker.peak_bytes() for name, worker in workers.items()}
-    return {"facts": facts, "seconds": times, "peak_bytes": memory}
+    with (
+        Worker(python(HERE / "time_likelihood.py", model, data, *TASKS), folder) as ours,
+        Worker(dynare.serving(dynare.prepare(folder, model, data)), folder, CORES[-1]) as theirs,
+    ):
+        workers = {"dsgejax": ours, "Dynare": theirs}
+        facts = {name: worker.ready() for name, worker in workers.items()}
+        require_agreement(facts, 1e-5)
+        turns = ["Dynare likelihood", *(f"dsgejax {task}" for task in TASKS)]
+        figures = {"facts": facts, "seconds": alternate(workers, turns, options.rounds, options.seconds)}
+        figures["peak_bytes"] = {name: worker.peak_bytes() for name, worker in workers.items()}
+    if options.estimate:
+        (empty := folder / "estimate").mkdir()
+        figures["estimate"] = estimate([model, "--data", data], empty, options.estimate)
+    return figures
 
 
 def row(title, figures):
-    ours, dynare = figures["facts"]["dsgejax"], figures["seconds"]["Dynare likelihood"]
-    sizes = (str(ours[key]) for key in ("variables", "states", "observables", "parameters", "rows"))
-    cells = [title, ", ".join(sizes), f"{1e3 * median(dynare):.1f}"]
-    for task, width in TASKS.items():
-        each = [seconds / width for seconds in figures["seconds"][f"dsgejax {task}"]]
-        cells.append(f"{1e3 * median(each):.3g} ({ratio(dynare, each)[0]:,.1f}×)")
-    cells += [
-        " + ".join(f"{seconds:.1f}" for seconds in ours["compile_seconds"].values()),
-        ", ".join(f"{size / 1e9:.2f}" for size in figures["peak_bytes"].values()),
-        f"{abs(ours['log_likelihood'] - figures['facts']['Dynare']['log_likelihood']):.0e}",
+    facts, theirs = figures["facts"]["dsgejax"], figures["seconds"]["Dynare likelihood"]
+    value, gradient = ([each / WIDTH for each in figures["seconds"][f"dsgejax {task}"]] for task in TASKS)
+    return [
+        title,
+        *(f"{facts[key]:,}" for key in SIZES),
+        f"{1e3 * median(theirs):.0f}",
+        f"{1e3 * median(value):.3g} ({ratio(theirs, value)[0]:,.0f})",
+        f"{1e3 * median(gradient):.3g}",
+        f"{facts['compile_seconds'][TASKS[1]]:.0f}",
+        f"{figures['peak_bytes']['dsgejax'] / 1e9:.2f}",
     ]
-    return f"| {' | '.join(cells)} |"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("cases", nargs="*", help=f"some of {', '.join(CASES)}; by default all")
-    parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--seconds", type=float, default=0.15, help="the length of a turn")
+    parser.add_argument(
+        "--only", nargs="*", choices=CASES, default=list(CASES), help="none, to print the table"
+    )
+    parser.add_argument(
+        "--estimate", type=positive(float), metavar="SECONDS", help="also run it, for so long"
+    )
+    add_turns(parser, rounds=3)
     options = parser.parse_args()
-    if unknown := set(options.cases) - set(CASES):
-        parser.error(f"there is no case {', '.join(sorted(unknown))}; choose from {', '.join(CASES)}")
-    if options.rounds < 1:
-        parser.error("--rounds must be at least 1")
-    print(HEADER)
-    for name in options.cases or CASES:
+    for name in options.only:
         with tempfile.TemporaryDirectory() as folder:
-            figures = measure(CASES[name], Path(folder), options.rounds, options.seconds)
-        save(f"model_{name}", figures)
-        print(row(CASES[name].__doc__, figures), flush=True)
+            save(f"model_{name}", measure(CASES[name], Path(folder), options))
+    saved = {case.__doc__: figures for name, case in CASES.items() if (figures := load(f"model_{name}"))}
+    print_table(HEADER, (row(*each) for each in saved.items()))
+    for title, figures in saved.items():
+        if run := figures.get("estimate"):
+            costs = f"{run['seconds']:.0f} s and {run['peak_bytes'] / 1e9:.2f} GB"
+            print(f"\n{title}: `estimate` took {costs}; {outcome(run)}. Its stages: {run['stages']}")
 
 
 if __name__ == "__main__":

@@ -1,54 +1,110 @@
 """Start the timed programs on chosen cores, and time them in turns. It needs Linux.
 
 A shared machine's speed drifts, by as much as twofold over minutes. So the programs stay alive, take short
-turns on one core, and are compared round by round.
+turns on one core, and are compared round by round. Whole commands follow each other as closely as they can.
 """
 
 import json
 import os
 import re
+import signal
 import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
+from functools import cache
 from pathlib import Path
 
 from peers.timing import MARK, ONE_THREAD, WORK
 
 HERE = Path(__file__).resolve().parent
 CORES = sorted(os.sched_getaffinity(0))[:2]
+DISTURBING = ("JAX_COMPILATION_CACHE_DIR", "JAX_ENABLE_COMPILATION_CACHE", "PYTHONPATH")
 
 
-def launch(arguments, cores, cache, **streams):
-    """A Python program, with its compilation cache in the folder `cache`."""
-    print("running", *arguments, file=sys.stderr)
-    environment = os.environ | ONE_THREAD | {"XDG_CACHE_HOME": str(cache)}
-    environment.pop("JAX_COMPILATION_CACHE_DIR", None)
-    command = ["taskset", "--cpu-list", ",".join(map(str, cores)), sys.executable, *map(str, arguments)]
-    return subprocess.Popen(command, env=environment, text=True, **streams)
+def python(*arguments, checkout=HERE.parent, interpreter=sys.executable):
+    """The command for a Python program that imports dsgejax from that checkout."""
+    _install_bytecode(checkout, interpreter)
+    return ["env", f"PYTHONPATH={checkout}", interpreter, *arguments]
 
 
-def run(arguments, cores, cache):
-    """The JSON answer, standard error, seconds and peak bytes of a program that runs to its end."""
-    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
+@cache
+def _install_bytecode(checkout, interpreter):
+    """As pip would have, so that no timed command does."""
+    subprocess.run([interpreter, "-m", "compileall", "-q", checkout / "dsgejax"], check=True)
+
+
+def launch(command, folder, cores, **streams):
+    """A program that works in `folder`, and keeps its compiled code in `folder`/cache."""
+    command = ["taskset", "--cpu-list", ",".join(map(str, cores)), *map(str, command)]
+    print("running", *(word[:100] for word in command), file=sys.stderr)
+    environment = {name: value for name, value in os.environ.items() if name not in DISTURBING}
+    environment |= ONE_THREAD | {"XDG_CACHE_HOME": str(folder / "cache")}
+    return subprocess.Popen(command, cwd=folder, env=environment, text=True, errors="replace", **streams)
+
+
+def run(command, folder, cores=CORES, limit=None):
+    """The costs of a whole command, and what it printed. It is "stopped" after `limit` seconds."""
+    with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:
         start = time.perf_counter()
-        _, status, usage = os.wait4(launch(arguments, cores, cache, stdout=out, stderr=err).pid, 0)
+        process = launch(command, folder, cores, stdin=subprocess.DEVNULL, stdout=out, stderr=err)
+        alarm = threading.Timer(limit, os.kill, (process.pid, signal.SIGKILL))
+        if limit:
+            alarm.start()
+        try:
+            _, status, usage = os.wait4(process.pid, 0)
+        finally:
+            alarm.cancel()
         seconds = time.perf_counter() - start
         out.seek(0), err.seek(0)
-        if status:
-            sys.exit(f"It failed:\n{err.read()[-3000:]}")
-        return json.loads(out.read().splitlines()[-1]), err.read(), seconds, usage.ru_maxrss * 1024
+        output, log = (file.read().decode(errors="replace") for file in (out, err))
+    stopped = bool(status and limit and seconds >= limit)
+    if status and not stopped:
+        sys.exit(f"It failed:\n{output[-2000:]}\n{log[-3000:]}")
+    costs = {"seconds": seconds, "processor_seconds": usage.ru_utime + usage.ru_stime}
+    return costs | {"peak_bytes": 1024 * usage.ru_maxrss, "stopped": stopped}, output, log
+
+
+def estimate(arguments, folder, limit=None, **whose):
+    """The costs of `dsgejax estimate` on two cores, its stages, and its worst diagnostics."""
+    before = len(_cached(folder))
+    words = ["estimate", *arguments, "--out", tempfile.mkdtemp(dir=folder), "--json"]
+    figures, output, log = run(python("-m", "dsgejax", *words, **whose), folder, limit=limit)
+    stages = re.findall(r"^([A-Z][\w-]+(?: \w+)?) +([\d.]+) s", log, re.MULTILINE)
+    figures |= {"new_entries": len(_cached(folder)) - before, "converged": False, "log": log}
+    figures["stages"] = [(stage, float(length)) for stage, length in stages]
+    if not figures["stopped"]:
+        answer = json.loads(output)
+        rows = answer["parameters"].values()  # A parameter that never moved has no diagnostics.
+        figures["r_hat"] = max(row["r_hat"] or float("inf") for row in rows)
+        figures["ess"] = min(row[kind] or 0 for row in rows for kind in ("ess_bulk", "ess_tail"))
+        figures["converged"] = answer["converged"]
+    return figures
+
+
+def _cached(folder):
+    return [path for path in (folder / "cache" / "dsgejax").rglob("*") if path.is_file()]
+
+
+def outcome(figures):
+    """Of an estimation, in words."""
+    if figures["stopped"]:
+        return "stopped at the time limit"
+    return f"R-hat {figures['r_hat']:.3f}, ESS {figures['ess']:,.0f}" + ", not converged" * (
+        not figures["converged"]
+    )
 
 
 class Worker:
     """A program that serves timings, as peers/timing.py describes. It gets ready on `core`."""
 
-    def __init__(self, script, *arguments, cache, core=CORES[0]):
-        self.script, self._facts = script, None
-        self.log = tempfile.TemporaryFile("w+")  # noqa: SIM115 (closed with the worker)
+    def __init__(self, command, folder, core=CORES[0]):
+        self.command, self._facts, self.started = command, None, time.time()
+        self.log = tempfile.TemporaryFile("w+", errors="replace")  # noqa: SIM115 (closed with the worker)
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": self.log}
-        self.process = launch([HERE / script, *arguments], [core], cache, **pipes)
+        self.process = launch(command, folder, [core], **pipes)
 
     def __enter__(self):
         return self
@@ -82,7 +138,7 @@ class Worker:
                 return json.loads(line.removeprefix(MARK))
             chatter += line
         self.log.seek(0)
-        sys.exit(f"{self.script} failed:\n{chatter[-2000:]}\n{self.log.read()[-3000:]}")
+        sys.exit(f"{self.command} failed:\n{chatter[-2000:]}\n{self.log.read()[-3000:]}")
 
 
 def require_agreement(facts, tolerance):
@@ -109,6 +165,31 @@ def ratio(above, below):
     return statistics.median(ratios), min(ratios), max(ratios)
 
 
+def print_table(header, rows, left=1):
+    """In Markdown. The first `left` columns hold words, and the others numbers."""
+    rule = ["---" if column < left else "--:" for column in range(len(header))]
+    print(f"\n| {' | '.join(header)} |\n|{'|'.join(rule)}|")
+    for cells in rows:
+        print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def positive(kind):
+    """The type of an option."""
+
+    def number(text):
+        if not kind(text) > 0:
+            raise ValueError(text)
+        return kind(text)
+
+    number.__name__ = f"positive {kind.__name__}"
+    return number
+
+
+def add_turns(parser, rounds):
+    parser.add_argument("--rounds", type=positive(int), default=rounds)
+    parser.add_argument("--seconds", type=positive(float), default=0.15, help="the length of a turn")
+
+
 def save(name, figures):
     WORK.mkdir(exist_ok=True)
     stamped = figures | {"measured": time.strftime("%Y-%m-%d %H:%M")}
@@ -118,3 +199,7 @@ def save(name, figures):
 def load(name):
     path = WORK / f"{name}.json"
     return json.loads(path.read_text()) if path.exists() else None
+
+
+def forget(name):
+    (WORK / f"{name}.json").unlink(missing_ok=True)

@@ -1,126 +1,126 @@
-"""Smets-Wouters on 230 rows beside its peers, and against the targets. Under 9 minutes on two idle cores.
+"""One likelihood of Smets-Wouters on 230 rows, and its gradient, beside other programs on one core.
 
-    python benchmarks/speed.py [likelihood] [draws] [start] [--data DATA.csv]
+    python benchmarks/speed.py [--peers Dynare gEconpy ...] [--data DATA.csv]
 
-It installs the peers, and checks that all give the same likelihood. Each part keeps its figures in
-benchmarks/.work/speed_PART.json. The tables and the plot show the latest of every part, and
-`speed.py show` makes them without measuring.
+It installs each peer in an environment of its own, and checks that all give the same likelihood.
+The figures are kept in benchmarks/.work/speed.json.
 """
 
 import argparse
-import re
 import tempfile
 from contextlib import ExitStack
-from itertools import cycle
 from pathlib import Path
+from statistics import median
 
-import pandas as pd
 from cases import SW07, smets_wouters_sample
-from peers.timing import WORK
-from rounds import CORES, HERE, Worker, alternate, load, require_agreement, run, save
-from speed_report import TASKS, plot, print_figures
+from matplotlib.figure import Figure
+from peers import dynare
+from rounds import (
+    CORES,
+    HERE,
+    Worker,
+    add_turns,
+    alternate,
+    load,
+    print_table,
+    python,
+    ratio,
+    require_agreement,
+    save,
+)
 
-CACHE = WORK / "cache"
-"""For the parts in which compilation is not timed."""
-PEERS = {
-    "SymbolicDSGE": "peers/time_symbolicdsge.py",
-    "gEconpy": "peers/geconpy.py",
-    "dsgelab": "peers/time_dsgelab.py",
-}
-
-
-def likelihood(options, dynare, folder):
-    """Each of our tasks has its turn close to those of the peers that it has a target against."""
-    turns = [
-        "dsgelab likelihood",
-        "SymbolicDSGE likelihood",
-        "Dynare likelihood",
-        *(f"dsgejax {task}" for task in TASKS if task.startswith("likelihood")),
-        "gEconpy likelihood",
-        "gEconpy gradient",
-        *(f"dsgejax {task}" for task in TASKS if task.startswith("gradient")),
-        *(f"dsgejax {task}" for task in ("small_xla", "large_xla", "large_blas")),
-    ]
-    with ExitStack() as stack:
-        ours = Worker("time_likelihood.py", SW07, options.data, *TASKS, "--throughput", cache=CACHE)
-        workers = {"dsgejax": stack.enter_context(ours), "Dynare": dynare}
-        for (name, script), core in zip(PEERS.items(), cycle(CORES[::-1])):  # They compile on both cores.
-            workers[name] = stack.enter_context(Worker(script, options.data, cache=CACHE, core=core))
-        facts = {name: worker.ready() for name, worker in workers.items()}
-        require_agreement(facts, 1e-5)
-        return {"facts": facts, "seconds": alternate(workers, turns, options.rounds, options.seconds)}
-
-
-def draws(options, dynare, folder):
-    """A sampler cannot take turns, so Dynare is timed before ours and after it.
-
-    A draw of Dynare's counts as one likelihood. A short run of its sampler would mostly time the start-up.
-    """
-    walk = run([HERE / "ours.py", "rwmh", options.data], CORES, CACHE)[0]
-    before = dynare.time("likelihood", 15 * options.seconds)
-    ours = run([HERE / "ours.py", "default", options.data], CORES[:1], CACHE)[0]
-    return {
-        "default": ours,
-        "rwmh": walk,
-        "dynare": [before, dynare.time("likelihood", 15 * options.seconds)],
-    }
-
-
-def start(options, dynare, folder):
-    """The whole command, twice, with a cache that is empty at first. Dynare is timed around each run."""
-    figures, before = {}, dynare.time("likelihood", 15 * options.seconds)
-    for name in ("cold", "warm"):
-        estimate = ["estimate", SW07, "--data", options.data, "--presample", "0", "--no-report", "--json"]
-        command = ["-m", "dsgejax", *estimate, "--out", folder / name]
-        answer, log, seconds, memory = run(command, CORES, folder / "cache")
-        after, table = dynare.time("likelihood", 15 * options.seconds), pd.DataFrame(answer["parameters"]).T
-        stages = re.findall(r"^([A-Z][\w-]+(?: modes)?) +([\d.]+) s", log, re.MULTILINE)
-        figures[name] = {
-            "seconds": seconds,
-            "dynare": [before, after],
-            "peak_bytes": memory,
-            "r_hat": float(table.r_hat.max()),
-            "ess": float(table.ess_bulk.min()),
-            "stages": [(stage, float(length)) for stage, length in stages],
-        }
-        before = after
-    return figures
-
-
-PARTS = {part.__name__: part for part in (likelihood, draws, start)}
+BLUE, GREY = "#1f5fa8", "#8a9099"
+KINDS = {"likelihood": "Likelihood", "gradient": "With the gradient"}
+OURS = {"dsgejax, 32 at once": 32, "dsgejax, one at a time": 1}
+PEERS = ("gEconpy", "SymbolicDSGE", "dsgelab", "puremacro", "Dynare")
 
 
 def measure(options, folder):
-    options.data = (options.data or smets_wouters_sample(folder)).resolve()
-    with Worker("peers/dynare.py", SW07, options.data, cache=CACHE) as dynare:
-        dynare.ready()
-        for name in options.parts or PARTS:
-            save(f"speed_{name}", PARTS[name](options, dynare, folder))
+    data = (options.data or smets_wouters_sample(folder)).resolve()
+    tasks = {kind: [f"{kind}/{width}" for width in OURS.values()] for kind in KINDS}
+    ours = python(HERE / "time_likelihood.py", SW07, data, *tasks["likelihood"], *tasks["gradient"])
+    with ExitStack() as stack:
+        workers = {"dsgejax": stack.enter_context(Worker(ours, folder))}
+        for name in options.peers:
+            if name == "Dynare":
+                command = dynare.serving(dynare.prepare(folder, SW07, data))
+            else:
+                command = python(HERE / "peers" / f"time_{name.lower()}.py", data)
+            workers[name] = stack.enter_context(Worker(command, folder, CORES[-1]))
+        facts = {name: worker.ready() for name, worker in workers.items()}
+        require_agreement(facts, 1e-5)
+        turns = [f"{name} likelihood" for name in reversed(options.peers)]
+        turns += [f"dsgejax {task}" for kind in KINDS for task in tasks[kind]]
+        turns += ["gEconpy gradient"] * ("gEconpy" in options.peers)
+        return {"facts": facts, "seconds": alternate(workers, turns, options.rounds, options.seconds)}
+
+
+def by_program(times, kind):
+    """The seconds for each point, round by round, of every program with this task, fastest first."""
+    rows = {name: [each / width for each in times[f"dsgejax {kind}/{width}"]] for name, width in OURS.items()}
+    rows |= {name: times[f"{name} {kind}"] for name in PEERS if f"{name} {kind}" in times}
+    return dict(sorted(rows.items(), key=lambda row: median(row[1])))
+
+
+def show(figures):
+    times = {kind: by_program(figures["seconds"], kind) for kind in KINDS}
+
+    def cell(name, rows):
+        if name not in rows:
+            return ""
+        slower = f" ({ratio(rows[name], rows['dsgejax, one at a time'])[0]:,.0f})" * (name in PEERS)
+        return f"{1e3 * median(rows[name]):.3g}{slower}"
+
+    rows = ([name, *(cell(name, each) for each in times.values())] for name in times["likelihood"])
+    print_table(["Milliseconds on one core (as a multiple of ours, one at a time)", *KINDS.values()], rows)
+    print(f"\nMeasured {figures['measured']}")
+    for name, facts in figures["facts"].items():
+        print(f"{name}: {facts['log_likelihood']:.6f}", facts["versions"], facts.get("note", ""))
+
+
+def plot(figures):
+    times = {kind: by_program(figures["seconds"], kind) for kind in KINDS}
+    figure = Figure(figsize=(8, 3.8), layout="constrained")
+    panels = figure.subplots(2, sharex=True, height_ratios=[len(rows) for rows in times.values()])
+    for axes, (kind, rows) in zip(panels, times.items(), strict=True):
+        axes.set_title(KINDS[kind], loc="left", fontsize=10, fontweight="bold")
+        axes.set_yticks(
+            range(len(rows)), [name.replace("Dynare", "Dynare on Octave") for name in rows], fontsize=9
+        )
+        axes.set(xscale="log", xmargin=0.1, ylim=(len(rows) - 0.4, -0.6))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.spines[["top", "right", "left"]].set_visible(False)
+        axes.spines["bottom"].set_color(GREY)
+        axes.tick_params(axis="y", length=0)
+        axes.tick_params(axis="x", which="both", labelsize=8, color=GREY)
+        for y, (name, seconds) in enumerate(rows.items()):
+            x, behind = 1e3 * median(seconds), {"color": "white", "pad": 1}
+            axes.axhline(y, color=GREY, linewidth=0.5, alpha=0.3, zorder=0)
+            axes.plot(x, y, "o", color=BLUE if name in OURS else GREY, markersize=8)
+            axes.annotate(
+                f"{x:.3g}", (x, y), (8, 0), textcoords="offset points", size=8.5, va="center", bbox=behind
+            )
+    panels[-1].set_xlabel("Milliseconds for each evaluation on one core (log scale)", fontsize=9)
+    return figure
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", help=f"some of {', '.join(PARTS)}, by default all; or show")
+    parser.add_argument("--peers", nargs="+", choices=PEERS, default=PEERS)
     parser.add_argument("--data", type=Path, help="a CSV file of the seven observables")
-    parser.add_argument("--rounds", type=int, default=11)
-    parser.add_argument("--seconds", type=float, default=0.15, help="the length of a turn")
     parser.add_argument("--figure", type=Path, default=HERE.parent / "docs" / "figures" / "speed.png")
+    parser.add_argument("--show", action="store_true", help="measure nothing, and use the kept figures")
+    add_turns(parser, rounds=7)
     options = parser.parse_args()
-    if options.rounds < 1:
-        parser.error("--rounds must be at least 1")
     if options.data and not options.data.is_file():
         parser.error(f"there is no file {options.data}")
-    if options.parts != ["show"]:
-        if not set(options.parts) <= set(PARTS):
-            parser.error(f"choose some of {', '.join(PARTS)}, or show alone")
+    if not options.show:
         with tempfile.TemporaryDirectory() as folder:
-            measure(options, Path(folder))
-    figures = {name: saved for name in PARTS if (saved := load(f"speed_{name}"))}
-    if not figures:
+            save("speed", measure(options, Path(folder)))
+    if not (figures := load("speed")):
         parser.error("nothing has been measured yet")
-    print_figures(figures)
-    if "likelihood" in figures:
-        plot(figures).savefig(options.figure, dpi=100)
+    show(figures)
+    plot(figures).savefig(options.figure, dpi=100)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,6 @@ import time
 import jax
 import numpy as np
 from peers.timing import serve
-from throughput import count_operations, products
 
 import dsgejax
 from dsgejax.backend.compiling import prepare
@@ -44,7 +43,6 @@ def main():
     parser.add_argument("model")
     parser.add_argument("data")
     parser.add_argument("tasks", nargs="+", help=f"likelihood/N or gradient/N, where N divides {POINTS}")
-    parser.add_argument("--throughput", action="store_true", help="count operations, and add matrix products")
     options = parser.parse_args()
     start_jax()
     start = time.perf_counter()
@@ -63,12 +61,6 @@ def main():
         "rows": posterior.nobs,
         "versions": {"jax": jax.__version__},
     }
-    if options.throughput:
-        value, count = count_operations(posterior.log_likelihood, posterior.initial)
-        np.testing.assert_allclose(value, facts["log_likelihood"], rtol=1e-9)
-        facts["operations"] = {"likelihood": count}
-        for name, (call, count) in products().items():
-            tasks[name], facts["operations"][name] = call, count
     serve(facts, tasks)
 
 

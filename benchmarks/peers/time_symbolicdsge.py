@@ -14,7 +14,7 @@ import re
 import sys
 from importlib.metadata import version
 
-from geconpy import MODEL, OBSERVED, SHOCKS
+from time_geconpy import MODEL, OBSERVED, SHOCKS
 from timing import enter_environment, serve
 
 TARGETS = {
