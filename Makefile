@@ -52,7 +52,10 @@ docs: $(VENV)/.installed-dev
 	$(BIN)/mkdocs build --strict
 
 benchmark: $(VENV)/.installed
+	$(BIN)/python benchmarks/headline.py
+	$(BIN)/python benchmarks/waiting.py
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/models.py
 
 notebooks: $(VENV)/.installed-dev
 	$(BIN)/jupyter-execute --inplace notebooks/*.ipynb

@@ -1,6 +1,6 @@
 """Dynare's whole `estimation` against the whole `dsgejax estimate`, on the same model file and data.
 
-    python benchmarks/headline.py [--only an_schorfheide sw07] [--parts dsgejax dynare] [--draws 18000 4000]
+    python benchmarks/headline.py [--only an_schorfheide sw07] [--parts dsgejax dynare] [--draws 22000 4000]
 
 Ours runs alone on two cores, from an empty cache, and writes its report. Dynare runs its default search for
 the mode and then two chains of its random walk, with no graphs. It uses one core, so the two models run side
@@ -9,6 +9,7 @@ by side. The figures are kept in benchmarks/.work/headline_MODEL_PART.json.
 
 import argparse
 import math
+import re
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -24,7 +25,7 @@ from scipy.io import loadmat
 
 from dsgejax.inference.diagnostics.convergence import MIN_ESS, diagnose
 
-CHAINS, BURN_IN = 2, 0.2
+CHAINS, BURN_IN = 2, 0.1
 PARTS = ("dsgejax", "dynare")
 
 
@@ -33,19 +34,23 @@ class Case(NamedTuple):
     sample: str
     """The options of the bundled file."""
     jump_scale: float
-    """It gives an acceptance rate near a quarter."""
+    """It gives an acceptance rate near 0.3."""
     draws: int
 
 
 CASES = {
-    "an_schorfheide": Case("An-Schorfheide", "presample=0", 0.5, 18_000),
+    "an_schorfheide": Case("An-Schorfheide", "presample=0", 0.5, 22_000),
     "sw07": Case("Smets-Wouters", "presample=4, lik_init=1", 0.3, 4000),
 }
 
 
 def write_model(name, folder, options=""):
     model = EXAMPLES / f"{name}.mod"
-    return dynare.prepare(folder, model, model.with_suffix(".csv"), CASES[name].sample + options)
+    path = dynare.prepare(folder, model, model.with_suffix(".csv"), CASES[name].sample + options)
+    if name == "an_schorfheide":  # Its uniform prior puts the mode on a bound, where Dynare has no Hessian.
+        text = re.sub(r"kappa,.*uniform_pdf.*", "kappa, 0.8, gamma_pdf, 0.5, 0.25;", path.read_text())
+        path.write_text(text)
+    return path
 
 
 def time_ours(name):
@@ -56,6 +61,7 @@ def time_ours(name):
 def time_dynare(name, draws, core):
     """Dynare runs undisturbed: the times at which it wrote its files tell when each stage ended."""
     walk = f", mh_replic={draws}, mh_nblocks={CHAINS}, mh_jscale={CASES[name].jump_scale}, mh_drop={BURN_IN}"
+    walk += ", nodiagnostic"
     with tempfile.TemporaryDirectory() as folder:
         model, started = write_model(name, Path(folder), walk), time.time()
         figures, output, _ = run(dynare.command(model), model.parent, [core])

@@ -21,19 +21,21 @@ from peers.timing import MARK, ONE_THREAD, WORK
 
 HERE = Path(__file__).resolve().parent
 CORES = sorted(os.sched_getaffinity(0))[:2]
+FONTS = {"MPLCONFIGDIR": str(WORK / "matplotlib")}
 DISTURBING = ("JAX_COMPILATION_CACHE_DIR", "JAX_ENABLE_COMPILATION_CACHE", "PYTHONPATH")
 
 
 def python(*arguments, checkout=HERE.parent, interpreter=sys.executable):
     """The command for a Python program that imports dsgejax from that checkout."""
-    _install_bytecode(checkout, interpreter)
+    _install(checkout, interpreter)
     return ["env", f"PYTHONPATH={checkout}", interpreter, *arguments]
 
 
 @cache
-def _install_bytecode(checkout, interpreter):
-    """As pip would have, so that no timed command does."""
+def _install(checkout, interpreter):
+    """Write Python's bytecode and Matplotlib's list of fonts, which is done once for each installation."""
     subprocess.run([interpreter, "-m", "compileall", "-q", checkout / "dsgejax"], check=True)
+    subprocess.run([interpreter, "-c", "import matplotlib.font_manager"], check=True, env=os.environ | FONTS)
 
 
 def launch(command, folder, cores, **streams):
@@ -41,7 +43,7 @@ def launch(command, folder, cores, **streams):
     command = ["taskset", "--cpu-list", ",".join(map(str, cores)), *map(str, command)]
     print("running", *(word[:100] for word in command), file=sys.stderr)
     environment = {name: value for name, value in os.environ.items() if name not in DISTURBING}
-    environment |= ONE_THREAD | {"XDG_CACHE_HOME": str(folder / "cache")}
+    environment |= ONE_THREAD | FONTS | {"XDG_CACHE_HOME": str(folder / "cache")}
     return subprocess.Popen(command, cwd=folder, env=environment, text=True, errors="replace", **streams)
 
 

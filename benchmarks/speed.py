@@ -1,6 +1,6 @@
 """One likelihood of Smets-Wouters on 230 rows, and its gradient, beside other programs on one core.
 
-    python benchmarks/speed.py [--peers Dynare gEconpy ...] [--data DATA.csv]
+    python benchmarks/speed.py [--peers Dynare gEconpy/JAX ...] [--data DATA.csv]
 
 It installs each peer in an environment of its own, and checks that all give the same likelihood.
 The figures are kept in benchmarks/.work/speed.json.
@@ -9,6 +9,7 @@ The figures are kept in benchmarks/.work/speed.json.
 import argparse
 import tempfile
 from contextlib import ExitStack
+from itertools import cycle
 from pathlib import Path
 from statistics import median
 
@@ -32,26 +33,34 @@ from rounds import (
 BLUE, GREY = "#1f5fa8", "#8a9099"
 KINDS = {"likelihood": "Likelihood", "gradient": "With the gradient"}
 OURS = {"dsgejax, 32 at once": 32, "dsgejax, one at a time": 1}
-PEERS = ("gEconpy", "SymbolicDSGE", "dsgelab", "puremacro", "Dynare")
+PEERS = {
+    "gEconpy/JAX": ["time_geconpy.py", "JAX"],
+    "gEconpy/Numba": ["time_geconpy.py", "NUMBA"],
+    "SymbolicDSGE": ["time_symbolicdsge.py"],
+    "dsgelab": ["time_dsgelab.py"],
+    "puremacro": ["time_puremacro.py"],
+    "Dynare": None,
+}
 
 
 def measure(options, folder):
     data = (options.data or smets_wouters_sample(folder)).resolve()
     tasks = {kind: [f"{kind}/{width}" for width in OURS.values()] for kind in KINDS}
     ours = python(HERE / "time_likelihood.py", SW07, data, *tasks["likelihood"], *tasks["gradient"])
+    cores = cycle(CORES[::-1])  # They get ready on both.
     with ExitStack() as stack:
         workers = {"dsgejax": stack.enter_context(Worker(ours, folder))}
         for name in options.peers:
             if name == "Dynare":
                 command = dynare.serving(dynare.prepare(folder, SW07, data))
             else:
-                command = python(HERE / "peers" / f"time_{name.lower()}.py", data)
-            workers[name] = stack.enter_context(Worker(command, folder, CORES[-1]))
+                command = python(HERE / "peers" / PEERS[name][0], *PEERS[name][1:], data)
+            workers[name] = stack.enter_context(Worker(command, folder, next(cores)))
         facts = {name: worker.ready() for name, worker in workers.items()}
         require_agreement(facts, 1e-5)
         turns = [f"{name} likelihood" for name in reversed(options.peers)]
         turns += [f"dsgejax {task}" for kind in KINDS for task in tasks[kind]]
-        turns += ["gEconpy gradient"] * ("gEconpy" in options.peers)
+        turns += [f"{name} gradient" for name in options.peers if name.startswith("gEconpy")]
         return {"facts": facts, "seconds": alternate(workers, turns, options.rounds, options.seconds)}
 
 
@@ -85,7 +94,9 @@ def plot(figures):
     for axes, (kind, rows) in zip(panels, times.items(), strict=True):
         axes.set_title(KINDS[kind], loc="left", fontsize=10, fontweight="bold")
         axes.set_yticks(
-            range(len(rows)), [name.replace("Dynare", "Dynare on Octave") for name in rows], fontsize=9
+            range(len(rows)),
+            [name.replace("Dynare", "Dynare/Octave").replace("/", " on ") for name in rows],
+            fontsize=9,
         )
         axes.set(xscale="log", xmargin=0.1, ylim=(len(rows) - 0.4, -0.6))
         axes.xaxis.set_major_formatter("{x:g}")
@@ -106,7 +117,7 @@ def plot(figures):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--peers", nargs="+", choices=PEERS, default=PEERS)
+    parser.add_argument("--peers", nargs="+", choices=PEERS, default=list(PEERS))
     parser.add_argument("--data", type=Path, help="a CSV file of the seven observables")
     parser.add_argument("--figure", type=Path, default=HERE.parent / "docs" / "figures" / "speed.png")
     parser.add_argument("--show", action="store_true", help="measure nothing, and use the kept figures")

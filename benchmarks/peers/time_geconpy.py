@@ -1,8 +1,8 @@
 """Serve timings of gEconpy's Smets-Wouters likelihood and gradient, as timing.py describes.
 
-    python benchmarks/peers/time_geconpy.py DATA.csv [--backend JAX --filter univariate ...]
+    python benchmarks/peers/time_geconpy.py JAX|NUMBA DATA.csv [--filter standard] [--solver gensys]
 
-The defaults are the fastest of the settings that docs/speed.md lists. Compiling is not timed.
+Compiling is not timed. With Numba it takes about six minutes at the first run, and PyTensor keeps the code.
 """
 
 import argparse
@@ -92,31 +92,34 @@ def on_numba(graph, start):
     return lambda: value(*scalars), lambda: both(theta)
 
 
+BACKENDS = {
+    "JAX": (on_jax, {"filter": "univariate", "solver": "scan_cycle_reduction", "adjoint": "sylvester"}),
+    "NUMBA": (on_numba, {"filter": "convergent", "solver": "cycle_reduction", "adjoint": "doubling"}),
+}
+"""JAX has no form of the convergent filter, which freezes its gain, or of the plain cycle reduction."""
+
+
 def main(options):
     import numpy as np
 
-    tasks = dict(zip(TASKS, BACKENDS[options.backend](*pymc_model(options)), strict=True))
-    if "gradient" in options.tasks and not np.isfinite(tasks["gradient"]()[1]).all():
+    likelihood, gradient = BACKENDS[options.backend][0](*pymc_model(options))
+    if not np.isfinite(gradient()[1]).all():
         sys.exit("gEconpy's gradient is not finite.")
     packages = ("geconpy", "pymc", "pymc-extras", "pytensor", options.backend.lower())
     facts = {
-        "log_likelihood": float(tasks["likelihood"]()),
-        "note": f"{options.backend}, {options.filter} filter, {options.solver}, {options.adjoint} adjoint",
+        "log_likelihood": float(likelihood()),
+        "note": f"{options.filter} filter, {options.solver}, {options.adjoint} adjoint",
         "versions": {name: version(name) for name in packages},
     }
-    serve(facts, tasks)
+    serve(facts, {"likelihood": likelihood, "gradient": gradient})
 
-
-TASKS, BACKENDS = ("likelihood", "gradient"), {"NUMBA": on_numba, "JAX": on_jax}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("backend", choices=BACKENDS)
     parser.add_argument("data")
-    parser.add_argument("--backend", choices=BACKENDS, default="NUMBA")
-    parser.add_argument("--filter", default="convergent", help="JAX has no form of the default")
-    parser.add_argument("--solver", default="cycle_reduction", help="JAX needs scan_cycle_reduction")
-    parser.add_argument("--adjoint", default="doubling")
-    parser.add_argument("--tasks", nargs="+", choices=TASKS, default=TASKS)
-    options = parser.parse_args()
+    for setting in ("filter", "solver", "adjoint"):
+        parser.add_argument(f"--{setting}", help="in place of the backend's")
+    parser.set_defaults(**BACKENDS[parser.parse_args().backend][1])
     enter_environment("geconpy", ["geconpy~=2.4", "jax"])
-    main(options)
+    main(parser.parse_args())

@@ -1,13 +1,14 @@
 """What every timed program shares: an environment of its own, and the answers to requests for timings.
 
 A program gets ready, prints its facts, and then stays alive. Each line `TASK SECONDS` of its input makes it
-repeat that task for so long, and print the median time. So any of them can be tried by hand:
+repeat that task for so long, and print its median processor time. So any can be tried by hand:
 
     echo likelihood 2 | python benchmarks/peers/time_dsgelab.py DATA.csv
 
 This file imports only the standard library, since the peers' environments differ.
 """
 
+import fcntl
 import json
 import os
 import shutil
@@ -42,11 +43,14 @@ def enter_environment(name, requirements):
     if Path(sys.prefix).resolve() == folder.resolve():
         return
     python, done = folder / "bin" / "python", folder / "installed.txt"
-    if not done.exists() or done.read_text().split() != requirements:
-        subprocess.run([recent_python(), "-m", "venv", "--clear", folder], check=True)
-        install = [python, "-m", "pip", "install", "--quiet", "--no-compile", *requirements]
-        subprocess.run(install, check=True, stdout=sys.stderr)
-        done.write_text("\n".join(requirements))
+    WORK.mkdir(exist_ok=True)
+    with (WORK / f"{name}.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # Two programs may share an environment, and start at once.
+        if not done.exists() or done.read_text().split() != requirements:
+            subprocess.run([recent_python(), "-m", "venv", "--clear", folder], check=True)
+            install = [python, "-m", "pip", "install", "--quiet", "--no-compile", *requirements]
+            subprocess.run(install, check=True, stdout=sys.stderr)
+            done.write_text("\n".join(requirements))
     os.execve(python, [python, *sys.argv], os.environ | ONE_THREAD)
 
 
@@ -55,9 +59,9 @@ def median_seconds(call, seconds):
     call()
     times = []
     while len(times) < 3 or sum(times) < seconds:
-        begin = time.perf_counter()
+        begin = time.process_time()
         call()
-        times.append(time.perf_counter() - begin)
+        times.append(time.process_time() - begin)
     return statistics.median(times)
 
 
