@@ -117,7 +117,8 @@ def plot(figures):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--peers", nargs="+", choices=PEERS, default=list(PEERS))
+    usual = [name for name in PEERS if name != "gEconpy/Numba"]  # It is slower, and takes minutes to compile.
+    parser.add_argument("--peers", nargs="+", choices=PEERS, default=usual)
     parser.add_argument("--data", type=Path, help="a CSV file of the seven observables")
     parser.add_argument("--figure", type=Path, default=HERE.parent / "docs" / "figures" / "speed.png")
     parser.add_argument("--show", action="store_true", help="measure nothing, and use the kept figures")
