@@ -93,6 +93,9 @@ def main():
     timers, failed = dict(zip(PARTS, (time_dynare, time_likelihood, time_estimate), strict=True)), []
     for project in projects:
         for part in options.parts:
+            if part == "estimate" and "log_prior" not in project.point:
+                print(f"{project.name} has no priors, and so no posterior to sample.", file=sys.stderr)
+                continue
             with tempfile.TemporaryDirectory() as folder:
                 try:
                     save(f"project_{project.name}_{part}", timers[part](project, Path(folder), options))

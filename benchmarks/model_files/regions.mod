@@ -14,11 +14,11 @@
 
 var oil world_tech world_gdp;
 varexo e_oil e_world_tech;
-parameters discount depreciation sigma habit frisch hand_to_mouth adjustment utilization_cost accelerator
+parameters beta depreciation sigma habit frisch hand_to_mouth adjustment utilization_cost accelerator
     leverage survival alpha_t alpha_n substitution trade_elasticity openness non_traded oil_share indexation
     kappa_m debt_premium tax_response c_share i_share g_share rho_oil rho_world_tech rho_uip;
 
-discount = 0.99;        depreciation = 0.025;   sigma = 1.5;            habit = 0.7;
+beta = 0.99;            depreciation = 0.025;   sigma = 1.5;            habit = 0.7;
 frisch = 0.7;           hand_to_mouth = 0.2;    adjustment = 5;         utilization_cost = 2;
 accelerator = 0.04;     leverage = 2;           survival = 0.96;        alpha_t = 0.38;
 alpha_n = 0.28;         substitution = 0.8;     trade_elasticity = 1.5; openness = 0.25;
@@ -83,15 +83,15 @@ model(linear);
     consumption_@{i} = (1 - hand_to_mouth)*savers_@{i} + hand_to_mouth*spenders_@{i};
     mrs_@{i} = hours_@{i}/frisch - utility_@{i};
     wage_inflation_@{i} - indexation*inflation_@{i}(-1)
-        = discount*(wage_inflation_@{i}(+1) - indexation*inflation_@{i})
+        = beta*(wage_inflation_@{i}(+1) - indexation*inflation_@{i})
         + kappa_w_@{i}*(mrs_@{i} - wage_@{i}) + wage_markup_@{i};
     wage_@{i} = wage_@{i}(-1) + wage_inflation_@{i} - inflation_@{i};
 
     // Capital and its finance
-    investment_@{i} = (investment_@{i}(-1) + discount*investment_@{i}(+1) + q_@{i}/adjustment)/(1 + discount)
+    investment_@{i} = (investment_@{i}(-1) + beta*investment_@{i}(+1) + q_@{i}/adjustment)/(1 + beta)
         + efficiency_@{i};
     capital_@{i} = (1 - depreciation)*capital_@{i}(-1) + depreciation*investment_@{i};
-    payoff_@{i} = (1 - discount*(1 - depreciation))*rental_@{i} + discount*(1 - depreciation)*q_@{i} - q_@{i}(-1);
+    payoff_@{i} = (1 - beta*(1 - depreciation))*rental_@{i} + beta*(1 - depreciation)*q_@{i} - q_@{i}(-1);
     payoff_@{i}(+1) = rate_@{i} - inflation_@{i}(+1) + spread_@{i} + risk_@{i};
     spread_@{i} = accelerator*(q_@{i} + capital_@{i} - worth_@{i}) + credit_@{i};
     worth_@{i} = survival*(worth_@{i}(-1) + leverage*payoff_@{i}
@@ -105,7 +105,7 @@ model(linear);
     services_@{s}_@{i} - hours_@{s}_@{i} = wage_@{i} - rental_@{i};
     cost_@{s}_@{i} = alpha_@{s}*rental_@{i} + (1 - alpha_@{s})*wage_@{i} - world_tech - tech_@{s}_@{i} - price_@{s}_@{i};
     inflation_@{s}_@{i} - indexation*inflation_@{s}_@{i}(-1)
-        = discount*(inflation_@{s}_@{i}(+1) - indexation*inflation_@{s}_@{i})
+        = beta*(inflation_@{s}_@{i}(+1) - indexation*inflation_@{s}_@{i})
         + kappa_@{s}_@{i}*cost_@{s}_@{i} + markup_@{i};
     price_@{s}_@{i} = price_@{s}_@{i}(-1) + inflation_@{s}_@{i} - inflation_@{i};
 @#endfor
@@ -133,7 +133,7 @@ model(linear);
         + size_@{j}*(imports_@{j} - trade_elasticity*(price_t_@{i} + exchange_@{j} - exchange_@{i} - foreign_price_@{j}))
 @#endfor
     ;
-    inflation_m_@{i} - indexation*inflation_m_@{i}(-1) = discount*(inflation_m_@{i}(+1) - indexation*inflation_m_@{i})
+    inflation_m_@{i} - indexation*inflation_m_@{i}(-1) = beta*(inflation_m_@{i}(+1) - indexation*inflation_m_@{i})
         + kappa_m*((1 - oil_share)*foreign_price_@{i} + oil_share*(oil + exchange_@{i}) - price_m_@{i});
     price_m_@{i} = price_m_@{i}(-1) + inflation_m_@{i} - inflation_@{i};
     balance_@{i} = m_share_@{i}*(price_t_@{i} + exports_@{i} - foreign_price_@{i} - imports_@{i});
@@ -147,12 +147,12 @@ model(linear);
 @#else
     rate_@{i} - inflation_@{i}(+1) = rate_@{regions[1]} - inflation_@{regions[1]}(+1)
         + exchange_@{i}(+1) - exchange_@{i} - debt_premium*assets_@{i} + uip_@{i};
-    assets_@{i} = assets_@{i}(-1)/discount + balance_@{i};
+    assets_@{i} = assets_@{i}(-1)/beta + balance_@{i};
     uip_@{i} = rho_uip*uip_@{i}(-1) + e_uip_@{i};
 @#endif
 
     // Policy. Debt and taxes are in units of quarterly GDP.
-    debt_@{i} = (debt_@{i}(-1) + 2.4*(rate_@{i}(-1) - inflation_@{i}))/discount
+    debt_@{i} = (debt_@{i}(-1) + 2.4*(rate_@{i}(-1) - inflation_@{i}))/beta
         + g_share*(spending_@{i} + price_n_@{i} - gdp_@{i}) - tax_@{i};
     tax_@{i} = 0.7*tax_@{i}(-1) + 0.3*tax_response*debt_@{i}(-1);
     annual_@{i} = (inflation_@{i} + inflation_@{i}(-1) + inflation_@{i}(-2) + inflation_@{i}(-3))/4;
@@ -169,7 +169,7 @@ model(linear);
     di_@{i} = growth_@{i} + investment_@{i} - investment_@{i}(-1);
     dw_@{i} = growth_@{i} + wage_@{i} - wage_@{i}(-1);
     cpi_@{i} = target_@{i} + inflation_@{i};
-    interest_@{i} = target_@{i} + 100*(1/discount - 1) + rate_@{i};
+    interest_@{i} = target_@{i} + 100*(1/beta - 1) + rate_@{i};
 @#endfor
 end;
 
@@ -181,7 +181,7 @@ steady_state_model;
     di_@{i} = growth_@{i};
     dw_@{i} = growth_@{i};
     cpi_@{i} = target_@{i};
-    interest_@{i} = target_@{i} + 100*(1/discount - 1);
+    interest_@{i} = target_@{i} + 100*(1/beta - 1);
 @#endfor
 end;
 
