@@ -92,6 +92,7 @@ nav:
           - guides/forecasts.md
           - guides/compare.md
           - guides/evaluation.md
+      - guides/simulate.md
       - VARs:
           - guides/dsge-var.md
           - guides/tvp-var.md
@@ -111,6 +112,7 @@ nav:
       - reference/errors.md
   - Methods:
       - methods/solution.md
+      - methods/simulation.md
       - methods/likelihood.md
       - methods/mode.md
       - methods/sampling.md

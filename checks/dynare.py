@@ -69,7 +69,22 @@ def likelihood_gaps(record, file):
             yield f"{name} at point {number}", gap([point[name]], [answer[name]], 1), TOLERANCE
 
 
-PARTS = {"models": solution_gaps, "projects": likelihood_gaps}
+def path_gaps(record, file):
+    for number, stated in enumerate(record["experiments"], 1):
+        answer = answer_of("simulate", file, "--experiment", str(number))
+        yield from gaps_along(stated, answer, f" in experiment {number}")
+
+
+def gaps_along(stated, answer, where=""):
+    """Between Dynare's figures at some periods, and the answer of `simulate`."""
+    for key in stated.keys() - {"periods"}:
+        for name, values in stated[key].items():
+            ours = [answer[key][name][period - 1] for period in stated["periods"]]
+            size = max(gap([value], [x], 1) for value, x in zip(values, ours, strict=True))
+            yield f"the {key} of {name}{where}", size, TOLERANCE
+
+
+PARTS = {"models": solution_gaps, "projects": likelihood_gaps, "paths": path_gaps}
 
 
 def check(part, record):

@@ -20,7 +20,7 @@ class Row(NamedTuple):
     against: str
     tolerance: str
     checks: list
-    """Names of test functions, of test files, and of the parts `models` and `projects`."""
+    """Names of test functions, of test files, and of the parts `models`, `projects` and `paths`."""
 
 
 def rows():

@@ -9,6 +9,7 @@ from .analysis.dsge_var.draws import dsge_var_responses as dsge_var_responses
 from .analysis.evaluation.minimal import minimal_interpretation as minimal_interpretation
 from .analysis.evaluation.predictive import predictive_check as predictive_check
 from .analysis.evaluation.spectra import compare_spectra as compare_spectra
+from .analysis.experiments import simulate_path as simulate_path
 from .analysis.forecasts import forecast as forecast
 from .analysis.history import shock_decomposition as shock_decomposition
 from .analysis.history import smoothed_shocks as smoothed_shocks

@@ -25,6 +25,7 @@ from dsgejax.cli.prior import prior
 from dsgejax.cli.report import report
 from dsgejax.cli.run import run
 from dsgejax.cli.sbc import sbc
+from dsgejax.cli.simulate import simulate
 from dsgejax.cli.solve import solve
 from dsgejax.cli.tvp_compare import tvp_compare
 from dsgejax.cli.tvp_options import ListCommand
@@ -67,7 +68,7 @@ def _root(
 
 for command in (solve, likelihood, mode, estimate, run, report, compare, identify, bayesstats, prior, data):
     app.command(cls=Command)(command)
-for command in (dsge_var, backtest, batch, sbc):
+for command in (simulate, dsge_var, backtest, batch, sbc):
     app.command(cls=Command)(command)
 for command in (tvp_var, tvp_compare):
     app.command(cls=ListCommand)(command)

@@ -1,4 +1,4 @@
-"""What a file sets up for a forecast or a decomposition."""
+"""What a file sets up for a simulation, a forecast or a decomposition."""
 
 import re
 from collections.abc import Mapping
@@ -6,8 +6,17 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from dsgejax.errors import InputError, Place
+from dsgejax.language.expression import Expression, apply, number, symbol
 
 LAST_PERIOD = 10_000
+SETUP_OF = {
+    "perfect_foresight_solver": "perfect_foresight_setup",
+    "perfect_foresight_with_expectation_errors_solver": "perfect_foresight_with_expectation_errors_setup",
+    "simul": "perfect_foresight_setup",
+    "extended_path": "extended_path",
+    "occbin_solver": "occbin_setup",
+}
+"""The commands that compute a path, each with the one that sets it up."""
 
 
 class Given(NamedTuple):
@@ -20,15 +29,70 @@ class Given(NamedTuple):
     """Whether it multiplies the steady state, as in `mshocks`."""
     reads: frozenset[str] = frozenset()
     """The parameters and levels in its formula."""
+    formula: Expression | None = None
+    """In terms of `settable` parameters and of `found_by` steady states. It holds in spite of a `doubt`."""
+    stale: frozenset[str] = frozenset()
+    """The parameters that it was computed from once, and does not follow."""
+    to_initval: bool = False
+    """Whether it is `relative` to the level before `endval`."""
 
     def known(self) -> float:
         if self.doubt:
             raise self.doubt.with_traceback(None)
         return self.number
 
+    def expression(self) -> Expression:
+        return self.formula or number(self.known())
+
+
+def settable(name: str, stated: Expression | float) -> Expression:
+    """The value that the user gives a parameter, or else what the file states at this point.
+
+    The symbol with a shift of one says whether the user gives any.
+    """
+    return apply("where", symbol("parameter", name, 1), symbol("parameter", name), stated)
+
+
+def found_by(steady: int, name: str) -> Expression:
+    """What that one of `Experiment.steady_commands` leaves a variable or a parameter at."""
+    return symbol("steady", name, steady)
+
 
 Paths = Mapping[str, Mapping[int, Given]]
 """By name and period. Period 1 is the first that is forecast, and 0 the last of history."""
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyCommand:
+    """What a `steady` starts from. The file is read before any steady state is searched for."""
+
+    parameters: Mapping[str, float]
+    levels: Mapping[str, Given]
+    place: Place
+
+
+class News(NamedTuple):
+    """An entry of a block with `learnt_in`."""
+
+    learnt_in: int
+    name: str
+    operation: str
+    """values, add or multiply."""
+    path: Mapping[int, Given]
+    permanent: bool = False
+    """Whether it is of `endval`. Its one value then holds from `learnt_in` on."""
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a command such as `perfect_foresight_setup` leaves for the solvers after it."""
+
+    place: Place
+    options: Mapping[str, Any]
+    experiment: "Experiment"
+    edits: Mapping[tuple[str, int], Given] = field(default_factory=dict)
+    """By name and period, what MATLAB has written into `oo_.endo_simul` and `oo_.exo_simul` since."""
+    fault: InputError | None = None
 
 
 @dataclass(frozen=True)
@@ -47,6 +111,18 @@ class Experiment:
     """By the name of a `shock_groups` block and of a group, its shocks."""
     attributions: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """By the name of an `init2shocks` block and of a variable, the shock that takes its initial value."""
+    levels: Mapping[str, Given] = field(default_factory=dict)
+    """Of variables and shocks, from `initval`, `endval` and `steady`; zero where absent."""
+    initial: Mapping[str, Given] | None = None
+    """The levels as they stood before the last `endval`."""
+    steady_commands: tuple[SteadyCommand, ...] = ()
+    reassigned: frozenset[str] = frozenset()
+    """The parameters that the file has set since the last of those."""
+    news: tuple[News, ...] = ()
+    surprises: Paths = field(default_factory=dict)
+    """The `shocks(surprise)` blocks."""
+    setups: Mapping[str, Setup] = field(default_factory=dict)
+    """By the values of `SETUP_OF`, the last of each."""
     faults: Mapping[str, InputError] = field(default_factory=dict)
     """By field, why its block could not be read. Only a command that uses the block raises it."""
 

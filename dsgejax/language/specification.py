@@ -8,12 +8,23 @@ from typing import Any, TypeAlias
 
 from dsgejax.errors import InputError, Place
 from dsgejax.language.experiment import Experiment
-from dsgejax.language.expression import Expression
+from dsgejax.language.expression import Expression, symbol
 from dsgejax.language.programs import Programs
 from dsgejax.language.source import Source
 
 OptionValue: TypeAlias = bool | int | float | str | tuple["OptionValue", ...]
 """An option as a file writes it. True stands for a flag."""
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """A complementarity condition. At its lower bound the variable frees its equation's residual to be
+    positive, and at its upper bound to be negative."""
+
+    variable: str
+    lower: Expression | None
+    upper: Expression | None
+    text: str
 
 
 @dataclass(frozen=True)
@@ -25,6 +36,34 @@ class Equation:
     name: str = ""
     static: Expression | None = None
     """The residual that defines the steady state, where the file gives a separate one."""
+    bounds: Bounds | InputError | None = None
+    """Its complementarity condition, or why that cannot be read."""
+
+
+@dataclass(frozen=True)
+class Inequality:
+    """`low` < `high`, in the variables' current levels, their steady states and the parameters."""
+
+    low: Expression
+    high: Expression
+    strict: bool
+    error: Expression
+    """By how much it holds, where it does."""
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """One of OccBin's. It starts to bind where `bind` holds, and ceases to where `relax` does."""
+
+    name: str
+    bind: Inequality
+    relax: Inequality
+    place: Place
+
+
+def switch(constraint: str) -> Expression:
+    """In `Specification.switching_equations`: one while the constraint binds, and otherwise zero."""
+    return symbol("parameter", f"binds {constraint}")
 
 
 @dataclass(frozen=True)
@@ -139,6 +178,8 @@ class Command:
     """Those of `options` that an earlier command or an `options_` line has left in force."""
     spelling: str = ""
     """The file's own word for the command, if it is not `name`, as `dsgenl` is for an `estimation`."""
+    awaits_steady_state: bool = False
+    """Whether the refusal is only of levels, whose formulas `experiment.levels` may have."""
 
     @property
     def title(self) -> str:
@@ -218,6 +259,14 @@ class Specification:
     data_steps: DataSteps | None = None
     """None if the file only names its data, and does not prepare them."""
     advice: Advice = Advice()
+    dated_equations: tuple[Equation, ...] = ()
+    """The equations with the file's own leads and lags, for perfect foresight.
+
+    There is one for each variable, and one for each of the first auxiliaries, which stand for `EXPECTATION`.
+    """
+    constraints: tuple[Constraint, ...] = ()
+    switching_equations: tuple[Equation, ...] = ()
+    """If there are constraints: `equations`, which are those of the reference regime, for every regime."""
 
     @property
     def all_variables(self) -> tuple[str, ...]:

@@ -103,6 +103,7 @@ class Model(CalibratedDynamics):
         if solver not in list(SOLVERS):
             raise InputError(f"unknown solver '{solver}'", hint=f"Choose {' or '.join(SOLVERS)}.")
         parameters = as_dict("parameters", parameters)
+        self._warn_of_constraints()
         if any(isinstance(value, jax.core.Tracer) for value in parameters.values()):
             free = tuple(map(self.parameter_name, parameters))
             self.warn_of_stale(free)
@@ -126,10 +127,16 @@ class Model(CalibratedDynamics):
 
     def require_solution(self) -> None:
         """Raise the error that says why the calibration has no unique stable solution, if it has none."""
+        self._warn_of_constraints()
         status, eigenvalues = Status(int(self.qz_rule.status)), np.asarray(self.qz_rule.eigenvalues)
         if status != Status.OK:
             jacobians = balanced(self.calibrated[0].jacobians, self.timing, self.units)
             raise explain(self.spec, jacobians, self.timing, status, eigenvalues)
+
+    def _warn_of_constraints(self) -> None:
+        for constraint in self.spec.constraints:
+            message = f"as in Dynare, the first-order solution leaves out the constraint '{constraint.name}'"
+            warn(f"{message}. Only a simulation by OccBin respects it", constraint.place)
 
     def at(self, command: str) -> "Model":
         """The model as it stands at the file's first command of that name, if it has one."""

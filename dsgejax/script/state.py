@@ -13,8 +13,9 @@ from dsgejax.estimation.maximum_likelihood import Fit
 from dsgejax.estimation.solutions import solutions_of
 from dsgejax.inference.priors.joint import Priors
 from dsgejax.inference.priors.modes import prior_modes
-from dsgejax.language.experiment import Paths
+from dsgejax.language.experiment import SETUP_OF, Paths
 from dsgejax.language.specification import Command
+from dsgejax.model.foresight.levels import Levels
 from dsgejax.model.model import Model
 from dsgejax.posterior.posterior import Posterior
 from dsgejax.script.step import Step
@@ -95,11 +96,21 @@ class State:
         """At the command's calibration, with the estimates, or else these values, in place."""
         if self.obstacle:
             raise self.obstacle
+        has_paths = any(each.name in SETUP_OF for each in self.model.spec.commands)
+        if has_paths and (command.awaits_steady_state or command.name == "steady" and not command.refusal):
+            command = self.levels().at(command)  # the steady states are those that the paths start and end in
         spec = self.model.spec.at(command)
         # Whatever reads the file's estimation is to find this one.
         spec = replace(spec, commands=(command, *spec.commands))
         changed = self.estimates if values is None else values
         return Model(spec, self.model.dynamics, self.model.overrides | dict(changed))
+
+    def levels(self) -> Levels:
+        """With the estimates in place. It keeps the steady states that it has found."""
+        overrides, last = self.model.overrides | self.estimates, self.outputs.get("levels")
+        if last is None or last.model.overrides != overrides:
+            self.outputs["levels"] = Levels(Model(self.model.spec, self.model.dynamics, overrides))
+        return self.outputs["levels"]
 
     def as_estimation(self, step: Step) -> Command:
         """The command in the part of an estimation, with the data and the sample that are in force."""

@@ -12,6 +12,7 @@ from dsgejax.language.dynare.scalars import Value, unknowable
 from dsgejax.language.dynare.statements import Statements
 from dsgejax.language.dynare.structures import Names, column
 from dsgejax.language.dynare.workspace import Workspace
+from dsgejax.language.experiment import Given
 from dsgejax.language.matlab import values
 from dsgejax.language.matlab.evaluation import DELETION, arguments, field_name, updated
 from dsgejax.language.matlab.faults import Fault, MatlabError, Unsupported, check_size
@@ -27,6 +28,19 @@ _MODEL_FIELDS = {
     "oo_": "steady_state exo_steady_state exo_det_steady_state exo_det_simul",
 }
 """What a later command reads, and cannot be set from MATLAB here. Any other field is the user's own."""
+_PATH_FIELDS = [
+    "M_.learnt_shocks",
+    "M_.learnt_endval",
+    "M_.surprise_shocks",
+    "oo_.initial_steady_state",
+    "oo_.initial_exo_steady_state",
+    "oo_.initval_series",
+    "oo_.pfwee",
+    "ys0_",
+    "ex0_",
+]
+"""What only a simulation reads, and cannot be set from MATLAB either."""
+_USE_BLOCKS = "State the values in initval, endval, histval or shocks."
 
 
 class Bridge:
@@ -88,6 +102,9 @@ class Bridge:
             fields.append(field_name(machine, subscript))
         rest, path = subscripts[len(fields) :], ".".join([name, *fields])
         whole = Unknown(Unsupported(f"only Dynare holds all of {path}", place))
+        self.note_assignment(".".join([name, *fields[:1]]), place)
+        if path in ("oo_.endo_simul", "oo_.exo_simul"):
+            self._edit_path(machine, path, rest, value, source)
         if path == "M_.params":
             names = self.names().parameters
             for position, each in _elements(machine, column(range(len(names))), rest, value, source).items():
@@ -109,6 +126,36 @@ class Bridge:
                 self.extras[name] = dict(updated(machine, own, subscripts, value))
         else:
             raise Unsupported(f"it assigns to {path}", hint="Use Dynare's own statements.")
+
+    def note_assignment(self, name: str, place: Place | None) -> None:
+        if name in _PATH_FIELDS:
+            message = f"this MATLAB changes the simulation through {name}, which dsgejax cannot follow"
+            self._statements.experiments.refuse(InputError(message, place, _USE_BLOCKS))
+
+    def _edit_path(
+        self, machine: Machine, path: str, subscripts: Subscripts, value: values.Value, source: Value
+    ) -> None:
+        """The matrices are taken to run from period 0 to the one after the last, which the solver checks."""
+        experiments, is_endogenous = self._statements.experiments, path == "oo_.endo_simul"
+        names = self.names().variables if is_endogenous else self.names().shocks
+        try:
+            if not experiments.setup or type(periods := experiments.setup.options.get("periods")) is not int:
+                raise Unsupported("no perfect_foresight_setup has given it a size")
+            check_size([periods + 2, len(names), 20])
+            machine.spend(periods * len(names) / 1000)
+            positions = np.arange((periods + 2.0) * len(names)).reshape(periods + 2, len(names))
+            found = _elements(machine, positions.T if is_endogenous else positions, subscripts, value, source)
+        except (MatlabError, Unsupported) as fault:
+            message = f"this change to {path} cannot be followed: {fault.message}"
+            experiments.edit({}, InputError(message, source.place, _USE_BLOCKS))
+            return
+        place = source.place or Place("")
+        experiments.edit(
+            {
+                (names[at % len(names)], at // len(names)): Given(x.number, place, x.doubt, stale=x.inputs)
+                for at, x in found.items()
+            }
+        )
 
     def _assign_covariance(
         self, machine: Machine, subscripts: Subscripts, value: values.Value, source: Value

@@ -1,18 +1,20 @@
-"""The blocks that set up a forecast or a decomposition."""
+"""The blocks that set up a simulation, a forecast or a decomposition."""
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from dsgejax.errors import InputError
-from dsgejax.language.dynare.paths import given, read_path
+from dsgejax.errors import InputError, Place
+from dsgejax.language.dynare import news
+from dsgejax.language.dynare.levels import assign_levels, given
+from dsgejax.language.dynare.paths import read_path
 from dsgejax.language.dynare.shocks import Shocks
 from dsgejax.language.dynare.syntax import Statement, options_of
 from dsgejax.language.dynare.workspace import Workspace
-from dsgejax.language.experiment import Experiment, Given, Paths
+from dsgejax.language.experiment import SETUP_OF, Experiment, Given, Paths, Setup
 
 _Reader = Callable[[Statement, list[Statement]], Any]
 
@@ -25,6 +27,8 @@ class Experiments:
     def readers(self) -> dict[str, _Reader]:
         """By the keyword of each block."""
         return {
+            "initval": lambda _, body: assign_levels(self._workspace, body),
+            "endval": self._read_terminal,
             "mshocks": self._shocks.read_multiples,
             "histval": partial(self._set, "history", self._history),
             "conditional_forecast_paths": partial(self._set, "conditions", self._conditions),
@@ -32,10 +36,54 @@ class Experiments:
             "init2shocks": partial(self._set, "attributions", self._attributions),
         }
 
+    def read_later(self, head: Statement, body: list[Statement]) -> None:
+        """A block of surprises, or of news that is learnt after period 1."""
+        now, workspace = self._now, self._workspace
+        if "surprise" in options_of(head.parse("command")[1]):
+            self._set("surprises", partial(news.surprises, workspace, now.surprises), head, body)
+        else:
+            self._set("news", partial(news.learnt, workspace, now.news), head, body)
+
+    def _read_terminal(self, _: Statement, body: list[Statement]) -> None:
+        self._now = replace(self._now, initial=dict(self._workspace.stated))
+        assign_levels(self._workspace, body)
+
+    def note_command(
+        self, name: str, options: Mapping[str, Any], place: Place, fault: InputError | None
+    ) -> None:
+        if name == "steady":
+            self._workspace.note_steady(place)
+        if name in ("steady", *SETUP_OF.values()) and self._workspace.branch:
+            self.refuse(self._workspace.branch)
+        if (kind := SETUP_OF[name] if name == "simul" else name) in SETUP_OF.values():
+            setup = Setup(place, options, replace(self.in_force(), setups={}), fault=fault)
+            self._now = replace(self._now, setups={**self._now.setups, kind: setup})
+
+    def refuse(self, error: InputError) -> None:
+        """No path from here on can be computed."""
+        self._now = replace(self._now, faults={"levels": error, **self._now.faults})
+
+    @property
+    def setup(self) -> Setup | None:
+        """That of perfect foresight, which MATLAB may edit."""
+        return self._now.setups.get("perfect_foresight_setup")
+
+    def edit(self, edits: Mapping[tuple[str, int], Given], fault: InputError | None = None) -> None:
+        """Take in what MATLAB writes into the paths of the setups so far, or why it cannot be followed."""
+        setups = {
+            kind: replace(setup, edits={**setup.edits, **edits}, fault=setup.fault or fault)
+            for kind, setup in self._now.setups.items()
+            if kind.startswith("perfect_foresight")
+        }
+        self._now = replace(self._now, setups={**self._now.setups, **setups})
+
     def in_force(self) -> Experiment:
-        fault = self._shocks.path_fault
+        fault, workspace = self._shocks.path_fault, self._workspace
         return replace(
             self._now,
+            levels=dict(workspace.stated),
+            steady_commands=workspace.steady_commands,
+            reassigned=frozenset(workspace.reassigned),
             shock_paths=self._shocks.paths,
             deterministic=self._names.of_kind("deterministic shock"),
             faults={**self._now.faults, **({"shock_paths": fault} if fault else {})},
@@ -62,7 +110,7 @@ class Experiments:
                 hint = f"{name}(0) is the last value before the first period, and {name}(-1) the one before."
                 raise statement.error("histval sets only period 0 and those before it", period, hint)
             value = self._workspace.value(statement, formula)
-            history.setdefault(name, {})[int(period)] = given(statement, value)
+            history.setdefault(name, {})[int(period)] = given(self._workspace, statement, formula, value)
         if options_of(head.parse("command")[1]).get("all_values_required"):
             names = (*self._names.of_kind("variable"), *self._names.of_kind("shock"))
             if missing := [name for name in names if name not in history]:

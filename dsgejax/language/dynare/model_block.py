@@ -1,20 +1,23 @@
 """The `model` block."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container, Sequence
 from dataclasses import replace
+from functools import partial
 
 from lark import Token
 
 from dsgejax.errors import InputError, Place, warn
+from dsgejax.language.dynare.complementarity import read_bounds, split_condition, tagged_bounds
 from dsgejax.language.dynare.declarations import Declarations
 from dsgejax.language.dynare.expressions import FUNCTIONS, Scope
+from dsgejax.language.dynare.occbin import Version, merged, version_of
 from dsgejax.language.dynare.syntax import Statement, options_of
 from dsgejax.language.expression import ONE, ZERO, Expression, substitute, symbol, symbols
 from dsgejax.language.shifts import MAX_SHIFT, Auxiliaries, shifted, undated
-from dsgejax.language.specification import Equation
+from dsgejax.language.specification import Constraint, Equation
 
-_UNSUPPORTED = re.compile(r"\b(?:adl|var_expectation|pac_expectation)(?=\s*\()|⟂|_\|_")
+_UNSUPPORTED = re.compile(r"\b(?:adl|var_expectation|pac_expectation)(?=\s*\()")
 _CONSTANT_PASSES = 20
 
 External = Callable[[Statement, Token, list[Expression]], Expression | None]
@@ -99,6 +102,8 @@ class ModelBlock:
         self._equations: list[Equation] = []
         self._static: list[Equation] = []
         self._dynamic: list[int] = []
+        self._versions: dict[str, tuple[int, list[Version]]] = {}
+        """By its name, where an equation that differs between regimes stands, and its versions."""
 
     def read(self, head: Statement, body: list[Statement]) -> None:
         self.place = self.place or head.place()
@@ -123,20 +128,29 @@ class ModelBlock:
         self.locals[str(token)] = ModelScope(statement, self).build(formula)
 
     def _equation(self, statement: Statement) -> None:
+        statement, condition = split_condition(statement)
         *tag_lists, left, right = statement.parse("equation")
         tags = {key: value for each in tag_lists for key, value in options_of(each).items()}
-        if tags.keys() & {"bind", "relax"}:
-            raise statement.error("occasionally binding constraints (OccBin) are not supported")
         scope = ModelScope(statement, self)
         residual = scope.build(left) - (scope.build(right) if right else ZERO)
         place = statement.part(statement.text.rfind("]") + 1).place()
-        equation = Equation(residual, place, str(tags.get("name", "")))
+        scope_of = partial(ModelScope, model=self)
+        tagged = tagged_bounds(statement, scope_of) if "mcp" in tags else None
+        bounds = read_bounds(condition, scope_of) if condition else tagged
+        equation = Equation(residual, place, str(tags.get("name", "")), bounds=bounds)
+        if tags.keys() & {"bind", "relax"}:
+            _, versions = self._versions.setdefault(equation.name, (len(self._equations), []))
+            versions.append(version_of(statement, tags, equation))
+            if len(versions) > 1:
+                return
         if "dynamic" in tags:
             self._dynamic.append(len(self._equations))
         (self._static if "static" in tags else self._equations).append(equation)
 
-    def equations(self, file: str) -> list[Equation]:
-        """The finished equations, those of the auxiliaries last."""
+    def equations(
+        self, file: str, constraints: Sequence[Constraint]
+    ) -> tuple[list[Equation], list[Equation]]:
+        """The equations with their own leads and lags, and with short ones. The auxiliaries' come last."""
         if self.place is None:
             raise InputError(
                 "there is no model block", Place(file), "Put the equations in 'model; ... end;'."
@@ -144,12 +158,18 @@ class ModelBlock:
         if len(self._static) != len(self._dynamic):
             counts = f"{len(self._static)} [static] and {len(self._dynamic)} [dynamic] equations"
             raise InputError(f"the model has {counts}, but they must come in pairs", self.place)
+        for index, versions in self._versions.values():
+            self._equations[index] = merged(versions, constraints)
         equations = self._detrended(self._equations)
         for index, static in zip(self._dynamic, self._detrended(self._static), strict=True):
             equations[index] = replace(equations[index], static=undated([static.residual])[0])
         self.auxiliaries.equations = self._detrended(self.auxiliaries.equations)
         self._check_square(equations)
-        return self.auxiliaries.shorten(_with_constants(equations))
+        # Under complementarity `x = 0` need not hold, though at first order it does.
+        bounded = {index for index, equation in enumerate(equations) if equation.bounds}
+        simplified = _with_constants(equations)
+        dated = (_with_constants(equations, bounded) if bounded else simplified) + self.auxiliaries.equations
+        return dated, self.auxiliaries.shorten(simplified)
 
     def _check_square(self, equations: list[Equation]) -> None:
         variables = self.names.of_kind("variable")
@@ -190,7 +210,7 @@ class ModelBlock:
         return [replace(e, residual=r) for e, r in zip(equations, substitute(residuals, level), strict=True)]
 
 
-def _with_constants(equations: list[Equation]) -> list[Equation]:
+def _with_constants(equations: list[Equation], exempt: Container[int] = ()) -> list[Equation]:
     """After `x = 0`, write the number for `x` elsewhere, as Dynare does, so that `x(-1)` is no state."""
     values: dict[str, Expression] = {}
     definitions: set[int] = set()
@@ -201,7 +221,7 @@ def _with_constants(equations: list[Equation]) -> list[Equation]:
                 equation.residual.args if equation.residual.op == "subtract" else (equation.residual, ZERO)
             )
             is_constant = (left.op, left.shift, right.op) == ("variable", 0, "number") and not equation.static
-            if is_constant and left.name not in values:
+            if is_constant and left.name not in values and index not in exempt:
                 values[left.name] = right
                 definitions.add(index)
         if len(values) == count:

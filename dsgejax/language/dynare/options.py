@@ -150,7 +150,7 @@ class Options:
             options["filtered_vars"] = True
         if (band := options.pop("passband", None)) and options.get("bandpass_filter"):
             options["bandpass_filter"] = band
-        if self.dataset and "datafile" in table.options_for(command):
+        if self.dataset and "first_obs" in table.options_for(command):
             own = options.keys() - found.inherited
             found.refusal = found.refusal or self.dataset.conflict(options)
             found.options = options = self.dataset.applied_to(options)

@@ -2,7 +2,7 @@
 
 import re
 
-from dsgejax.language.dynare.scalars import Value
+from dsgejax.language.dynare.levels import given
 from dsgejax.language.dynare.syntax import SIGNED_NUMBER, Statement
 from dsgejax.language.dynare.workspace import Workspace
 from dsgejax.language.experiment import LAST_PERIOD, Given
@@ -25,15 +25,12 @@ def read_path(
     path: dict[int, Given] = {}
     for span, formula in zip(ranges, formulas, strict=True):
         workspace.spend(periods, len(span))
-        found = workspace.values(formula, formula.parse("value")[0])
+        found = workspace.values(formula, tree := formula.parse("value")[0])
         if len(found) not in (1, len(span)):
             raise formula.error(f"this vector has {len(found)} elements, for {len(span)} periods")
-        path |= {t: given(formula, found[k % len(found)], relative) for k, t in enumerate(span)}
+        each = [given(workspace, formula, tree if len(found) == 1 else None, value) for value in found]
+        path |= {t: each[k % len(each)]._replace(relative=relative) for k, t in enumerate(span)}
     return path
-
-
-def given(statement: Statement, value: Value, relative: bool = False) -> Given:
-    return Given(value.number, statement.place(), value.doubt, relative, value.reads)
 
 
 def _ranges(statement: Statement) -> list[range]:

@@ -12,7 +12,8 @@ from dsgejax.language.dynare.bridge import Bridge
 from dsgejax.language.dynare.companions import Companions
 from dsgejax.language.dynare.declarations import Declarations
 from dsgejax.language.dynare.macro import expand
-from dsgejax.language.dynare.model_block import ModelBlock
+from dsgejax.language.dynare.model_block import ModelBlock, ModelScope
+from dsgejax.language.dynare.occbin import in_reference_regime, read_constraints
 from dsgejax.language.dynare.saved_values import load_saved_values
 from dsgejax.language.dynare.scanner import Scanner
 from dsgejax.language.dynare.session import Session
@@ -99,6 +100,7 @@ class _Reader:
         self._steady_lines: list[Statement] = []
         self._closed_form_fault: InputError | None = None
         self._model_blocks: list[tuple[Statement, list[Statement]]] = []
+        self._constraint_blocks: list[tuple[Statement, list[Statement]]] = []
         self._rewrites: dict[int, tuple[Statement, str]] = {}
         """Statements that read a file of values, each with text that says the same."""
 
@@ -174,6 +176,8 @@ class _Reader:
         elif keyword == "model":  # read last, as later declarations bear on it
             self._model_blocks.append((statement, [self._names.read_inline(each) for each in body]))
             self._matlab.refresh()
+        elif keyword == "occbin_constraints":
+            self._constraint_blocks.append((statement, body))
         elif keyword == "steady_state_model":
             self._read_closed_form(statement, body)
         elif keyword == "load_params_and_steady_state":
@@ -211,7 +215,9 @@ class _Reader:
     def specification(self, file: str) -> Specification:
         for head, body in self._model_blocks:
             self._model.read(head, body)
-        equations = self._model.equations(file)
+        constraints = read_constraints(self._constraint_blocks, partial(ModelScope, model=self._model))
+        dated, switching = self._model.equations(file, constraints)
+        equations = in_reference_regime(switching, constraints)
         programs, estimation = self._companions.programs(), self._statements.estimation
         closed_form = () if programs.steady_state else self._workspace.closed_form
         if programs.steady_state and self._steady_lines and programs.steady_state.place.file != file:
@@ -224,7 +230,10 @@ class _Reader:
         variables = self._names.of_kind("variable")
         if unused := sorted(set(estimation.observables).difference(variables)):
             raise InputError(f"no equation uses '{unused[0]}'", estimation.observables_place)
-        formulas = [*(e.residual for e in equations), *(e.static for e in equations if e.static)]
+        formulas = [*(e.residual for e in switching), *(e.static for e in equations if e.static)]
+        formulas += [
+            side for c in constraints for test in (c.bind, c.relax) for side in (test.low, test.high)
+        ]
         needed = {leaf.name for leaf in symbols([*formulas, *estimation.trends.values()])}
         needed -= {line.target.name for line in closed_form}
         needed |= {leaf.name for leaf in symbols(line.value for line in closed_form)}
@@ -243,6 +252,9 @@ class _Reader:
             ),
             programs=programs,
             labels=self._names.labels,
+            dated_equations=tuple(in_reference_regime(dated, constraints)),
+            constraints=constraints,
+            switching_equations=tuple(switching) if constraints else (),
         )
         specification = self._statements.complete(
             model, needed | programs.mentioned | {leaf.name for leaf in programs.calls.inputs}

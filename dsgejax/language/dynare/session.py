@@ -205,6 +205,7 @@ class Session(Interpreter):
     def intercepts(self, name: str, subscripts: Subscripts, value: values.Value) -> bool:
         key, node = self.frame.links.get(name), self._statement
         if key not in GLOBALS:
+            self.bridge.note_assignment(name, node.place if node else None)
             is_plain = len(self.frames) == 1 and not self.trail and not subscripts
             if (
                 is_plain

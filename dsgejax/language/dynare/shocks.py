@@ -78,11 +78,12 @@ class Shocks:
     def read_multiples(self, head: Statement, body: list[Statement]) -> None:
         """`mshocks`, whose values multiply the steady state."""
         self._overwrites(head)
+        to_initval = "relative_to_initval" in options_of(head.parse("command")[1])
         if [statement.keyword for statement in body] != ["var", "periods", "values"] * (len(body) // 3):
             self.path_fault = head.error("each entry of mshocks must read 'var g; periods 1:4; values 1.05;'")
             return
         for first, periods, values in zip(body[::3], body[1::3], body[2::3], strict=True):
-            self._read_path(first, periods, values, relative=True)
+            self._read_path(first, periods, values, relative=True, to_initval=to_initval)
 
     def _overwrites(self, head: Statement) -> bool:
         """If it does, either kind of block drops the paths of both."""
@@ -93,10 +94,21 @@ class Shocks:
         self.paths, self.path_fault = {}, None
         return True
 
-    def _read_path(self, first: Statement, periods: Statement, values: Statement, relative: bool) -> None:
+    def _read_path(
+        self,
+        first: Statement,
+        periods: Statement,
+        values: Statement,
+        relative: bool,
+        to_initval: bool = False,
+    ) -> None:
         try:
             name = self._names.require(first, first.parse("shock")[1], "shock", "deterministic shock")
-            path = {**self.paths.get(name, {}), **read_path(self._workspace, periods, values, relative)}
+            path = read_path(self._workspace, periods, values, relative)
+            path = {
+                **self.paths.get(name, {}),
+                **{t: x._replace(to_initval=to_initval) for t, x in path.items()},
+            }
             self._workspace.spend(first, len(path) + len(self.paths))
             self.paths = {**self.paths, name: path}
         except InputError as error:

@@ -8,6 +8,7 @@ from dsgejax.language.dynare import project, table
 from dsgejax.language.dynare.dataset import Dataset
 from dsgejax.language.dynare.estimated import Estimation
 from dsgejax.language.dynare.experiments import Experiments
+from dsgejax.language.dynare.occbin import likelihood_refusal
 from dsgejax.language.dynare.options import warn_of_unknown
 from dsgejax.language.dynare.shocks import Shocks
 from dsgejax.language.dynare.syntax import Statement, options_of
@@ -20,12 +21,13 @@ BlockReader = Callable[[Statement, list[Statement]], None]
 
 _SOLVING_COMMANDS = ("steady", "resid", "stoch_simul")
 """They leave the steady state behind for later lines."""
+_FILTERING = ("estimation", "calib_smoother", "shock_decomposition", "realtime_shock_decomposition")
 
 
 class Statements:
     """The reader calls `admit` once for each keyword statement in the file, and `run` each time that it runs.
 
-    Declarations, `model`, `steady_state_model`, `verbatim`, `external_function` and
+    Declarations, `model`, `occbin_constraints`, `steady_state_model`, `verbatim`, `external_function` and
     `load_params_and_steady_state` are the reader's own, and never come to `run`.
     """
 
@@ -33,15 +35,13 @@ class Statements:
         self._workspace = workspace
         self.shocks = Shocks(workspace)
         self.estimation = Estimation(workspace, self.shocks)
-        experiments = Experiments(workspace, self.shocks)
+        self.experiments = experiments = Experiments(workspace, self.shocks)
         self.timeline = Timeline(workspace, self.shocks, self.estimation, experiments)
         self._options = self.timeline.options
         self._passed_over: dict[str, None] = {}
         self._file = ""
         self._linear = False
         self.readers: dict[str, BlockReader] = {
-            "initval": lambda _, body: workspace.assign_levels(body),
-            "endval": lambda _, body: workspace.assign_levels(body),
             "homotopy_setup": lambda _, body: workspace.read_homotopy(body),
             "shocks": self.shocks.read,
             "data": lambda head, _: self._read_data(head),
@@ -82,6 +82,7 @@ class Statements:
     def run(self, statement: Statement, body: list[Statement]) -> None:
         keyword, entry = statement.keyword, table.STATEMENTS[statement.keyword]
         if entry.kind == "block" and _is_learnt_later(statement):
+            self.experiments.read_later(statement, body)
             return
         if keyword in self.readers:
             self.readers[keyword](statement, body)
@@ -92,6 +93,8 @@ class Statements:
                 self._workspace.solve_steady_state(statement)
         if entry.mark == "refused":
             self._refuse(entry, statement.place())
+        if keyword in ("histval_file", "smoother2histval"):
+            self.experiments.refuse(entry.refusal(statement.place()))
 
     def _refuse(self, entry: Entry, place: Place) -> None:
         """Stop what the entry can change, and no more."""
@@ -137,7 +140,11 @@ class Statements:
         dataset = self._options.dataset
         if dataset and self.estimation.trends and (conflict := dataset.trend_conflict()):
             self.estimation.refuse(conflict)
+        if model.constraints:
+            self.estimation.refuse(unfiltered := likelihood_refusal(model.constraints))
         commands, main = self.timeline.commands(needed, self._file)
+        if model.constraints:
+            commands = tuple(replace(c, refusal=unfiltered) if c.name in _FILTERING else c for c in commands)
         specification = replace(
             model,
             commands=commands,

@@ -16,7 +16,7 @@ from dsgejax.language.dynare.syntax import Statement, options_of
 from dsgejax.language.dynare.table import options_for
 from dsgejax.language.dynare.vocabulary import KEYWORDS
 from dsgejax.language.dynare.workspace import Workspace
-from dsgejax.language.experiment import Experiment
+from dsgejax.language.experiment import SETUP_OF, Experiment
 from dsgejax.language.specification import Calibration, Command
 
 _WEIGHT = "dsge_prior_weight"
@@ -63,8 +63,6 @@ class Timeline:
             if token in KEYWORDS and token not in workspace.names.kinds:
                 raise statement.error(f"a ';' is missing before '{token}'", token)
         self._moments.append(self._moment(name, statement.place(), options, tuple(map(str, arguments))))
-        if name == "steady" and self._moments[-1].in_force.options.get("homotopy_mode"):
-            workspace.finish_homotopy()
         self._estimation.note_command()
         if name == "estimation":
             self._estimation.note_estimation()
@@ -78,6 +76,9 @@ class Timeline:
         if name == "estimation" and _WEIGHT in workspace.parameters and "dsge_var" not in in_force.options:
             in_force.options["dsge_var"] = True  # to Dynare, a parameter of that name asks for a DSGE-VAR
             in_force.inherited.add("dsge_var")
+        if name == "steady" and in_force.options.get("homotopy_mode"):
+            workspace.finish_homotopy()
+        self._experiments.note_command(name, in_force.options, place, in_force.refusal)
         parameters, levels = dict(workspace.parameters), dict(workspace.levels)
         assigned, workspace.assigned = tuple(workspace.assigned), []
         shocks = self._shocks.copy()
@@ -114,6 +115,8 @@ class Timeline:
                     f"outside an estimation, the calibration is that at this {main.name}, as {reason}",
                     main.place,
                 )
+            elif main.awaits_steady_state and any(command.name in SETUP_OF for command in commands):
+                main = _before_the_change(commands, main)
         if all(command.name != "estimation" for command in commands):
             commands += self._implied_estimation(main, file)
         if refusal := self._estimation.refusal:
@@ -144,6 +147,7 @@ class Timeline:
         )
         used = [value for name, value in (parameters | levels).items() if name in needed]
         used += [*scalars.values(), *fixed]
+        others = [*(x for name, x in moment.parameters.items() if name in needed), *scalars.values(), *fixed]
         parameters |= scalars
         calibration = Calibration(
             parameters={
@@ -169,4 +173,18 @@ class Timeline:
             moment.assigned,
             moment.experiment,
             inherited=frozenset(moment.in_force.inherited),
+            awaits_steady_state=bool(refusal) and not (moment.refusal or any(x.doubt for x in others)),
         )
+
+
+def _before_the_change(commands: list[Command], main: Command) -> Command:
+    """The last `steady` whose levels are numbers, where later ones are computed from a steady state."""
+    known = [command for command in commands if command.name == "steady" and not command.refusal]
+    if not known or not main.refusal:
+        return main
+    warn(
+        "outside the file's simulation, the calibration is that at this steady, as later levels are "
+        "computed from what it finds",
+        known[-1].place,
+    )
+    return known[-1]

@@ -6,11 +6,12 @@ from typing import Any, Protocol
 
 from lark import Token, Tree
 
-from dsgejax.errors import DsgeError, InputError, warn
+from dsgejax.errors import DsgeError, InputError, Place
 from dsgejax.language.dynare.declarations import Declarations
 from dsgejax.language.dynare.expressions import FUNCTIONS, Scope
 from dsgejax.language.dynare.scalars import UNSET, Scalars, Value, unknowable
 from dsgejax.language.dynare.syntax import Statement
+from dsgejax.language.experiment import Given, SteadyCommand, found_by
 from dsgejax.language.expression import Expression, evaluate, number, symbols
 from dsgejax.language.specification import Assignment, Calibration
 
@@ -37,6 +38,11 @@ class Workspace:
         self.names = names
         self.parameters: dict[str, Value] = {}
         self.levels: dict[str, Value] = {}
+        self.stated: dict[str, Given] = {}
+        """The levels again, as formulas that follow the parameters and the steady states."""
+        self.steady_commands: tuple[SteadyCommand, ...] = ()
+        self.reassigned: set[str] = set()
+        """The parameters that have been set since the last of those."""
         self.assigned: list[tuple[str, frozenset[str]]] = []
         """What becomes the next `Command.assigned`."""
         self.options = Scalars()
@@ -111,7 +117,9 @@ class Workspace:
         if self.names.kinds[name] == "parameter":
             self.parameters[name] = value
             self.assigned.append((name, value.reads))
+            self.reassigned.add(name)
         else:
+            self.stated[name] = Given(value.number, value.place or Place(""), value.doubt, stale=value.inputs)
             self.levels[name] = value
             self._fresh_levels.add(name)
 
@@ -121,15 +129,14 @@ class Workspace:
         self.assign(name, self.value(statement, formula))
         self.matlab.copy_parameter(name, self.parameters[name])
 
-    def assign_levels(self, body: list[Statement]) -> None:
-        """An `initval` or `endval` block."""
-        for statement in body:
-            token, formula = statement.parse("assignment")
-            if token not in self.names.kinds:
-                warn(f"'{token}' is not declared, so its value here is ignored", statement.place(token))
-                continue
-            name = self.names.require(statement, token, "variable", "shock", "deterministic shock")
-            self.assign(name, self.value(statement, formula))
+    def note_steady(self, place: Place) -> None:
+        """From here on, the variables stand at the steady state that this command finds."""
+        numbers = {name: self.parameters.get(name, UNSET).number for name in self.names.of_kind("parameter")}
+        count = len(self.steady_commands)
+        self.steady_commands += (SteadyCommand(numbers, dict(self.stated), place),)
+        self.reassigned = set()
+        for name in self.names.of_kind("variable"):
+            self.stated[name] = Given(math.nan, place, formula=found_by(count, name))
 
     def read_homotopy(self, body: list[Statement]) -> None:
         self._homotopy_ends = {}
@@ -144,6 +151,13 @@ class Workspace:
         """`steady(homotopy_mode=...)` leaves the final values of `homotopy_setup` in force."""
         for name, value in self._homotopy_ends.items():
             self.assign(name, value)
+
+    def may_set(self, parameter: str) -> bool:
+        """Whether the steady state may give it its value."""
+        program = self.steady_program()
+        return bool(program and parameter in program[1]) or any(
+            line.target.name == parameter for line in self.closed_form
+        )
 
     def level(self, name: str) -> Value:
         self._catch_up(name)

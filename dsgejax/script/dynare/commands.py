@@ -2,7 +2,16 @@
 
 from collections.abc import Callable
 
-from dsgejax.script.dynare import comparison, decompositions, estimation, forecasts, simulation, smoother
+from dsgejax.language.experiment import SETUP_OF
+from dsgejax.script.dynare import (
+    comparison,
+    decompositions,
+    estimation,
+    forecasts,
+    paths,
+    simulation,
+    smoother,
+)
 from dsgejax.script.dynare.ignored_options import apply_table
 from dsgejax.script.state import Executor, State
 from dsgejax.script.step import Step
@@ -23,6 +32,9 @@ _COMMANDS: dict[str, Callable[[Step, State], None]] = {
     "conditional_forecast": forecasts.conditional_forecast,
     "plot_conditional_forecast": forecasts.plot_conditional_forecast,
     "model_comparison": comparison.model_comparison,
+    **dict.fromkeys(SETUP_OF.values(), paths.setup),
+    **dict.fromkeys(SETUP_OF, paths.solver),
+    "occbin_graph": paths.occbin_graph,
 }
 
 

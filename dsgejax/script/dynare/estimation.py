@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dsgejax.backend.interpreter import in_numpy
 from dsgejax.estimation.estimate import Sampling
 from dsgejax.estimation.mode import find_mode, require_priors
 from dsgejax.estimation.result import draws_of, observed_data
@@ -169,12 +170,12 @@ def _point(step: Step, problem: Problem, is_bayesian: bool, searches: bool) -> n
     else:
         theta, title = problem.initial, "Starting values, with no search for the mode"
         table = pd.DataFrame({"estimate": theta}, list(problem.names))
-        values = {"log_likelihood": float(problem.log_likelihood(theta))}
+        values = {"log_likelihood": float(in_numpy(problem.log_likelihood)(theta))}
         if not math.isfinite(values["log_likelihood"]):
             problem.explain(theta)
         if is_bayesian:
             require_priors(problem)
-            values["log_posterior"] = float(problem.log_density(theta))
+            values["log_posterior"] = float(in_numpy(problem.log_density)(theta))
     step.results |= values
     step.say(problem.description)
     step.table("parameters", title, table.rename_axis("parameter"))

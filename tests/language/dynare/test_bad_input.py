@@ -103,7 +103,7 @@ def test_golden_messages(old, new, expected):
         ("rho b;", "rho b y;", "line 2: 'y' is already declared as a variable"),
         ("b = 2;", "y = 2;", "line 4: 'y' is a variable, but a parameter is needed"),
         ("name='law'", "static", "must come in pairs"),
-        ("name='law'", "bind='zlb'", "line 7: occasionally binding"),
+        ("name='law'", "bind='zlb'", "line 7: an equation with a bind or relax tag needs a name"),
         ("@{v} = 0", "@{v} = z", "line 12: 'z' is used before"),
         ("var u = 1", "var u = -1", "line 16: the variance of 'u' is negative"),
         ("corr e, u", "corr e, y", "line 16: 'y' is a variable, but a shock"),

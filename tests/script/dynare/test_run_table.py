@@ -11,6 +11,7 @@ from dsgejax.language.dynare import table
 from dsgejax.language.dynare.declarations import Declarations
 from dsgejax.language.dynare.statements import Statements
 from dsgejax.language.dynare.workspace import Workspace
+from dsgejax.language.experiment import SETUP_OF
 from dsgejax.script import runner
 from dsgejax.script.dynare.commands import EXECUTORS
 
@@ -26,6 +27,12 @@ calib_smoother; forecast; conditional_forecast(controlled_varexo=(e)); plot_cond
 shock_decomposition; realtime_shock_decomposition(presample=38); plot_shock_decomposition;
 plot_shock_decomposition(realtime=1);
 initial_condition_decomposition; squeeze_shock_decomposition; model_comparison m;
+"""
+PATHS = """var y; varexo e; model; [name='y', relax='c'] y = e; [name='y', bind='c'] y = -1; end;
+occbin_constraints; name 'c'; bind y < -1; end;
+simul(periods=3); perfect_foresight_setup; perfect_foresight_solver; extended_path(periods=2);
+perfect_foresight_with_expectation_errors_setup; perfect_foresight_with_expectation_errors_solver;
+occbin_setup; occbin_solver; occbin_graph;
 """
 ALWAYS = {"nodisplay", "tex", "contemporaneous_correlation", "mode_check"}
 """They ask for what `run` does anyway."""
@@ -47,11 +54,12 @@ def test_the_honoured_commands_are_those_that_run_carries_out():
 
 def test_the_honoured_blocks_are_those_that_are_read():
     blocks = table.of_kind("block")
-    read = {"model", "steady_state_model", "verbatim", *Statements(Workspace(Declarations())).readers}
+    read = {"model", "occbin_constraints", "steady_state_model", "verbatim"}
+    read |= Statements(Workspace(Declarations())).readers.keys()
     assert {name for name, entry in blocks.items() if entry.mark == "honoured"} == read & blocks.keys()
 
 
-def test_each_command_reads_the_options_that_the_table_calls_honoured(run, monkeypatch, tmp_path):
+def test_each_command_reads_the_options_that_the_table_calls_honoured(run, cli, write, monkeypatch):
     asked = defaultdict(set)
 
     class Watched(dict):
@@ -71,12 +79,11 @@ def test_each_command_reads_the_options_that_the_table_calls_honoured(run, monke
     monkeypatch.setattr(runner.Step, "__setattr__", keep_watching)
     monkeypatch.setattr(runner.Step, "plot", lambda step, *_: step.options.get("nograph"))
     monkeypatch.setattr(runner.Step, "prints", property(lambda step: step.options.get("noprint")))
-    outcome = run(EVERYTHING)
-    assert {each["command"] for each in outcome.json["commands"] if each["status"] == "done"} == set(
-        EXECUTORS
-    )
+    commands = run(EVERYTHING).json["commands"] + cli("run", write("p.mod", PATHS), "--json").json["commands"]
+    assert {each["command"] for each in commands if each["status"] == "done"} == set(EXECUTORS)
     unread, overlooked = [], []
-    for command in EXECUTORS:
+    # A setup's options are read from the record that it leaves for its solver; tests/model/paths has them.
+    for command in EXECUTORS.keys() - {*SETUP_OF.values(), "simul"}:
         for name, entry in table.options_for(command).items():
             if entry.mark == "honoured" and entry.changes == "output" and name not in ALWAYS | FOLDED:
                 unread += [(command, name)] * (name not in asked[command])

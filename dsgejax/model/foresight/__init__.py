@@ -1,0 +1,1 @@
+"""Paths under perfect foresight, in NumPy and SciPy. Nothing here is compiled."""
