@@ -10,17 +10,7 @@ import scipy.stats
 
 from dsgejax.batch.uniformity import LEVEL, Uniformity
 from dsgejax.report.page import Plot, Section, Table, Text
-from dsgejax.report.panels import (
-    BLUE,
-    GREY,
-    RED,
-    Area,
-    Axis,
-    Chart,
-    Line,
-    Panel,
-    bars,
-)
+from dsgejax.report.panels import BLUE, GREY, RED, Area, Axis, Chart, Line, Panel, bars
 from dsgejax.report.writing import write_sections
 
 _FEW = 50

@@ -5,19 +5,7 @@ from itertools import cycle
 
 import numpy as np
 
-from dsgejax.report.panels import (
-    BLUE,
-    CATEGORIES,
-    GREY,
-    Area,
-    Axis,
-    Chart,
-    Line,
-    Mark,
-    Panel,
-    bars,
-    strokes,
-)
+from dsgejax.report.panels import BLUE, CATEGORIES, GREY, Area, Axis, Chart, Line, Mark, Panel, bars, strokes
 
 _LAGS, _TRACE_POINTS = 40, 1000
 

@@ -8,19 +8,7 @@ import xarray as xr
 
 from dsgejax.errors import InputError
 from dsgejax.report.figures import to_figure
-from dsgejax.report.panels import (
-    BLUE,
-    DENSITY,
-    INK,
-    RED,
-    Area,
-    Axis,
-    Chart,
-    Line,
-    Mark,
-    Panel,
-    Rule,
-)
+from dsgejax.report.panels import BLUE, DENSITY, INK, RED, Area, Axis, Chart, Line, Mark, Panel, Rule
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -296,6 +296,9 @@ class _Outline(_Fan):
 
 def _colors(names: list[str]) -> list[str]:
     """Beyond the usual colours come deep ones, with hues a golden angle apart."""
-    deep = (colorsys.hls_to_rgb(k * 0.381966 % 1, 0.25 + 0.07 * (k % 3), 0.75) for k in range(len(names)))
+    deep = (
+        colorsys.hls_to_rgb((0.64 + 0.381966 * k) % 1, 0.2 + 0.1 * (k // 5 % 3), 0.75)
+        for k in range(len(names))
+    )
     palette = [*CATEGORIES, *("#" + bytes(round(255 * part) for part in rgb).hex() for rgb in deep)]
     return [_GREYS.get(name, color) for name, color in zip(names, palette, strict=False)]

@@ -10,20 +10,7 @@ import xarray as xr
 
 from dsgejax.errors import InputError
 from dsgejax.report.figures import to_figure
-from dsgejax.report.panels import (
-    BLUE,
-    GREY,
-    INK,
-    RED,
-    Axis,
-    Chart,
-    Line,
-    Mark,
-    Note,
-    Panel,
-    Rule,
-    strokes,
-)
+from dsgejax.report.panels import BLUE, GREY, INK, RED, Axis, Chart, Line, Mark, Note, Panel, Rule, strokes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -40,7 +40,7 @@ class Estimates(NamedTuple):
     and makes the variance of what loads on it infinite."""
 
     mean: Float[np.ndarray, "... periods outputs"]
-    variance: Float[np.ndarray, "... periods outputs"] | Float[np.ndarray, "... periods outputs outputs"]
+    variance: Float[np.ndarray, "... periods varying"] | Float[np.ndarray, "... periods varying varying"]
     """By row and output; or, where full covariances were asked for, by row and two outputs."""
 
 
@@ -115,9 +115,9 @@ class Smoother:
     def last(
         self, values: Float[np.ndarray, "... periods series"], chosen: slice = slice(None)
     ) -> tuple[
-        Float[np.ndarray, "... outputs"],
-        Float[np.ndarray, "... outputs outputs"],
-        Float[np.ndarray, "... outputs diffuse"],
+        Float[np.ndarray, "... chosen"],
+        Float[np.ndarray, "... chosen chosen"],
+        Float[np.ndarray, "... chosen diffuse"],
     ]:
         """The last row's `chosen` outputs: their mean, covariance, and loadings on what is still diffuse."""
         columns, square = (

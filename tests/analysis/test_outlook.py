@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import dsgejax
-from dsgejax.analysis import bands, history
+from dsgejax.analysis import bands, sample_smoother
 from dsgejax.analysis.outlook import outlook
 from dsgejax.solvers.solution import Solution
 from dsgejax.solvers.status import Status
@@ -79,7 +79,7 @@ def assert_same_as_apart(solved):
 )
 def test_one_pass_gives_what_the_separate_analyses_give(case, invertible, monkeypatch):
     assert_same_as_apart(solutions(**case))
-    monkeypatch.setattr(history, "Smoother", None)
+    monkeypatch.setattr(sample_smoother, "Smoother", None)
     with nullcontext() if invertible else pytest.raises(TypeError):
         outlook(solutions(**case), ["a"], 1)
 
