@@ -1,6 +1,7 @@
 """The path of a file's own experiment, under perfect foresight or OccBin, or that after given surprises."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -106,7 +107,11 @@ def chosen_experiment(model: Model, number: int | None) -> Command:
         message = f"this is the first of {len(found)} experiments. Choose one with --experiment"
         warn(message, found[0].place)
     check_count("experiment", 1 if number is None else number, 1, len(found))
-    return found[(number or 1) - 1]
+    chosen = found[(number or 1) - 1]
+    earlier = takewhile(lambda command: command is not chosen, model.spec.commands)
+    if not model.overrides and any(command.name == "estimation" for command in earlier):
+        warn("simulated at the calibration; for the estimates, as in Dynare, use `dsgejax run`", chosen.place)
+    return chosen
 
 
 def path_of(levels: Levels, command: Command, seed: int) -> Paths:

@@ -19,6 +19,8 @@ from dsgejax.solvers.occbin import Binding, Expectation, Regimes, Verdict, expec
 
 _TIE = 1e-11
 """Two sides of a condition that differ by less, relative to their size, are equal."""
+_PATIENCE = 200
+"""The guesses of a second search, which relaxes one period at a time."""
 _LONGEST_HORIZON = 1600
 """Up to which the horizon is doubled while a constraint binds at its end."""
 
@@ -110,7 +112,7 @@ class Piecewise:
                 )
                 if first.verdict != Verdict.VERIFIED and not first.binding[-1].any():
                     found = guess_and_verify(
-                        self.regimes, self._test, np.zeros_like(guess), state, shocks, len(guess), curb=True
+                        self.regimes, self._test, np.zeros_like(guess), state, shocks, _PATIENCE, curb=True
                     )
             if found.verdict == Verdict.VERIFIED:
                 return found.binding, found.path

@@ -27,7 +27,7 @@ class Experiments:
     def readers(self) -> dict[str, _Reader]:
         """By the keyword of each block."""
         return {
-            "initval": lambda _, body: assign_levels(self._workspace, body),
+            "initval": self._read_initial,
             "endval": self._read_terminal,
             "mshocks": self._shocks.read_multiples,
             "histval": partial(self._set, "history", self._history),
@@ -43,6 +43,11 @@ class Experiments:
             self._set("surprises", partial(news.surprises, workspace, now.surprises), head, body)
         else:
             self._set("news", partial(news.learnt, workspace, now.news), head, body)
+
+    def _read_initial(self, head: Statement, body: list[Statement]) -> None:
+        if self._now.initial is not None:
+            self.refuse(head.error("as in Dynare, a simulation cannot have an initval after its endval"))
+        assign_levels(self._workspace, body)
 
     def _read_terminal(self, _: Statement, body: list[Statement]) -> None:
         self._now = replace(self._now, initial=dict(self._workspace.stated))

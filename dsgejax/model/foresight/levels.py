@@ -127,7 +127,7 @@ class Levels:
             return {**settled, **dict(zip(spec.variables, found, strict=False))}
 
         found = {name: self._dual(x) for name, x in find(self._dual(1.0)).items()}
-        if self.free and (source._given or spec.programs.steady_state or spec.programs.calls.steps):
+        if self.free and (source.is_given or spec.programs.steady_state or spec.programs.calls.steps):
             # A program has no formulas, so its derivatives are differences of the fourth order.
             for k, name in enumerate(self.free, 1):
                 step = 1e-4 * (abs(self.model.overrides[name]) or 1e-2)

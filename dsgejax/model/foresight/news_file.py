@@ -10,7 +10,7 @@ from dsgejax.language.specification import Specification
 
 _LAYOUT = (
     "After a column of labels, each column has a shock's name, the period in which it is expected, "
-    "a value for each period and the terminal value. Commas separate the columns."
+    "a value for each period and the terminal value."
 )
 
 
@@ -18,8 +18,9 @@ def read_news(spec: Specification, name: str, periods: int, stated_at: Place) ->
     """For each shock, the columns that differ from what was expected before."""
     if not spec.folder or not (path := spec.folder / name).is_file():
         raise InputError(f"there is no file '{name}' beside the model", stated_at)
+    text = read_text(path)
     try:
-        cells = list(csv.reader(read_text(path).splitlines()))
+        cells = list(csv.reader(text.splitlines(), delimiter=max(",;\t", key=text.count)))
     except csv.Error as error:
         raise InputError(f"this is no CSV file: {error}", Place(name), _LAYOUT) from None
     rows = [

@@ -24,6 +24,11 @@ class SteadySource:
         self._calls: Callable[[np.ndarray], np.ndarray] | None = None
         self._last: tuple[Specification, np.ndarray, Mapping[str, float]] | None = None
 
+    @property
+    def is_given(self) -> bool:
+        """Whether a Python function supplies it."""
+        return self._given is not None
+
     def enter(
         self,
         spec: Specification,

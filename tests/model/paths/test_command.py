@@ -37,6 +37,13 @@ def test_run_gives_the_same_path_between_the_steady_states_that_it_prints(cli):
     assert answer["path"]["c"][-1] == approx(new["c"]["level"], rel=1e-4)
 
 
+def test_steady_shows_where_its_homotopy_ends(cli, write):
+    model = write("m.mod", f"{AR}homotopy_setup; rho, 0.75; end; steady(homotopy_mode=1);")
+    assert cli("run", model, "--json").json["commands"][0]["results"]["steady_state"]["y"]["level"] == approx(
+        4
+    )
+
+
 def test_occbin_graph_draws_what_it_names(cli, write, tmp_path):
     model = write("m.mod", f"{BOUNDED.read_text()}occbin_graph(noconstant) r e; occbin_graph rate;")
     outcome = cli("run", model, "--out", tmp_path / "out")

@@ -7,6 +7,7 @@ from pytest import approx
 
 import dsgejax
 from dsgejax import InputError, SolutionError
+from dsgejax.model.foresight.search import Search
 
 GROWTH = """var c k; varexo e; parameters alpha beta; alpha = 0.3; beta = 0.95;
 model;
@@ -54,9 +55,19 @@ def test_the_way_back_from_a_start_far_below_the_steady_state(path, start):
     assert found["k"][:8] == approx(capital(0.01 * STEADY_K, [0, 0, 2, 2, 0, 0, 0, 0]), rel=1e-11)
 
 
-def test_a_homotopy_reaches_what_newton_does_not(path):
+def test_a_homotopy_reaches_what_newton_does_not(path, monkeypatch):
+    attempts, each_of = [], Search._attempts
+    monkeypatch.setattr(Search, "_attempts", lambda *x: (attempts.append(a) or a for a in each_of(*x)))
     text = f"{GROWTH}shocks; var e; periods 1:3; values -9; end; simul(periods=60);"
     assert path(text)["k"][:4] == approx(capital(STEADY_K, [-9, -9, -9, 0]), rel=1e-6)
+    assert [attempt.converged for attempt in attempts] == [False, True]
+
+
+def test_a_flat_side_of_a_kink_is_left_by_smoothing(path):
+    text = "var x; model; max(x, 0) = 2; end; initval; x = -1; end; simul(periods=2);"
+    assert path(text)["x"] == approx([2, 2])
+    with pytest.raises(SolutionError, match="equation 1 in period 2"):
+        path(text, {"=2": "=2, no_homotopy"})
 
 
 def test_the_terminal_steady_state_can_be_left_to_the_solver(path):
@@ -251,6 +262,11 @@ def test_the_derivative_through_a_steady_state_function(write):
             InputError,
             "needs a steady state",
         ),
+        (
+            f"{ASSET}endval; d = 1; end; initval; d = 0; end; simul(periods=5);",
+            InputError,
+            "after its endval",
+        ),
         (ASSET, InputError, "has no perfect_foresight_solver"),
     ],
 )
@@ -276,6 +292,7 @@ def test_a_failure_names_its_cause(path, text, error, message):
             {},
             "no steady follows",
         ),
+        (f"{ASSET}estimation; simul(periods=3);", {}, "simulated at the calibration"),
         (f"{ASSET}simul(periods=3); simul(periods=4);", {}, "first of 2 experiments"),
     ],
 )
