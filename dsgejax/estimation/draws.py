@@ -14,7 +14,7 @@ import xarray as xr
 from dsgejax.backend.parallel import one_blas_thread
 from dsgejax.errors import InputError, heard, warn
 from dsgejax.estimation.draw_checks import warn_of_draws
-from dsgejax.estimation.mode import require_priors, search
+from dsgejax.estimation.mode import prepare_search, require_priors, search
 from dsgejax.estimation.mode_checks import (
     Review,
     advice_on,
@@ -84,6 +84,8 @@ def sample_posterior(
         with stage("Compiling", show=progress):
             target = target or method.compile(problem.density, priors, problem.data, plan)
             meanwhile()
+            if not store.state:
+                prepare_search(problem)
             target.log_density(problem.initial[None])
         rng = _begin(problem, target, plan, store, progress)
         while True:

@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import dataclass, field
+from importlib import import_module
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -9,12 +10,13 @@ import pandas as pd
 from jaxtyping import Float
 
 from dsgejax.arguments import check_counts
+from dsgejax.backend.interpreter import in_numpy
 from dsgejax.errors import InputError, warn
 from dsgejax.estimation.mode_table import Records, posterior_modes
 from dsgejax.inference.bijection import Bounds
 from dsgejax.inference.optimize.modes import GlobalMode
 from dsgejax.inference.optimize.search import find_global_mode
-from dsgejax.inference.optimize.starts import wide_draws
+from dsgejax.inference.optimize.starts import redrawn, wide_draws
 from dsgejax.inference.target import Target
 from dsgejax.posterior.identification.rank import RankCheck, in_words
 from dsgejax.posterior.posterior import Posterior, problem_of
@@ -22,7 +24,7 @@ from dsgejax.posterior.problem import Problem
 from dsgejax.posterior.solvable import warn_of_moved_start
 from dsgejax.progress import stage
 
-STARTS = (12, 64)
+STARTS = (20, 64)
 """The fewest and the most starts of a search by default."""
 _BUDGET = 32 * (36 * 40**3) ** 0.5
 """It allows 32 to Smets and Wouters's model, of 36 parameters and 40 variables."""
@@ -76,7 +78,7 @@ def find_mode(
 
     Args:
         posterior: A `Posterior` in which every estimated parameter has a prior.
-        starts: The number of starting points, the file's included. By default 64, or as few as 12 for a
+        starts: The number of starting points, the file's included. By default 64, or as few as 20 for a
             large model.
         seed: The same seed gives the same starting points.
         progress: Whether to show progress on standard error.
@@ -94,9 +96,10 @@ def find_mode(
     check_counts(starts=(starts, 1), seed=(seed, 0))
     with stage("Compiling", show=progress):
         target = Target(problem.density, problem.priors.bounds, min(starts or 8, 8), problem.data)
+        prepare_search(problem)
         target.log_density(problem.initial[None])
     highest = search(problem, target, starts, np.random.default_rng(seed), progress)
-    log_likelihood = highest.log_density - float(problem.log_prior(highest.theta))
+    log_likelihood = highest.log_density - float(in_numpy(problem.log_prior)(highest.theta))
     log_likelihood -= sum(problem.terms.values(highest.theta, problem.data).values())
     names, modes = problem.names, posterior_modes(problem.names, highest.modes)
     return Mode(
@@ -116,6 +119,13 @@ def candidates_for(problem: Problem, start: np.ndarray, starts: int, rng: np.ran
     return np.vstack([start, *wide, problem.priors.scatter(rng, start, starts * _SPARE // 2)])
 
 
+def prepare_search(problem: Problem) -> None:
+    """What needs no density, and can be done while that compiles."""
+    import_module("scipy.optimize")
+    _ = problem.solvable, problem.priors.within_bounds  # both are kept
+    _unidentified(problem)
+
+
 def search(
     problem: Problem, target: Target, starts: int | None, rng: np.random.Generator, progress: bool
 ) -> GlobalMode:
@@ -123,19 +133,26 @@ def search(
     warn_of_moved_start(problem.model, problem.names, problem.initial, start)
     starts = starts or default_starts(problem)
     with stage("Mode", show=progress) as report:
-        if not problem.settings.get("noidencheck") and (groups := _unidentified(problem)):
+        if groups := _unidentified(problem):
             warn(
                 f"some parameters are not identified:\n{in_words(groups)}\n"
                 "Only the priors pin them down. `dsgejax identify` tells more."
             )
         candidates = candidates_for(problem, start, starts, rng)
+
+        def vary(theta: np.ndarray) -> np.ndarray:
+            fresh = wide_draws(problem.priors, rng, start, 4 * starts)
+            return redrawn(np.broadcast_to(theta, fresh.shape), fresh, rng)
+
         return find_global_mode(
-            target, problem.names, candidates, starts, report, problem.priors, own_start=True
+            target, problem.names, candidates, starts, report, problem.priors, own_start=True, vary=vary
         )
 
 
 def _unidentified(problem: Problem) -> list[list[str]]:
     """The data play no part in it, so a model's check, and its compilation, serve all its samples."""
+    if problem.settings.get("noidencheck"):
+        return []
     model, names, demeaned = problem.likelihood.model, problem.names, problem.sample.demeaned
     restriction = problem.restriction
     key = repr(

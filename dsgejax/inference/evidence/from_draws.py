@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy.optimize import brentq
 from scipy.special import expit, gammaincinv, logsumexp
 
 from dsgejax.inference.diagnostics.convergence import standard_errors
@@ -127,6 +126,8 @@ def bridge(ratio: ByDraw, proposed_ratio: Values) -> Estimate:
 
     From the log ratio of the density to a proposal: by chain and draw, and at draws of the proposal.
     """
+    from scipy.optimize import brentq  # compiling should not wait for this import
+
     finite, count = proposed_ratio[np.isfinite(proposed_ratio)], proposed_ratio.size
     if not finite.size:
         return Estimate()

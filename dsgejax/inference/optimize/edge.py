@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
-from scipy.optimize import nnls
 
 from dsgejax.inference.optimize.curvature import negative_hessian, proposal_covariance
 from dsgejax.inference.optimize.lbfgs import Objective
@@ -115,6 +114,8 @@ def _shortest(
     normals: Float[np.ndarray, "planes parameters"], room: Float[np.ndarray, " planes"]
 ) -> tuple[Vector, Bool[np.ndarray, " planes"]]:
     """The shortest x with `normals @ x <= room`, and the rows that bind (Lawson and Hanson 1974, ch. 23)."""
+    from scipy.optimize import nnls  # compiling should not wait for this import
+
     size, scale = normals.shape[1], max(-room.min(), 1e-300)
     if room.min() >= 0:
         return np.zeros(size), np.zeros(len(room), bool)

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from dsgejax.backend.routines import Routine
 from dsgejax.inference.bijection import Scale
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 Objective = Callable[[Rows], tuple[Values, Rows]]
 """From points, one to a row, to values and gradients. Minus infinity marks a point to back away from."""
+_Numbers = Int[np.ndarray, " some"]
 
 _MEMORY = 60
 _MAX_EVALUATIONS = 2000
@@ -33,6 +34,9 @@ _TOUCHING = 1e-5
 """A start is blocked if a step this short still meets a point without a density."""
 _STRETCH, _PATIENCE, _FAR_BELOW = 30, 20, 30.0
 """Every 30 evaluations, a start is given up if 20 such stretches would leave it 30 below the best."""
+_NEAR = 2e-3
+"""A climb is near its top once a step promises no more. The last digits would take half as long again."""
+_SAME_HEIGHT, _SAME_PLACE, _DIP = 0.05, 0.15, 1e-3
 
 
 class Optima(NamedTuple):
@@ -56,8 +60,16 @@ class _Memory(NamedTuple):
         return _Memory(jnp.vstack([s, self.s[:-1]]), jnp.vstack([y, self.y[:-1]]), used)
 
     def direction(self, gradient: Array) -> Array:
-        """By the two-loop recursion. With no memory it is the gradient, cut to a length of one."""
+        """By the two-loop recursion. With no memory it is the gradient, cut to a length of one.
+
+        It starts from a diagonal matrix, since parameters differ in scale a thousandfold. The root of the
+        ratio of the steps' squares to those of the gradient's changes estimates each one's variance. That
+        estimate is noisy, so its root is taken again.
+        """
         curvatures = jnp.sum(self.s * self.y, axis=1)
+        weights = jnp.where(np.arange(len(self.s)) < self.used, 1 / curvatures, 0)
+        steps, changes = (jnp.sum(weights[:, None] * x**2, axis=0) + 1e-150 for x in (self.s, self.y))
+        diagonal = jnp.sqrt(jnp.sqrt(steps / changes))
 
         def backward(k: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
             alpha = self.s[k] @ carry[0] / curvatures[k]
@@ -69,8 +81,8 @@ class _Memory(NamedTuple):
 
         q, alphas = lax.fori_loop(0, self.used, backward, (gradient, jnp.zeros(len(self.s))))
         first = jnp.maximum(jnp.sqrt(gradient @ gradient), 1)
-        q /= jnp.where(self.used > 0, self.y[0] @ self.y[0] / curvatures[0], first)
-        return lax.fori_loop(0, self.used, forward, q)
+        q /= jnp.where(self.used > 0, self.y[0] * diagonal @ self.y[0] / curvatures[0], first)
+        return lax.fori_loop(0, self.used, forward, q * diagonal)
 
 
 class _Climb(NamedTuple):
@@ -90,14 +102,24 @@ class _Climb(NamedTuple):
     blocked: Any
     reviewed: Any
     """The value at the last review."""
+    rough: Any
+    """Whether it is to pause once it is near its top."""
 
     def slopes(self) -> tuple[Any, Any]:
         """What the next step promises to gain, and the gradient's largest element."""
         return (self.gradient * self.direction).sum(axis=-1), abs(self.gradient).max(axis=-1)
 
+    def converged(self) -> Any:
+        """A search that rounding error has stopped is as good as one that met the tolerance."""
+        gain, steepest = self.slopes()
+        return (gain < 1e-5) & (steepest < 0.1)
+
     def active(self) -> Any:
         gain, steepest = self.slopes()
-        return ((gain > 1e-9) | (steepest > 1e-3)) & (self.trials < _MAX_TRIALS) & ~self.blocked
+        unfinished = (
+            (gain > _NEAR) | (self.value == -np.inf) | ~self.rough & ((gain > 1e-9) | (steepest > 1e-3))
+        )
+        return unfinished & (self.trials < _MAX_TRIALS) & ~self.blocked
 
 
 def _start(position: Vector) -> _Climb:
@@ -107,7 +129,7 @@ def _start(position: Vector) -> _Climb:
     step, short, long, limit = np.array([0.0, 0.0, np.inf, _FIRST_STEP / 2])
     memory = _Memory(past, past, count)  # type: ignore[arg-type]
     return _Climb(
-        position, lowest, zero + 1, memory, zero, step, short, long, count, limit, np.False_, lowest
+        position, lowest, zero + 1, memory, zero, step, short, long, count, limit, np.False_, lowest, np.True_
     )
 
 
@@ -137,7 +159,7 @@ def _try_step(objective: Callable[[Array], tuple[Array, Array]], now: _Climb) ->
         direction = memory.direction(gradient)
         step = jnp.minimum(1.0, limit / jnp.abs(direction).max())
         line = direction, step, 0.0, np.inf, 0
-        return _Climb(now.position + move, value, gradient, memory, *line, limit, now.blocked, now.reviewed)
+        return _Climb(now.position + move, value, gradient, memory, *line, limit, *now[-3:])
 
     # Beside a wall, such as the edge of determinacy, the slope may never flatten: take what there is.
     return lax.cond(rises & (~steep | full | bracketed | (now.trials >= 4)), accept, bisect)
@@ -173,10 +195,14 @@ def maximize(
     """Climb from each start, at which the density must be finite. Positions are in multiples of `unit`.
 
     A start that creeps along far below the others, or below a `best` that is known, is given up. The first
-    never is.
+    never is. Of those that near the same top, only one goes on to it.
     """
     climbs = jax.tree.map(lambda *x: np.stack(x), *map(_start, np.asarray(starts, float)))
-    rows = np.arange(len(starts))
+    rows, leaders = np.arange(len(starts)), np.arange(len(starts))
+
+    def heights(scaled: Rows) -> Values:
+        return target.objective(scaled * unit, scale == Scale.UNCONSTRAINED)[0]
+
     with np.errstate(all="ignore"):  # far in a tail, a gradient may overflow
         for evaluations in range(_STRETCH, _MAX_EVALUATIONS + _STRETCH, _STRETCH):
             some = jax.tree.map(lambda x, rows=rows: x[rows], climbs)
@@ -184,11 +210,29 @@ def maximize(
             report(evaluations, best := max(best, some.value.max()))
             for whole, part in zip(*map(jax.tree.leaves, (climbs, some)), strict=True):
                 whole[rows] = part
-            climbs.reviewed[rows] = some.value
-            hopeful = some.value + _PATIENCE * (some.value - some.reviewed) > best - _FAR_BELOW
-            if not len(rows := rows[some.active() & (hopeful | (rows == 0))]):
+            paused = some.rough & ~some.active() & ~some.blocked
+            _follow(heights, climbs, rows[paused], leaders)
+            climbs.reviewed[rows], gained = some.value, some.value - some.reviewed
+            hopeful = (some.value + _PATIENCE * gained > best - _FAR_BELOW) | paused | (rows == 0)
+            stalled = some.converged() & ~some.rough & (gained < 1e-8)
+            if not len(rows := rows[climbs.active()[rows] & hopeful & ~stalled]):
                 break
-        gain, steepest = climbs.slopes()
-    # A search that rounding error has stopped is as good as one that met the tolerance.
-    converged = (gain < 1e-5) & (steepest < 0.1)
-    return Optima(climbs.position, climbs.value, converged, climbs.blocked & ~converged)
+        converged = climbs.converged()
+    ends = Optima(climbs.position, climbs.value, converged, climbs.blocked & ~converged)
+    return Optima(*(x[leaders] for x in ends))
+
+
+def _follow(heights: Callable[[Rows], Values], climbs: _Climb, paused: _Numbers, leaders: _Numbers) -> None:
+    """Let each paused climb go on, unless one beside it does, and the density has no dip between them."""
+    for row in sorted(paused, key=lambda row: (row > 0, -climbs.value[row])):
+        gaps = np.abs(climbs.position - climbs.position[row]).max(axis=1)
+        level = ~climbs.rough & (np.abs(climbs.value - climbs.value[row]) < _SAME_HEIGHT)
+        nearest = np.where(level, gaps, np.inf).argmin()
+        if row > 0 and level[nearest] and gaps[nearest] < _SAME_PLACE:
+            leaders[row] = nearest
+        else:
+            climbs.rough[row] = False
+    if (led := paused[leaders[paused] != paused]).size:
+        lower = np.minimum(climbs.value[led], climbs.value[leaders[led]])
+        apart = led[~(heights((climbs.position[led] + climbs.position[leaders[led]]) / 2) >= lower - _DIP)]
+        leaders[apart], climbs.rough[apart] = apart, False

@@ -149,7 +149,8 @@ class Maxima:
         joined = values <= maximum.value + _DIP
         # Between two points of a curved edge, the straight way may leave the region.
         beside = np.abs((points - maximum.position) / self._unit).max(axis=1) < _BESIDE * maximum.held.any()
-        beside &= joined
+        beside = joined & (beside | (points == maximum.position).all(axis=1))
+        joined &= ~beside
         for share in _ALONG:
             if joined.any():
                 between = points[joined] + share * (maximum.position - points[joined])

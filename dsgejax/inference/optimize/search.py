@@ -1,6 +1,7 @@
 """The modes of a log density, their standard errors and the Laplace approximation."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +24,8 @@ _RIVAL, _LIGHT = 5.0, 6.0
 """Another mode matters if its log density is within 5 of the highest, or its log mass within 6."""
 _AT_BOUND = 0.02
 """A parameter is on a bound if its mode is this much nearer to it than the bulk of the density is."""
+_FEWEST_VARIED, _ROUNDS = 8, 5
+"""Variations of the highest mode are climbed from again for as long as they lead to a higher one."""
 
 
 def find_global_mode(
@@ -33,6 +36,7 @@ def find_global_mode(
     report: Report,
     priors: Priors | None = None,
     own_start: bool = False,
+    vary: Callable[[Vector], Rows] | None = None,
 ) -> GlobalMode:
     """Climb from the first `starts` candidates at which there is a density.
 
@@ -43,6 +47,7 @@ def find_global_mode(
         priors: Those that the target's bounds come from, so that a warning tells a cut tail from a stated
             bound. Without them the density is taken for a likelihood.
         own_start: Whether the first candidate is the user's, whose mode is then listed however low it is.
+        vary: From a mode to more candidates, which differ from it in a few parameters.
     """
     positions, unit = with_density(target, candidates, starts), target.bounds.unit(candidates[0])
     if not len(positions):
@@ -51,6 +56,8 @@ def find_global_mode(
     inner, outer = Maxima(target, unit, True, report), Maxima(target, unit, False, report)
     inner.climb(positions)
     if starts > 1:
+        if vary:
+            _climb_from_variations(inner, target, vary, min(starts, max(_FEWEST_VARIED, starts // 3)))
         inner.climb_from_relatives(starts)
     # The climb from the starting values goes first, since the first is never given up.
     bulks = sorted(inner.found, key=lambda each: 0 not in each.starts)
@@ -93,6 +100,17 @@ def find_global_mode(
     mattering = [local for top, local in listed.items() if matters(top)]
     warn_of_rivals(found, mattering, names, target.bounds, bayesian=priors is not None)
     return found
+
+
+def _climb_from_variations(
+    maxima: Maxima, target: Target, vary: Callable[[Vector], Rows], starts: int
+) -> None:
+    """In a large model, climbs from all over the prior mostly end far below any mode that matters."""
+    for _ in range(_ROUNDS):
+        top = maxima.found[0]
+        maxima.climb(with_density(target, vary(target.bounds.constrain(top.position)), starts))
+        if maxima.found[0].value < top.value + _TIE:
+            return
 
 
 def with_density(target: Target, candidates: Rows, count: int) -> Rows:

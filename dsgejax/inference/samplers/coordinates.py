@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
-from scipy.optimize import minimize
 
 from dsgejax.inference.shapes import Batch, Matrix, Rows, Vector
 from dsgejax.inference.target import Density, Points
@@ -157,6 +156,8 @@ def learn_transform(
     draws: Rows, gradients: Rows, labels: Int[np.ndarray, " points"], covariance: Matrix
 ) -> tuple[SinhArcsinh, Matrix]:
     """The transform and the covariance after it. `covariance` was learned without a transform."""
+    from scipy.optimize import minimize  # compiling should not wait for this import
+
     (count, size), centre, scale = draws.shape, np.median(draws, axis=0), draws.std(axis=0)
     scale = 1.5 * np.maximum(scale, np.sqrt(np.diagonal(covariance)))
 

@@ -47,7 +47,7 @@ class _Tries(NamedTuple):
 def _transition(
     density: Density, settings: Settings, points: Points, noise: Array
 ) -> tuple[Points, Statistics]:
-    """A trajectory, and if it fails, a second with shorter steps: delayed rejection (Modi et al. 2024).
+    """A trajectory, and if it fails, a second with shorter steps: delayed rejection.
 
     One step size cannot suit a whole posterior, and a chain would stick where it is too long. The second try
     is reversible only if a first from its end would have failed too, which takes a third trajectory, back.

@@ -6,10 +6,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from dsgejax import DsgeWarning
-from dsgejax.errors import Place
+from dsgejax.errors import Place, collecting
 from dsgejax.inference.bijection import Bounds, Scale
 from dsgejax.inference.optimize.lbfgs import maximize
 from dsgejax.inference.optimize.search import find_global_mode
+from dsgejax.inference.optimize.starts import redrawn
 from dsgejax.inference.priors.joint import Priors
 from dsgejax.inference.samplers.base import Task
 from dsgejax.inference.samplers.mclmc import MCLMC
@@ -26,6 +27,33 @@ def test_rosenbrock_from_many_starts_beside_a_wall():
     optima = maximize(target, starts, np.ones(2), Scale.UNCONSTRAINED, lambda *_: None)
     assert optima.converged.all()
     assert_allclose(optima.position, 1, atol=1e-3)
+
+
+def test_climbs_share_the_last_steps_to_one_top_but_not_those_to_its_twin_beside_it():
+    def log_density(x):
+        return -1e6 * (x[0] ** 2 - 0.04**2) ** 2 - jnp.cosh(x[1])
+
+    target = Target(log_density, Bounds(np.full(2, -np.inf), np.full(2, np.inf)))
+    starts = np.column_stack([np.tile([0.045, -0.045], 4), np.linspace(-0.03, 0.03, 8)])
+    optima = maximize(target, starts, np.ones(2), Scale.UNCONSTRAINED, lambda *_: None)
+    assert optima.converged.all() and set(np.sign(optima.position[:, 0])) == {-1, 1}
+    assert_allclose(np.abs(optima.position), np.tile([0.04, 0], (8, 1)), atol=1e-4)
+    assert len(np.unique(optima.position, axis=0)) < 8
+
+
+def test_variations_of_a_mode_lead_on_to_ever_higher_ones():
+    """Each of 12 parameters has a low top and a high one, and the starts all lead to the low ones."""
+    target = Target(
+        lambda x: jnp.sum(3 * x - 20 * (x**2 - 1) ** 2), Bounds(*np.outer([-np.inf, np.inf], [1] * 12))
+    )
+    rng, starts = np.random.default_rng(0), np.full((8, 12), -1.1)
+
+    def vary(theta):
+        return redrawn(np.tile(theta, (8, 1)), rng.normal(size=(8, 12)), rng)
+
+    with collecting():
+        mode = find_global_mode(target, tuple("abcdefghijkl"), starts, 8, lambda *_, **__: None, vary=vary)
+    assert np.all(mode.theta > 0)
 
 
 def test_chains_jump_between_distant_modes_and_find_their_weights():

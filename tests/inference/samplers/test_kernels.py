@@ -98,6 +98,28 @@ def test_exact_draws_stay_exact_in_poor_coordinates_beside_a_wall(sampler, size)
         assert_allclose(slopes, walled(position).gradient, atol=1e-9)
 
 
+def test_a_second_try_frees_a_chain_in_the_neck_of_a_funnel_and_keeps_exact_draws_exact():
+    def log_density(x):
+        return -(x[0] ** 2) / 8 - 4 * x[0] / 2 - jnp.sum(x[1:] ** 2) * jnp.exp(-x[0]) / 2
+
+    def funnel(x):
+        return Points(x, *jax.value_and_grad(log_density)(x))
+
+    start = np.random.default_rng(0).normal(size=(40_000, 5))
+    start[:, 0] *= 2
+    start[:, 1:] *= np.exp(start[:, :1] / 2)
+    move, points = transition("mclmc", funnel, Tuning(0.6, np.eye(5))), jax.jit(jax.vmap(funnel))(start)
+    after, statistics = move(points, 0)
+    failed = np.asarray(statistics["acceptance_rate"]) < 1e-3
+    assert failed.mean() > 0.03 and np.mean((np.asarray(after.position) != start)[failed]) > 0.4
+
+    for seed in range(1, 8):
+        after, _ = move(after, seed)
+    height, others = np.split(np.asarray(after.position), [1], axis=1)
+    assert stats.kstest(height[:, 0], stats.norm(0, 2).cdf).pvalue > 0.002
+    assert stats.kstest(np.sum(others**2 / np.exp(height), axis=1), stats.chi2(4).cdf).pvalue > 0.002
+
+
 def test_a_microcanonical_step_is_that_of_blackjax():
     x, unit = np.random.default_rng(0).normal(size=(2, 4))
     unit, start = unit / np.linalg.norm(unit), skewed(x)
