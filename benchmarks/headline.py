@@ -20,7 +20,8 @@ from typing import NamedTuple
 import numpy as np
 from cases import EXAMPLES
 from peers import dynare
-from rounds import CORES, estimate, load, outcome, positive, print_table, run, save
+from records import load, outcome, print_table, save
+from rounds import CORES, estimate, positive, run
 from scipy.io import loadmat
 
 from dsgejax.inference.diagnostics.convergence import MIN_ESS, diagnose

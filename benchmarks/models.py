@@ -12,6 +12,7 @@ from statistics import median
 
 from cases import CASES
 from peers import dynare
+from records import load, outcome, print_table, save
 from rounds import (
     CORES,
     HERE,
@@ -19,14 +20,10 @@ from rounds import (
     add_turns,
     alternate,
     estimate,
-    load,
-    outcome,
     positive,
-    print_table,
     python,
     ratio,
     require_agreement,
-    save,
 )
 
 WIDTH = 8

@@ -15,7 +15,8 @@ from pathlib import Path
 
 import published
 from peers.dynare import serving
-from rounds import Worker, estimate, forget, load, outcome, positive, print_table, python, run, save
+from records import forget, load, outcome, print_table, save
+from rounds import Worker, estimate, positive, python, run
 
 from checks.public import Changed, Missing
 

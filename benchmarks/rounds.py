@@ -90,15 +90,6 @@ def _cached(folder):
     return [path for path in (folder / "cache" / "dsgejax").rglob("*") if path.is_file()]
 
 
-def outcome(figures):
-    """Of an estimation, in words."""
-    if figures["stopped"]:
-        return "stopped at the time limit"
-    return f"R-hat {figures['r_hat']:.3f}, ESS {figures['ess']:,.0f}" + ", not converged" * (
-        not figures["converged"]
-    )
-
-
 class Worker:
     """A program that serves timings, as peers/timing.py describes. It gets ready on `core`."""
 
@@ -167,14 +158,6 @@ def ratio(above, below):
     return statistics.median(ratios), min(ratios), max(ratios)
 
 
-def print_table(header, rows, left=1):
-    """In Markdown. The first `left` columns hold words, and the others numbers."""
-    rule = ["---" if column < left else "--:" for column in range(len(header))]
-    print(f"\n| {' | '.join(header)} |\n|{'|'.join(rule)}|")
-    for cells in rows:
-        print(f"| {' | '.join(map(str, cells))} |", flush=True)
-
-
 def positive(kind):
     """The type of an option."""
 
@@ -190,18 +173,3 @@ def positive(kind):
 def add_turns(parser, rounds):
     parser.add_argument("--rounds", type=positive(int), default=rounds)
     parser.add_argument("--seconds", type=positive(float), default=0.15, help="the length of a turn")
-
-
-def save(name, figures):
-    WORK.mkdir(exist_ok=True)
-    stamped = figures | {"measured": time.strftime("%Y-%m-%d %H:%M")}
-    (WORK / f"{name}.json").write_text(json.dumps(stamped, indent=1))
-
-
-def load(name):
-    path = WORK / f"{name}.json"
-    return json.loads(path.read_text()) if path.exists() else None
-
-
-def forget(name):
-    (WORK / f"{name}.json").unlink(missing_ok=True)

@@ -16,19 +16,8 @@ from statistics import median
 from cases import SW07, smets_wouters_sample
 from matplotlib.figure import Figure
 from peers import dynare
-from rounds import (
-    CORES,
-    HERE,
-    Worker,
-    add_turns,
-    alternate,
-    load,
-    print_table,
-    python,
-    ratio,
-    require_agreement,
-    save,
-)
+from records import load, print_table, save
+from rounds import CORES, HERE, Worker, add_turns, alternate, python, ratio, require_agreement
 
 BLUE, GREY = "#1f5fa8", "#8a9099"
 KINDS = {"likelihood": "Likelihood", "gradient": "With the gradient"}

@@ -21,21 +21,8 @@ from statistics import median
 import cases
 import pandas as pd
 import published
-from rounds import (
-    CORES,
-    HERE,
-    Worker,
-    add_turns,
-    alternate,
-    estimate,
-    load,
-    outcome,
-    print_table,
-    python,
-    ratio,
-    require_agreement,
-    save,
-)
+from records import load, outcome, print_table, save
+from rounds import CORES, HERE, Worker, add_turns, alternate, estimate, python, ratio, require_agreement
 from time_gradient import POINTS
 
 from checks.public import Changed, Missing
