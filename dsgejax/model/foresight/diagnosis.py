@@ -120,7 +120,8 @@ class Diagnosis:
         """A unit root may leave a variable away from its terminal value, but at rest and with no lead."""
         system = self._system
         path, terminal = system.unknowns(table), table[-1, : system.size]
-        span = np.maximum(np.abs(path - terminal).max(axis=0), 1e-7 * (np.abs(terminal) + 1e-3))
+        span = np.abs(path - terminal).max(axis=0)
+        span = np.maximum(span, 1e-4 * (np.abs(terminal) + np.clip(span.max(), 1e-6, 1.0)))
         matters = np.abs(path[-1] - table[-system.leads - 2, : system.size]) > _UNSETTLED / 10 * span
         matters[
             [system.columns.index(s.name) for s in system.dated if s.op == "variable" and s.shift > 0]

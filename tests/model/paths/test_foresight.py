@@ -299,3 +299,9 @@ def test_a_failure_names_its_cause(path, text, error, message):
 def test_a_doubtful_path_gets_a_warning(path, heard, text, changes, message):
     path(text, changes)
     assert message in "\n".join(heard)
+
+
+def test_a_variable_that_hardly_moves_draws_no_warning(path, heard):
+    text = f"{ASSET}shocks; var d; periods 1; values 1; end; simul(periods=5);"
+    assert path(text, {"var p": "var p q", "+ d;": "+ d; q = 0.99*q(-1) + 1e-9*d;"})["q"][-1] > 9e-10
+    assert not heard
