@@ -1,12 +1,11 @@
 """How the function of one item becomes the machine code for a group of them.
 
-On a CPU a group is, where it can be, a loop around one kernel. Then no operation waits for XLA's runtime,
-and no item for another's iterations. One with LAPACK calls or large products is vectorised, as on a GPU.
+On a CPU a group is a loop around a few kernels. Then no operation waits for XLA's runtime, and no item for
+another's iterations. On any other device it is vectorised.
 """
 
-import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -14,8 +13,9 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from dsgejax.backend.kernel import pruned_kernel, unmark
-from dsgejax.backend.products import has_small_products, operations, straighten_products
+from dsgejax.backend.kernel import settle_kernels, unmark, without_kernels
+from dsgejax.backend.products import operations
+from dsgejax.backend.stages import Stages
 from dsgejax.errors import warn
 
 _CPU_OPTIONS: dict[str, str | bool] = {
@@ -23,68 +23,55 @@ _CPU_OPTIONS: dict[str, str | bool] = {
     "xla_cpu_experimental_ynn_fusion_type": "",  # that library's set-up costs more than a small product
     "xla_cpu_multi_thread_eigen": False,  # each core has a group of its own
 }
-_KERNEL_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
-"""It would divide a long loop among threads, which a kernel does not have."""
-_NEEDS_RUNTIME = re.compile(
-    r"\w+\.(custom_call|sort|top_?k|fft|convolution|cholesky|triangular_solve"
-    r"|rng\w*|\w*feed|send|recv|all_\w+|collective_\w+|\w+_id)"
-)
-"""The operations that cannot be inside a kernel."""
-
-
-Function = Callable[..., Any]
-Around = Callable[[Function, Callable[[Function], Function]], Function]
-"""From a function, and a way to make a kernel of another, to a loop that calls the first."""
+_KERNEL_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter"}
+"""The first would divide a loop among threads, which a kernel lacks, and the second a short sum in two."""
 
 
 def prepare(
-    function: Function,
+    function: Callable[..., Any],
     over: list[Any],
     group: Any,
     *shared: Any,
-    around: Around | None = None,
+    marked: bool = False,
     plain: bool = False,
 ) -> Callable[[], Any]:
     """Trace `function(item, *shared)` for such a group. Calling the result compiles it.
 
-    With `around`, the function of an item is that loop, which stays outside the kernel since it would take
-    twice as long to compile inside. A CPU then takes the items of a group one by one, kernel or not.
-    The `plain` form asks nothing special of XLA: no kernel at all, and no option.
+    Unless the function has `marked` its own kernels, it is cut into some. The `plain` form asks nothing
+    special of XLA: no kernel at all, and no option.
     """
-    cpu = over[0].platform == "cpu"
+    cpu, function = over[0].platform == "cpu", function if marked else partial(_in_stages, function)
 
-    def lower(each: Function, function: Function, kernel: Function) -> Any:
-        whole = around(function, kernel) if around else function
-        return spread(each(whole), len(shared), over).lower(group, *shared)
-
-    def without_kernel() -> Callable[[], Any]:
-        lowered = lower(_loop if cpu and around else _vectorise, function, lambda f: f)
-        if plain:
-            unmark(lowered.compiler_ir())
-        return lambda: lowered.compile(cpu_options() if cpu and not plain else None)
+    def lower(kernels: bool) -> Any:
+        token = without_kernels.set(not kernels)
+        try:
+            lowered = spread((_loop if cpu else _vectorise)(function), len(shared), over).lower(
+                group, *shared
+            )
+        finally:
+            without_kernels.reset(token)
+        module = lowered.compiler_ir()
+        settle_kernels(module) if kernels else unmark(operations(module))
+        return lowered
 
     if plain or not cpu:
-        return without_kernel()
-    function = jax.jit(function)  # all forms share its trace
-    lowered = lower(_loop, pruned_kernel(function), pruned_kernel)
-    module = lowered.compiler_ir()
-    names = {each.name for each in operations(module)}
-    if not any(map(_NEEDS_RUNTIME.fullmatch, names)) and has_small_products(module):
-        straighten_products(module)
-    elif around:
-        lowered = lower(_loop, function, pruned_kernel)
-    else:
-        return without_kernel()
+        return lower(kernels=False).compile
+    lowered = lower(kernels=True)
 
-    def compile_kernel() -> Any:
+    def compile_kernels() -> Any:
         try:
             return lowered.compile(cpu_options() | _KERNEL_OPTIONS)
         except jax.errors.JaxRuntimeError as error:
             reason = str(error).splitlines()[0]
-            warn(f"XLA cannot make one kernel of this model, so it runs more slowly ({reason})")
-            return without_kernel()()
+            warn(f"XLA cannot make kernels of this model, so it runs more slowly ({reason})")
+            return lower(kernels=False).compile(cpu_options())
 
-    return compile_kernel
+    return compile_kernels
+
+
+def _in_stages(function: Callable[..., Any], *arguments: Any) -> Any:
+    stages = Stages(function, *arguments)
+    return stages(stages.constants, *arguments)
 
 
 def _vectorise(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -9,9 +9,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
 def lazy_cond(function: Callable[[Any], Any], argument: Any, needed: Array, result: Any) -> Any:
-    """`function(argument)` if it is `needed`, else `result`. Under `vmap`, `lax.cond` would compute both."""
+    """`function(argument)` if it is `needed`, else `result`. Under `vmap`, `lax.cond` would compute both.
+
+    It is not for differentiating.
+    """
 
     def choose(item: Any) -> Any:
         return lax.cond(item[1], lambda: function(item[0]), lambda: item[2])
@@ -28,11 +30,3 @@ def lazy_cond(function: Callable[[Any], Any], argument: Any, needed: Array, resu
         return results, jax.tree.map(lambda _: True, results)
 
     return lazy((argument, needed, result))
-
-
-@lazy_cond.defjvp
-def _derivative(function: Callable[[Any], Any], primals: Any, tangents: Any) -> Any:
-    def choose(argument: Any, result: Any) -> Any:
-        return lax.cond(primals[1], lambda: function(argument), lambda: result)
-
-    return jax.jvp(choose, primals[::2], tangents[::2])

@@ -15,7 +15,8 @@ import numpy as np
 import scipy.linalg  # noqa: F401 (JAX uses its BLAS, which must be loaded before the libraries are listed)
 from threadpoolctl import ThreadpoolController
 
-from dsgejax.backend.compiling import Around, on_each, prepare
+from dsgejax.backend.compiling import on_each, prepare
+from dsgejax.backend.stages import Stages
 
 WIDTH = 8
 """The widest group on a CPU: a wider one leaves its cache if vectorised, and gains little as a loop."""
@@ -106,15 +107,25 @@ class Batched:
         width: int,
         item: Any,
         *shared: Any,
-        around: Around | None = None,
+        marked: bool = False,
         plain: bool = False,
     ) -> None:
-        """`item` and `shared` are examples, for their shapes. The item has no leading axis."""
+        """`item` and `shared` are examples, for their shapes. The item has no leading axis.
+
+        A function that has not `marked` its own kernels is cut into `Stages`.
+        """
+        self._constants: tuple[Any, ...] = ()
+        if not marked:
+            stages = Stages(function, item, *shared)
+            self._constants = (resident(stages.constants),)
+            function = lambda item, constants, *shared: stages(constants, item, *shared)  # noqa: E731
         self.width, self._devices, self._seconds = width, devices(), math.inf
 
         def trace() -> Callable[[], Any]:
             group = jax.tree.map(lambda x: np.stack([x] * (self.width * len(self._devices))), item)
-            return prepare(function, self._devices, group, *shared, around=around, plain=plain)
+            return prepare(
+                function, self._devices, group, *self._constants, *shared, marked=True, plain=plain
+            )
 
         def compile_to_fit(finish: Callable[[], Any]) -> tuple[Any, int]:
             """With the number of threads that may call it at once."""
@@ -155,7 +166,9 @@ class Batched:
                     jax.tree.unflatten(structure, [x[i * rows : (i + 1) * rows] for x in leaves])
                     for i in taken
                 )
-                for i, answer in zip(taken, [compiled(group, *shared) for group in groups], strict=True):
+                for i, answer in zip(
+                    taken, [compiled(group, *self._constants, *shared) for group in groups], strict=True
+                ):
                     results[i] = [np.asarray(x) for x in jax.tree.leaves(answer)]
                 self._seconds = min(self._seconds, (time.perf_counter() - started) / len(taken))
 

@@ -31,26 +31,26 @@ def operations(module: Any) -> list[Any]:
     return found
 
 
-def has_small_products(module: Any) -> bool:
-    """Whether each takes only a few tiles. Otherwise a library computes them faster, and compiles nothing."""
-
-    def is_small(product: Any) -> bool:
-        shape = product.operands[0].type.shape
-        summed = math.prod(shape[axis] for axis in _axes(product).lhs_contracting_dimensions)
-        if not _is_plain(product):
-            return (
-                product.result.type.rank < 2 or summed * math.prod(product.result.type.shape) <= _MOST_UNTILED
-            )
-        short, long = sorted(product.result.type.shape)
-        return math.ceil(short / _NARROW) * math.ceil(long / _LONG) * math.ceil(summed / _LONG) <= _MOST_TILES
-
-    return all(is_small(each) for each in operations(module) if each.name == _PRODUCT)
+def is_small(operation: Any) -> bool:
+    """Whether it is no product, or takes only a few tiles. A library computes others faster."""
+    if operation.name != _PRODUCT:
+        return True
+    shape, result = operation.operands[0].type.shape, operation.result.type.shape
+    summed = math.prod(shape[axis] for axis in _axes(operation).lhs_contracting_dimensions)
+    if not _is_plain(operation):
+        return len(result) < 2 or summed * math.prod(result) <= _MOST_UNTILED
+    short, long = sorted(result)
+    return math.ceil(short / _NARROW) * math.ceil(long / _LONG) * math.ceil(summed / _LONG) <= _MOST_TILES
 
 
-def straighten_products(module: Any) -> None:
-    """In place. Only the order of the sums can change."""
+def straighten_products(found: list[Any]) -> None:
+    """Those among these operations, in place. Only the order of the sums can change."""
+    blocks = {each.parent for each in found if each.name in (_PRODUCT, _TRANSPOSE)}
     for name, rewrite in ((_PRODUCT, _straighten), (_TRANSPOSE, _shield)):
-        for each in [x for x in operations(module) if x.name == name and _is_plain(x)]:
+        own = [
+            x.operation for parent in blocks for region in parent.regions for block in region for x in block
+        ]
+        for each in [x for x in own if x.name == name and _is_plain(x)]:
             with each.context, each.location, ir.InsertionPoint(each):
                 rewrite(each)
 

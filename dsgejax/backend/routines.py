@@ -1,7 +1,7 @@
 """Several routines around one costly function, in one compiled program that holds that function once."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 from dsgejax.backend.coroutine import Function, call, with_one_call
+from dsgejax.backend.kernel import outer_kernel
 from dsgejax.backend.parallel import Batched, resident
 
 _MOST_FLOATS = 1 << 20
@@ -43,7 +44,9 @@ class _Ask(NamedTuple):
 
 
 class Program:
-    """The routines for any number of items, with `function(*question, *data)` for their questions.
+    """The routines for any number of items, with `function(*question, constants, *data)` for their questions.
+
+    That function marks its own kernels. What the routines do between two questions is one more.
 
     An item travels as one row of floats, and so does its result, since each array adds to the cost of a call.
     The row begins with the number of its routine, which is zero for an item that only fills a group.
@@ -55,6 +58,7 @@ class Program:
         answer: Sequence[np.ndarray],
         routines: Sequence[Routine],
         width: int,
+        constants: object,
         data: tuple[object, ...],
         plain: bool = False,
     ) -> None:
@@ -67,13 +71,21 @@ class Program:
         self._results = [
             jax.eval_shape(partial(each.jitted, self._ask), each.item, each.shared) for each in routines
         ]
-        self._shared = resident([each.shared for each in routines])
+        self._shared, self._constants = resident([[each.shared for each in routines], constants])
         self._length = 1 + max(_size(each.item) for each in routines)
         row, self._room = (
             np.zeros(self._length),
             _MOST_FLOATS // max(self._length, *map(_size, self._results)),
         )
-        self.batched = Batched(function, width, row, self._shared, data, around=self._around, plain=plain)
+        self.batched = Batched(
+            self._around(function),
+            width,
+            row,
+            self._shared,
+            (self._constants, *data),
+            marked=True,
+            plain=plain,
+        )
 
     def __call__(self, routine: Routine, items: Any, shared: Any, data: tuple[object, ...]) -> Any:
         """Items and results are NumPy arrays with a leading axis.
@@ -92,11 +104,11 @@ class Program:
             parts = np.hstack([x[first : first + most].reshape(some, -1) for x in leaves])
             rows = np.zeros((some + -some % group, self._length))
             rows[:some, 0], rows[:some, 1 : 1 + parts.shape[1]] = number + 1, parts
-            found = self.batched(rows, everyones, data, long=True)
+            found = self.batched(rows, everyones, (self._constants, *data), long=True)
             results[first : first + most] = found[:some, : results.shape[1]]
         return unpack(results, example)
 
-    def _around(self, function: Function, kernel: Callable[[Function], Function]) -> Function:
+    def _around(self, function: Function) -> Function:
         length = max(map(_size, self._results))
 
         def branch(number: int, row: Array, shared: list[Any]) -> Array:
@@ -109,7 +121,9 @@ class Program:
             return lax.switch(row[0].astype(np.int32), [lambda: jnp.zeros(length), *branches])
 
         def run(row: Array, shared: list[Any], data: tuple[object, ...]) -> Array:
-            return with_one_call(program, lambda *question: function(*question, *data), kernel)(row, shared)
+            return with_one_call(program, lambda *question: function(*question, *data), outer_kernel)(
+                row, shared
+            )
 
         return run
 

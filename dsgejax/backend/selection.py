@@ -5,19 +5,29 @@ The gradient of indexing is a scatter, which is slow, and keeps newer releases o
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-_ZEROS = -1
+ZEROS = -1
 """The place from which zeros are taken."""
+read = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
+write = partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
+read_rows = partial(lax.dynamic_slice_in_dim, allow_negative_indices=False)
+write_rows = partial(lax.dynamic_update_slice_in_dim, axis=0, allow_negative_indices=False)
+"""These four take a place that is known only at run time, and is never negative."""
 
 
 def take_rows(array: Any, rows: Sequence[int]) -> Any:
     return _take(array, rows, 0)
+
+
+def submatrix(matrix: Any, rows: Sequence[int], columns: Sequence[int]) -> Any:
+    return _take(_take(matrix, rows, 0), columns, 1)
 
 
 def diagonal(matrix: Any) -> Any:
@@ -27,18 +37,20 @@ def diagonal(matrix: Any) -> Any:
 def place(array: Any, places: Sequence[int], size: int, axis: int = 0) -> Any:
     """The array spread out to `size` along the axis, with zeros wherever `places` puts nothing."""
     source = {target: i for i, target in enumerate(places)}
-    return _take(array, [source.get(target, _ZEROS) for target in range(size)], axis)
+    return _take(array, [source.get(target, ZEROS) for target in range(size)], axis)
 
 
 def _take(array: Any, places: Sequence[int], axis: int) -> Any:
-    take = gather if isinstance(array, np.ndarray) else _TAKE.bind
-    return take(array, places=tuple(map(int, places)), axis=axis)
+    places = tuple(map(int, places))
+    if places == tuple(range(array.shape[axis])):
+        return array
+    return (gather if isinstance(array, np.ndarray) else _TAKE.bind)(array, places=places, axis=axis)
 
 
 def gather(array: Any, places: tuple[int, ...], axis: int) -> Any:
     xp, index = array.__array_namespace__(), np.array(places, np.int32)
-    if _ZEROS in places:
-        index[index == _ZEROS] = array.shape[axis]
+    if ZEROS in places:
+        index[index == ZEROS] = array.shape[axis]
         array = xp.pad(array, [(0, int(k == axis)) for k in range(array.ndim)])
     return xp.take(array, index, axis, mode="clip")
 

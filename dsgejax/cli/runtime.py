@@ -7,8 +7,10 @@ from pathlib import Path
 
 from dsgejax.errors import warn
 
-XLA_FLAGS = "--xla_backend_extra_options=xla_llvm_ir_gemm_tile_size=4:4:2*vectwidth"
-"""Small products in tiles two vectors wide, which gains an eighth. XLA computes wider ones wrongly."""
+XLA_FLAGS = (
+    "--xla_backend_extra_options=xla_llvm_ir_gemm_tile_size=4:1:2*vectwidth,xla_cpu_disable_loop_unrolling"
+)
+"""Small products in tiles that compile in a fraction of the time. XLA computes wider ones wrongly."""
 
 
 def start_jax() -> None:

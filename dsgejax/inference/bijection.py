@@ -21,6 +21,8 @@ class Scale(IntEnum):
     UNCONSTRAINED = 1
     WITHOUT_JACOBIAN = 2
     """The position is unconstrained, but the maxima are those of the natural scale."""
+    WITHOUT_GRADIENT = 3
+    """On the natural scale, for the value alone."""
 
 
 class Bounds(NamedTuple):

@@ -14,6 +14,7 @@ from jax import Array, lax
 from dsgejax.backend.guard import Guard
 from dsgejax.backend.parallel import resident, routine_width
 from dsgejax.backend.routines import Program, Routine
+from dsgejax.backend.stages import Stages
 from dsgejax.inference.bijection import Bounds, Scale
 from dsgejax.inference.optimize.lbfgs import climbing
 from dsgejax.inference.shapes import Ask, Rows, Values
@@ -100,12 +101,18 @@ class Target:
     def _start(self, routines: list[Routine], gradient: bool) -> None:
         size, function = len(self.bounds.lower), jax.jit(self._functions[gradient])
         routines = list(dict.fromkeys([_evaluation(size, gradient), *routines]))
-        asked, answer = partial(_answer, function, self.bounds), [np.zeros(()), np.zeros(size * gradient)]
+        stages = Stages(partial(_answer, function, self.bounds), np.zeros(size), np.int64(0), *self._data)
+
+        def asked(position: Array, scale: Array, constants: list[Array], *data: object) -> list[Array]:
+            everything = scale != Scale.WITHOUT_GRADIENT
+            raw, value, slopes = stages(constants, position, scale, *data, everything=everything)
+            return [jnp.where(everything, value, raw), slopes]
 
         def build(plain: bool) -> Program:
-            return Program(asked, answer, routines, self._width, self._data, plain)
+            answer = [np.zeros(()), np.zeros(size * gradient)]
+            return Program(asked, answer, routines, self._width, stages.constants, self._data, plain)
 
-        guard = Guard(self._functions[gradient], build, partial(_evaluate, gradient))
+        guard = Guard(self._functions[gradient], build, partial(_evaluate, gradient, Scale.NATURAL))
         for routine in routines:
             self._guards.setdefault((routine.name, gradient), guard)
 
@@ -124,8 +131,10 @@ class Target:
 
     def evaluate(self, theta: Rows, gradient: bool) -> tuple[Values, Rows]:
         """The raw values at rows on the natural scale, and the gradients if they are asked for."""
-        guard = self.compile(_evaluation(theta.shape[1], gradient), gradient)
-        return _evaluate(gradient, guard.checked(theta, *self._data), theta, *self._data)
+        program = self.compile(_evaluation(theta.shape[1], True), True).checked(theta, *self._data)
+        scale = Scale.NATURAL if gradient else Scale.WITHOUT_GRADIENT
+        values, gradients = _evaluate(True, scale, program, theta, *self._data)
+        return values, gradients[:, : theta.shape[1] * gradient]
 
     def log_density(self, theta: Rows, gradient: bool = True) -> tuple[Values, Rows]:
         """Values and gradients on the natural scale: minus infinity and NaN where either is not finite."""
@@ -146,8 +155,8 @@ class Target:
 def _answer(
     function: Callable[..., Any], bounds: Bounds, position: Array, scale: Array, *data: object
 ) -> list[Array]:
-    """The one place in a program where the density is computed."""
-    natural, raw = scale == Scale.NATURAL, list[Array]()
+    """The one place in a program where the density is computed: as it comes, and as it was asked for."""
+    natural, raw = (scale == Scale.NATURAL) | (scale == Scale.WITHOUT_GRADIENT), list[Array]()
 
     def log_density(theta: Array) -> tuple[Array, Array]:
         found = function(jnp.where(natural, position, theta), *data)
@@ -155,30 +164,32 @@ def _answer(
         return only_valid(*raw)
 
     points = to_unconstrained(log_density, bounds, position, scale == Scale.UNCONSTRAINED)
-    return [jnp.where(natural, *pair) for pair in zip(raw, points[1:], strict=True)]
+    return [raw[0], *(jnp.where(natural, *pair) for pair in zip(raw, points[1:], strict=True))]
 
 
 @cache
 def _evaluation(size: int, gradient: bool) -> Routine:
     """From a count and so many points on the natural scale, to a row of value and gradient for each."""
 
-    def run(ask: Ask, item: tuple[Array, Array], _: object) -> Array:
+    def run(ask: Ask, item: tuple[Array, Array], scale: Array) -> Array:
         def add(i: Array, rows: Array) -> Array:
-            row = jnp.hstack(ask(item[1][i], np.int64(Scale.NATURAL)))
+            row = jnp.hstack(ask(item[1][i], scale))
             return lax.dynamic_update_index_in_dim(rows, row, i, 0)
 
         return lax.fori_loop(0, item[0], add, jnp.zeros((_ROWS, 1 + size * gradient)))
 
-    return Routine("evaluate", run, (np.int64(0), np.zeros((_ROWS, size))))
+    return Routine("evaluate", run, (np.int64(0), np.zeros((_ROWS, size))), np.int64(0))
 
 
-def _evaluate(gradient: bool, program: Program, theta: Rows, *data: object) -> tuple[Values, Rows]:
+def _evaluate(
+    gradient: bool, scale: Scale, program: Program, theta: Rows, *data: object
+) -> tuple[Values, Rows]:
     """The points are dealt out to as many items as can run at once."""
     (count, size), lanes = theta.shape, int(np.prod(program.batched.lanes()))
     items = max(min(count, lanes), -(-count // _ROWS), 1)
     (slot, item), rows = np.divmod(np.arange(count), items), np.zeros((items, -(-count // items), size))
     rows[item, slot] = theta
-    found = program(_evaluation(size, gradient), (np.bincount(item, minlength=items), rows), (), data)[
-        item, slot
-    ]
+    found = program(
+        _evaluation(size, gradient), (np.bincount(item, minlength=items), rows), np.int64(scale), data
+    )[item, slot]
     return found[:, 0], found[:, 1:]

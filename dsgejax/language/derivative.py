@@ -39,7 +39,7 @@ _PARTIALS: dict[str, _Rule] = {
     "subtract": lambda f, x, y: (ONE, _MINUS_ONE),
     "multiply": lambda f, x, y: (y, x),
     "divide": lambda f, x, y: (ONE / y, -(f / y)),
-    "power": lambda f, x, y: (_power_slope(x, y), f * apply("log", x)),
+    "power": lambda f, x, y: (_power_slope(x, y), f * apply("log", x + apply("equal", x, 0))),
     "negative": lambda f, x: (_MINUS_ONE,),
     "exp": lambda f, x: (f,),
     "log": lambda f, x: (ONE / x,),

@@ -3,25 +3,33 @@
 from collections.abc import Hashable, Sequence
 from typing import Any, TypeAlias
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from dsgejax.arrays import AnyArray
+from dsgejax.backend.arguments import room_for
+from dsgejax.backend.interpreter import in_numpy
 from dsgejax.backend.selection import take_rows
-from dsgejax.errors import InputError, warn
+from dsgejax.errors import DsgeError, InputError, collecting, warn
 from dsgejax.likelihood.filter_start import check_conditional, read_lik_init, read_start
 from dsgejax.likelihood.linear import LinearLikelihood
-from dsgejax.likelihood.measurement import deviations, estimated_values, observable_rows, state_space
+from dsgejax.likelihood.measurement import (
+    deviations,
+    estimated_names,
+    estimated_values,
+    observable_rows,
+    state_space,
+)
 from dsgejax.likelihood.observations import Observations
 from dsgejax.likelihood.protocol import Likelihood, Solved
 from dsgejax.likelihood.settings import Settings
-from dsgejax.model.model import Model
+from dsgejax.model.model import Model, at_point
 from dsgejax.statespace.by_row import row_log_densities
 from dsgejax.statespace.conditional import conditional_filter
 from dsgejax.statespace.filtering import Method, log_likelihood
 from dsgejax.statespace.inversion import is_invertible
+from dsgejax.statespace.redundant import Redundant, find_redundant
 from dsgejax.statespace.sequential import sequential_filter
 from dsgejax.statespace.system import Start, StateSpace, from_shocks, in_units, stationary_start
 from dsgejax.statespace.terms import Ranks, Terms, diffuse_ranks
@@ -40,7 +48,7 @@ class KalmanLikelihood(LinearLikelihood[Values]):
         self.lik_init = read_lik_init(settings)
         self.method: Method = settings.get("filter", "auto")
         self.states, self._sample, self.ranks = model.dynamics.timing.states, sample, Ranks()
-        self._invertible = is_invertible(state_space(model, model.calibrated[0], model.qz_rule))
+        self._invertible, self._redundant = is_invertible(_system_of(model)), _redundant_states(model, sample)
         if self.unit_roots and not self.filter_start.conditional:
             self._start_diffuse(self.unit_roots.number)
 
@@ -63,7 +71,8 @@ class KalmanLikelihood(LinearLikelihood[Values]):
         return pattern, sample.presample, sample.demeaned, self.lik_init, self.method, time
 
     def prepare(self, sample: Observations) -> Values:
-        return sample.values
+        """With rows to spare, so that the compiled code serves samples of about this length."""
+        return np.pad(sample.values, ((0, room_for(len(sample.values)) - len(sample.values)), (0, 0)))
 
     def describe(self, sample: Observations) -> str:
         presample = f", {sample.presample} of them presample" * bool(sample.presample)
@@ -76,7 +85,9 @@ class KalmanLikelihood(LinearLikelihood[Values]):
     ) -> Float[Array, ""]:
         solved = solved or self.solve(theta)
         if self.filter_start.conditional:
-            return solved.density(-self._deviances(solved, data)[self._sample.presample :].sum() / 2)
+            return solved.density(
+                -self._deviances(solved, data[: len(self._sample.values)])[self._sample.presample :].sum() / 2
+            )
         total = log_likelihood(
             solved.system,
             self._start(solved),
@@ -88,6 +99,7 @@ class KalmanLikelihood(LinearLikelihood[Values]):
             method=self.method,
             invertible=self._invertible,
             scales=self.model.scales,
+            redundant=self._redundant,
         )
         return solved.density(total)
 
@@ -149,8 +161,8 @@ class KalmanLikelihood(LinearLikelihood[Values]):
         return in_units(own, self.model.state_units)._replace(transition=past[0], observation=past[1])
 
     def _start_diffuse(self, roots: int) -> None:
-        terms = jax.jit(lambda theta, values: self.terms(self.solve(theta), values))
-        found = jax.device_get(terms(estimated_values(self.model), self._sample.values))
+        terms = in_numpy(lambda theta, values: self.terms(self.solve(theta), values))
+        found = terms(estimated_values(self.model), self._sample.values)
         self.ranks = diffuse_ranks(found, self._sample.presample)
         if self.lik_init == 1 and self.ranks.whole:
             warn(
@@ -158,6 +170,26 @@ class KalmanLikelihood(LinearLikelihood[Values]):
                 "so the exact diffuse filter is used"
             )
         self.lik_init = 3
+
+
+def _system_of(model: Model) -> StateSpace:
+    return state_space(model, model.calibrated[0], model.qz_rule)
+
+
+def _redundant_states(model: Model, sample: Observations) -> Redundant:
+    """A coefficient may be zero at the start by chance, so they must be redundant at a point nearby too."""
+    complete, system = np.flatnonzero(sample.observed.all(axis=0)).tolist(), _system_of(model)
+    if find_redundant([system], complete) == Redundant():
+        return Redundant()
+    theta = estimated_values(model)
+    moved = theta * (1 - np.random.default_rng(0).uniform(1e-3, 2e-3, len(theta))) + 1e-3 * (theta == 0)
+    try:
+        with collecting():
+            nearby = at_point(model, estimated_names(model), moved)
+            nearby.require_solution()
+    except DsgeError:  # carrying every state is slower, and as exact
+        return Redundant()
+    return find_redundant([system, state_space(model, nearby.calibrated[0], nearby.qz_rule)], complete)
 
 
 def require_kalman(likelihood: Likelihood[Any]) -> KalmanLikelihood:

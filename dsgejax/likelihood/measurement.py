@@ -20,10 +20,11 @@ def observable_rows(model: Model) -> list[int]:
 def deviations(
     model: Model, point: Linearization, sample: Observations, values: Float[AnyArray, "periods series"]
 ) -> Float[Array, "periods series"]:
-    """Values in the shape of `sample`, less the model's means and trends."""
+    """Values for the rows of `sample`, and for any after them, less the model's means and trends."""
     level = take_rows(point.steady_state, observable_rows(model))
     constant = jnp.log(level) if model.spec.loglinear else level
-    means = (0.0 if sample.demeaned else constant) + sample.time[:, None] * point.trends
+    time = np.pad(sample.time, (0, len(values) - len(sample.time)))
+    means = (0.0 if sample.demeaned else constant) + time[:, None] * point.trends
     return jnp.asarray(values) - means
 
 

@@ -11,6 +11,7 @@ from jaxtyping import Float
 from dsgejax.arrays import Flag, SameArray, fori_loop
 from dsgejax.backend.kernel import one_kernel
 from dsgejax.backend.lapack import one_at_a_time
+from dsgejax.backend.selection import read, write
 from dsgejax.linalg.inverse import LARGEST_WITHOUT_LAPACK, symmetric
 
 _SMALLEST_PIVOT = 1e-13
@@ -54,21 +55,23 @@ def _factorize(
 def _by_elimination(
     covariance: Float[Array, "size size"],
 ) -> tuple[Float[Array, "size size"], Float[Array, "size size"]]:
-    """Elimination turns [F, I] into [L', W]."""
-    size = len(covariance)
-    index, floor = jnp.arange(size)[:, None], _SMALLEST_PIVOT * jnp.abs(jnp.diagonal(covariance))
+    """Elimination turns [F, I] into [L', W]. In place, W takes the entries that become zero."""
+    if not (size := len(covariance)):
+        return covariance, covariance
+    index, floor = np.arange(size), _SMALLEST_PIVOT * jnp.abs(jnp.diagonal(covariance))
 
-    def pivot_row(work: Array, k: int | Array) -> Array:
-        return work[k] / jnp.sqrt(jnp.where(work[k, k] > floor[k], work[k, k], jnp.nan))
+    def pivot_row(work: Array, k: int | Array) -> tuple[Array, ...]:
+        row = read(work, k)
+        scale = 1 / jnp.sqrt(jnp.where(read(row, k) > read(floor, k), read(row, k), jnp.nan))
+        return jnp.where(index == k, 1.0, row) * scale, row * scale, (index != k).astype(float)
 
-    def eliminate(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        work, row = state
-        work = jnp.where(index == k, row, work - jnp.where(index > k, row[:size, None], 0.0) * row)
-        return work, pivot_row(work, k + 1)
+    def eliminate(k: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        work, done, row, multiples, others = state  # what is left in the rows that are done is never read
+        work = work * others - multiples[:, None] * row
+        return work, write(done, row, k), *pivot_row(work, k + 1)
 
-    work = jnp.hstack([covariance, jnp.eye(size)])
-    work, _ = lax.fori_loop(0, size, eliminate, (work, pivot_row(work, 0)))
-    return jnp.tril(work[:, :size].T), work[:, size:]
+    _, both, *_ = lax.fori_loop(0, size, eliminate, (covariance, covariance, *pivot_row(covariance, 0)))
+    return jnp.where(index == index[:, None], 1 / both, jnp.tril(both.T)), jnp.tril(both)
 
 
 def _by_lapack(

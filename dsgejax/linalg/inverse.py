@@ -1,7 +1,5 @@
 """An inverse with its log determinant. A derivative costs a few products and no new factorisation."""
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +8,7 @@ from jaxtyping import Float
 
 from dsgejax.backend.kernel import one_kernel
 from dsgejax.backend.lapack import one_at_a_time
+from dsgejax.backend.selection import read, write
 
 LARGEST_WITHOUT_LAPACK = 80
 """LAPACK is faster on a larger matrix."""
@@ -33,19 +32,29 @@ def _gauss_jordan(
     """Gauss-Jordan elimination in place. Row k has its pivot in the unused column `order[k]`."""
     State = tuple[Array, Array, Array, Array, tuple[Array, ...]]
     index = np.arange(len(matrix))
-    read = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
-    write = partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
 
     def choose(work: Array, k: int | Array, unused: Array) -> tuple[Array, ...]:
         row = read(work, k)
         # Magnitudes sort as their bits do, and the last bits can carry the column: `argmax` is slower.
         column = jnp.max(lax.bitcast_convert_type(row, jnp.int64) & _MAGNITUDE_BITS | unused) & _COLUMN_BITS
         pivot = read(row, column)
-        return column, pivot, read(work, column, 1), jnp.where(index == column, 1.0, row) * (1 / pivot)
+        multiples, row = (
+            jnp.where(index == k, -1.0, read(work, column, 1)),
+            jnp.where(index == column, 1.0, row),
+        )
+        return (
+            column,
+            pivot,
+            multiples,
+            row * (1 / pivot),
+            (index != k).astype(float),
+            (index != column).astype(float),
+        )
 
     def eliminate(k: Array, state: State) -> State:
-        work, unused, order, pivots, (column, pivot, multiples, row) = state
-        work = write(write(work - multiples[:, None] * row, multiples * (-1 / pivot), column, axis=1), row, k)
+        work, unused, order, pivots, (column, pivot, multiples, row, rows, columns) = state
+        # The masks clear the pivot's row and column. To write those would put a branch in the inner loop.
+        work = work * columns * rows[:, None] - multiples[:, None] * row
         unused = jnp.where(index == column, -1, unused)  # which makes its key the lowest
         # Chosen a step ahead, the pivot's row and column are copies, so the update can be in place.
         return work, unused, write(order, column, k), write(pivots, pivot, k), choose(work, k + 1, unused)

@@ -26,7 +26,7 @@ class Equations:
     """Jacobians by symbolic differentiation, at a steady state from a closed form, a function or a search."""
 
     def __init__(self, spec: Specification, steady_state: SteadyState | None = None) -> None:
-        self._spec, self._steady = spec, SteadySource(steady_state)
+        self._spec, self.steady_source = spec, SteadySource(steady_state)
         self._used = set(symbols(equation.residual for equation in spec.equations))
         states, forward = (
             tuple(
@@ -39,7 +39,7 @@ class Equations:
         self.timing = Timing(states, forward)
 
     def at_calibration(self, spec: Specification) -> tuple[Linearization, Mapping[str, float]]:
-        levels, parameters = self._steady.at_calibration(spec)
+        levels, parameters = self.steady_source.at_calibration(spec)
         known = steady_values(spec, levels, parameters)
         arrays = fill(_replace(self._formulas(spec), lambda leaf: number(known[_undated(leaf)])), {})
         jacobians = Jacobians(*arrays[:4])
@@ -48,7 +48,7 @@ class Equations:
         return Linearization(levels, jacobians, arrays[4], arrays[5], arrays[6], np.int32(0)), parameters
 
     def as_function(self, spec: Specification, free: tuple[str, ...]) -> Callable[[Array], Linearization]:
-        levels, parameters = self._steady.at_calibration(spec)
+        levels, parameters = self.steady_source.at_calibration(spec)
         unknowns = [symbol("parameter", name) for name in free]
         variables = [symbol("variable", name) for name in spec.all_variables]
         # What each symbol stands for. Those that stand for themselves get their values when tracing.
@@ -60,7 +60,7 @@ class Equations:
             return substitute(formulas, lambda leaf: meaning[_undated(leaf)])
 
         residuals = steady_search.static_residuals(spec)
-        open_values = self._steady.enter(spec, levels, parameters, unknowns, meaning, resolve)
+        open_values = self.steady_source.enter(spec, levels, parameters, unknowns, meaning, resolve)
         meaning |= dict(
             zip(variables[len(spec.variables) :], resolve(list(spec.auxiliaries.values())), strict=True)
         )
@@ -74,8 +74,9 @@ class Equations:
 
         def linearize(theta: Array) -> Linearization:
             values = dict(zip(unknowns, jnp.unstack(theta), strict=True)) | open_values(theta)
-            *arrays, shocks, noise, trends, steady, misses = fill([*smaller, *formulas], values)
-            core, definitions, jacobians = (Jacobians(*arrays[k : k + 4]) for k in (0, 4, 8))
+            *arrays, shocks, noise, trends, steady, misses = fill([*smaller, *formulas[4:]], values)
+            core, definitions = Jacobians(*arrays[:4]), Jacobians(*arrays[4:])
+            jacobians = Jacobians(*fill(formulas[:4], values))  # apart, so that they cost nothing if unused
             found = jnp.all(misses <= limits) & jnp.isfinite(steady).all() & jnp.all(steady[logged] > 0)
             status = first_failure(
                 (found, Status.NO_STEADY_STATE),

@@ -6,9 +6,11 @@ Given the state before the first row, such a model's data reveal every shock, th
 
 The shocks w are linear in that first state, so one regression at the end integrates it out, and no
 covariance is carried from row to row. The recursion may have unit roots, as when a stationary series is
-observed in differences. At a point where it explodes, the sequential filter gives the same density.
+observed in differences. At a point where it explodes, the result is marked as unsound.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -17,18 +19,19 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float
 
-from dsgejax.backend.conditional import lazy_cond
+from dsgejax.backend.arguments import variable_count
+from dsgejax.backend.selection import read, write
 from dsgejax.linalg.cholesky import cholesky
 from dsgejax.linalg.inverse import invert
-from dsgejax.statespace.sequential import sequential_filter
-from dsgejax.statespace.system import Start, StateSpace
+from dsgejax.statespace.stacked import Stacked
+from dsgejax.statespace.system import StateSpace
 
-_UNREVEALED = 1e-11
+UNREVEALED = 1e-11
 """The share of a state's innovation variance that the data may seem not to reveal, through rounding."""
 _MOST_AMPLIFICATION = 1e7
 """Of rounding errors, by the regression: the first state's variances times the information on them."""
-
-_Sample = tuple[StateSpace, Start, Float[Array, "periods series"]]
+_AT_ONCE = 4
+"""The rows that the recursion takes in one step."""
 
 
 class _Recursion(NamedTuple):
@@ -45,19 +48,6 @@ class _Recursion(NamedTuple):
         return _Recursion(a @ a, jnp.hstack([a @ b, b]), jnp.vstack([c, c @ a]), both)
 
 
-class _Prepared(NamedTuple):
-    """What does not depend on the data."""
-
-    step: _Recursion
-    """For four rows at a time."""
-    information: Float[Array, "states states"]
-    """J, of the whole sample on the first state."""
-    log_det: Float[Array, ""]
-    """Of H."""
-    revealed: Float[Array, " states"]
-    """How much of each state's innovation variance the data reveal."""
-
-
 def is_invertible(system: StateSpace) -> bool:
     """Whether the data reveal the shocks of concrete matrices, by a recursion that does not explode."""
     t, z, q, s, h = map(np.asarray, system)
@@ -69,107 +59,117 @@ def is_invertible(system: StateSpace) -> bool:
     if np.linalg.matrix_rank(h) < len(h) or not np.all(z**2 @ np.diagonal(q) < 1e15):
         return False
     gain = np.linalg.solve(h, s.T).T
-    revealed = np.all(np.diagonal(q - gain @ s.T) <= _UNREVEALED * np.diagonal(q))
+    revealed = np.all(np.diagonal(q - gain @ s.T) <= UNREVEALED * np.diagonal(q))
     return bool(revealed and np.abs(np.linalg.eigvals(t - gain @ z)).max() < 1.001)
 
 
-@jax.custom_jvp
-def inversion_deviance(sample: _Sample) -> Float[Array, ""]:
-    """-2 log density of complete rows of deviations from the mean, without its 2π."""
-    system, _, values = sample
-    deviance, unsound, _ = _regress(sample, _prepare(system, len(values)))
-    return lazy_cond(_filter, sample, unsound, deviance)
+def inversion_deviance(
+    model: Stacked, first: int, end: int
+) -> tuple[Float[Array, ""], Bool[Array, ""], Callable[[], Stacked]]:
+    """-2 log density of those rows, without its 2π; whether it is sound; and the way to its gradient."""
+    (room, series), size, rows = model.values.shape, len(model.mean), variable_count(end - first)
+    recursion: Callable[..., tuple[Any, Array]] = partial(_recursion, series=series)
+    found: Any = jax.vjp(recursion, model.loading, model.covariance, has_aux=True)
+    (step, (a, one), log_det), pull_back, revealed = found
+    information, information_slopes = _information(a, one, end - first, room)
+    blocks = jnp.pad(model.values[first:], ((0, first), (0, 0))).reshape(room // _AT_ONCE, -1)
+    inside = jnp.arange(blocks.size).reshape(blocks.shape) < rows * series
+    steps = (rows + _AT_ONCE - 1) // _AT_ONCE
+    pushes, direct = blocks @ step.b.T, blocks @ step.d.T
 
+    def run(start: Array) -> tuple[Array, Array, Array, Array]:
+        """The state before each block and its shocks; half the slope of their squares in the states."""
 
-@inversion_deviance.defjvp
-def _derivative(primals: tuple[_Sample], tangents: tuple[_Sample]) -> tuple[Array, Any]:
-    """Gradients are replaced along with values, so that a recursion that overflowed leaves no trace."""
-    unsound, result = _with_gradient(*primals)
-    deviance, slopes = lazy_cond(jax.value_and_grad(_filter), *primals, unsound, result)
-    terms = jax.tree.map(lambda slope, change: jnp.sum(slope * change), slopes, *tangents)
-    return deviance, sum(jax.tree.leaves(terms))
+        def forward(k: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            return step.a @ carry[0] + read(pushes, k), write(carry[1], carry[0], k)
 
+        def backward(done: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            k = steps - 1 - done
+            return carry[0] @ step.a + read(pulls, k), write(carry[1], carry[0], k)
 
-def _filter(sample: _Sample) -> Float[Array, ""]:
-    terms = sequential_filter(*sample, np.ones(sample[2].shape, bool))
-    return terms.log_det.sum() + terms.quadratic[:, 0, 0].sum()
+        _, states = lax.fori_loop(0, steps, forward, (start, jnp.zeros_like(pushes)))
+        shocks = jnp.where(inside, states @ step.c.T + direct, 0.0)
+        pulls = shocks @ step.c
+        score, later = lax.fori_loop(0, steps, backward, (jnp.zeros(size), jnp.zeros_like(pushes)))
+        return states, shocks, score, later
 
-
-def _prepare(system: StateSpace, rows: int) -> _Prepared:
-    _, whitener, log_det = cholesky(system.observation_covariance)
-    gain, loading = system.cross_covariance @ whitener.T, -whitener @ system.observation
-    step = _Recursion(system.transition + gain @ loading, gain @ whitener, loading, whitener).twice().twice()
-
-    # J = Σ A'ᵏ C'C Aᵏ over the whole blocks and what is left, by the binary digits of their count.
-    count, rest = divmod(rows * len(whitener), len(step.d))
-    power, part, information = step.a, step.c.T @ step.c, step.c[:rest].T @ step.c[:rest]
-    while count:
-        count, odd = divmod(count, 2)
-        if odd:
-            information = part + power.T @ information @ power
-        part, power = part + power.T @ part @ power, power @ power
-    return _Prepared(step, information, log_det, jnp.sum(gain**2, axis=1))
-
-
-def _regress(
-    sample: _Sample, prepared: _Prepared
-) -> tuple[Float[Array, ""], Bool[Array, ""], tuple[Float[Array, "states states"], Float[Array, " states"]]]:
-    """The deviance; whether it is unsound; and (I + PJ)⁻¹, with the score at the smoothed first state."""
-    (system, (mean, covariance, _), values), (step, information, log_det, revealed) = sample, prepared
-    _, shocks = _forward(step, mean, values)
-    score, _ = _backward(step, shocks)
-    inverse, log_det_start = invert(jnp.eye(len(mean)) + covariance @ information)
+    _, shocks, score, _ = run(model.mean)
+    inverse, log_det_start = invert(np.eye(size) + model.variance @ information)
     smoothed = score @ inverse
-    smoothed += (score - smoothed - information @ (covariance @ smoothed)) @ inverse  # refined once
-    shift = covariance @ smoothed
+    smoothed += (score - smoothed - information @ (model.variance @ smoothed)) @ inverse  # refined once
+    shift = model.variance @ smoothed
     # This form is at its least at the right shift, so what error is left in that enters only squared.
     squares = jnp.sum(shocks**2) + shift @ (information @ shift + smoothed - 2 * score)
-    deviance = len(values) * log_det + log_det_start + squares
+    variances = jnp.diagonal(model.covariance)[series:]
+    sound = jnp.all(variances - revealed <= UNREVEALED * variances)
+    sound &= jnp.sum(np.eye(size) * model.variance * information) < _MOST_AMPLIFICATION
 
-    variances = jnp.diagonal(system.state_covariance)
-    sound = jnp.all(variances - revealed <= _UNREVEALED * variances)
-    sound &= jnp.diagonal(covariance) @ jnp.diagonal(information) < _MOST_AMPLIFICATION
-    return deviance, jnp.isfinite(covariance).all() & ~sound, (inverse, smoothed)
+    def gradient() -> Stacked:
+        """The sum of squares is at its least at the smoothed first state, so that state may be held fixed."""
+        states, shocks, _, later = run(model.mean - shift)
+        on_results = 2 * jnp.hstack([later, shocks])
+        upper, lower = jnp.split(on_results.T @ jnp.hstack([states, blocks]), [size])
+        on_step = _Recursion(*jnp.split(upper, [size], 1), *jnp.split(lower, [size], 1))
+        on_loading, on_covariance = pull_back(
+            (on_step, information_slopes(inverse @ model.variance), rows.astype(float))
+        )
+        on_values = (on_results @ jnp.vstack([step.b, step.d])).reshape(room, series)
+        on_values = jnp.pad(on_values[: room - first], ((first, 0), (0, 0)))
+        on_variance = information @ inverse - jnp.outer(smoothed, smoothed)
+        return Stacked(on_loading, on_covariance, 2 * smoothed, on_variance, on_values)
+
+    return rows * log_det + log_det_start + squares, sound, gradient
 
 
-def _with_gradient(sample: _Sample) -> tuple[Bool[Array, ""], tuple[Float[Array, ""], _Sample]]:
-    """The sum of squares is at its least at the smoothed first state, so that state may be held fixed."""
-    system, start, values = sample
-    prepared, pull_back = jax.vjp(lambda system: _prepare(system, len(values)), system)
-    deviance, unsound, (inverse, score) = _regress(sample, prepared)
-    step, blocks = prepared.step, _in_blocks(values, prepared.step)
-    states, shocks = _forward(step, start.mean - start.covariance @ score, values)
-    on_next, on_shocks = 2 * _backward(step, shocks)[1].T, 2 * shocks.T
-    on_step = _Recursion(on_next @ states, on_next @ blocks, on_shocks @ states, on_shocks @ blocks)
-    on_prepared = _Prepared(
-        step=on_step,
-        information=inverse @ start.covariance,
-        log_det=jnp.float64(len(values)),
-        revealed=0 * score,
+def _recursion(
+    loading: Array, covariance: Array, series: int
+) -> tuple[tuple[_Recursion, tuple[Array, Array], Array], Array]:
+    """For four rows; A and C'C of one; log det H; and how much of each state's innovation the data reveal."""
+    _, whitener, log_det = cholesky(covariance[:series, :series])
+    gain, c = covariance[series:, :series] @ whitener.T, -whitener @ loading[:series]
+    one = _Recursion(loading[series:] + gain @ c, gain @ whitener, c, whitener)
+    return (one.twice().twice(), (one.a, c.T @ c), log_det), jnp.sum(gain**2, axis=1)
+
+
+def _information(
+    a: Array, one: Array, rows: int, room: int
+) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:
+    """J = Σ A'ᵏ C'C Aᵏ over the rows, and the way from its slope to those of A and C'C.
+
+    By the binary digits of their number, each step either doubles the rows so far or adds one.
+    """
+    moves = [move for digit in f"{rows:b}"[1:] for move in (True, False)[: 1 + int(digit)]]
+    most, count = 2 * room.bit_length(), variable_count(len(moves))
+    doubles = jnp.asarray(np.pad(np.array(moves, bool), (0, most - len(moves))))
+
+    def forward(k: Array, state: list[Array]) -> list[Array]:
+        power, total, powers, products = state
+        other, more = (jnp.where(read(doubles, k), *pair) for pair in ((power, a), (total, one)))
+        product = more @ power
+        return [
+            other @ power,
+            total + power.T @ product,
+            write(powers, power, k),
+            write(products, product, k),
+        ]
+
+    _, information, powers, products = lax.fori_loop(
+        0, count, forward, [a, one, *jnp.zeros((2, most, *a.shape))]
     )
-    on_start = Start(2 * score, prepared.information @ inverse - jnp.outer(score, score), start.diffuse)
-    on_values = (on_next.T @ step.b + on_shocks.T @ step.d).ravel()[: values.size].reshape(values.shape)
-    return unsound, (deviance, (pull_back(on_prepared)[0], on_start, on_values))
 
+    def backward(done: Array, state: list[Array]) -> list[Array]:
+        k, (on_power, on_total, on_a, on_one) = count - 1 - done, state
+        power, double = read(powers, k), read(doubles, k)
+        on_other, on_more = jnp.split(jnp.vstack([on_power, power @ on_total]) @ power.T, 2)
+        on_power = 2 * read(products, k) @ on_total + jnp.where(double, power, a).T @ on_power
+        on_power, on_total = on_power + double * on_other, on_total + double * on_more
+        return [on_power, on_total, on_a + ~double * on_other, on_one + ~double * on_more]
 
-def _in_blocks(values: Float[Array, "periods series"], step: _Recursion) -> Float[Array, "blocks width"]:
-    width = len(step.d)
-    return jnp.pad(values.ravel(), (0, -values.size % width)).reshape(-1, width)
+    def slopes(on_information: Array) -> tuple[Array, Array]:
+        zeros = jnp.zeros_like(a)
+        on_power, on_total, on_a, on_one = lax.fori_loop(
+            0, count, backward, [zeros, on_information, zeros, zeros]
+        )
+        return on_power + on_a, on_total + on_one
 
-
-def _forward(
-    step: _Recursion, first: Float[Array, " states"], values: Float[Array, "periods series"]
-) -> tuple[Float[Array, "blocks states"], Float[Array, "blocks width"]]:
-    """The state before each block of rows, and the block's shocks."""
-    blocks = _in_blocks(values, step)
-    states = lax.scan(lambda state, push: (step.a @ state + push, state), first, blocks @ step.b.T)[1]
-    inside = (np.arange(blocks.size) < values.size).reshape(blocks.shape)
-    return states, (states @ step.c.T + blocks @ step.d.T) * inside
-
-
-def _backward(
-    step: _Recursion, shocks: Float[Array, "blocks width"]
-) -> tuple[Float[Array, " states"], Float[Array, "blocks states"]]:
-    """Half the slope of the sum of squares, in the first state and in that after each block."""
-    end = jnp.zeros(len(step.a))
-    return lax.scan(lambda later, pull: (later @ step.a + pull, later), end, shocks @ step.c, reverse=True)
+    return information, slopes

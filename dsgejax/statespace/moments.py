@@ -11,6 +11,7 @@ from dsgejax.statespace.unit_roots import UNIT_ROOT_MARGIN, unit_root_schur
 
 _NO_LOADING = 1e-10
 """A smaller loading on a unit root, relative to the variable's largest loading, is rounding error."""
+_SQUARINGS = 14
 _ALIASING = 1e-10
 _MOST_FREQUENCIES = 2**16
 _FREQUENCY_BLOCK = 32
@@ -41,11 +42,23 @@ class StationaryPart(NamedTuple):
 
 def stationary_part(transition: Float[np.ndarray, "*batch states states"]) -> StationaryPart:
     basis, most = np.zeros_like(transition), 0
-    for index in np.ndindex(transition.shape[:-2]):
+    for index in map(tuple, np.argwhere(~_plainly_stable(transition))):
         _, vectors, roots = unit_root_schur(transition[index])
         basis[index][:, :roots], most = vectors[:, :roots], max(most, roots)
     projection = np.eye(transition.shape[-1]) - basis @ basis.mT
     return StationaryPart(basis[..., :most], projection, projection @ transition @ projection)
+
+
+def _plainly_stable(transition: Float[np.ndarray, "*batch states states"]) -> Bool[np.ndarray, "*batch"]:
+    """Where a power of it is small enough to rule out a unit root, far sooner than a Schur form would."""
+    power, stable = transition / (1 - UNIT_ROOT_MARGIN), np.zeros(transition.shape[:-2], bool)
+    with np.errstate(all="ignore"):
+        for _ in range(_SQUARINGS):
+            stable |= np.einsum("...ij,...ij->...", power, power) < 0.25
+            if stable.all():
+                break
+            power = power @ power
+    return stable
 
 
 def variances(

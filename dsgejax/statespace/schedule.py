@@ -1,78 +1,107 @@
-"""How the doubling filter cuts a sample into blocks. It depends only on which values are missing."""
+"""How the doubling filter joins a sample's rows into blocks. It depends only on which values are missing.
 
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import groupby
+A kind of block is a single row with some pattern of observed series, or two kinds one after the other.
+The pair of neighbours that occurs most often becomes a new kind, until no pair occurs twice. So a long run
+of one pattern doubles, and so does a cycle of patterns, as with mixed frequencies.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Int
 
-_LEVEL_COST = 2.0
-"""What one more level of the tree costs, in units of passing the state through one block."""
-_ROW_COST = 0.6
-"""What a row of the sequential filter costs, in the same units."""
+from dsgejax.backend.arguments import room_for
+
+TILE = 16
+"""The blocks of one kind that are taken at a time."""
+_FEWEST_KINDS = 12
+_PATTERN_COST, _JOIN_COST, _PIECE_COST, _ROW_COST = 1.5, 2.0, 1.0, 0.05
+"""In rows of the sequential filter."""
 
 
-@dataclass(frozen=True, eq=False)
-class Schedule:
-    """Blocks of 2^level consecutive rows that share a pattern of observed series, in the order of time.
+class Schedule(NamedTuple):
+    """Tables with room to spare, so that their shapes seldom depend on the sample.
 
-    Only rows of the most common pattern, which comes first in `patterns`, form blocks of several rows.
+    Each block has a slot, and those of one kind are neighbours. A slot holds two vectors, at 2 slot and
+    2 slot + 1. The slot of a joined block also stands for the date between its halves. The blocks that are
+    left in the end are the pieces, each of which has a further slot for the dates around it.
     """
 
-    patterns: Bool[np.ndarray, "patterns series"]
-    first_row: Int[np.ndarray, " blocks"]
-    level: Int[np.ndarray, " blocks"]
-    pattern: Int[np.ndarray, " blocks"]
-
-    @property
-    def depth(self) -> int:
-        return int(self.level.max())
+    counts: Int[np.ndarray, " 4"]
+    """The patterns, the kinds with those, and the pieces; and a typical row."""
+    patterns: Bool[np.ndarray, "kinds series"]
+    """The most common first."""
+    kinds: Int[np.ndarray, "kinds 4"]
+    """The kinds of the two halves, the first slot, and the number of blocks."""
+    pieces: Int[np.ndarray, "pieces 3"]
+    """In the order of time: the kind, the block's slot, and the piece's own."""
+    rows: Int[np.ndarray, " slots"]
+    """Those of the single rows."""
+    inner: Int[np.ndarray, "slots 2"]
+    """The first vector of the later half, and the second of the earlier half."""
+    outer: Int[np.ndarray, "slots 2"]
+    """The halves' other two vectors."""
+    ends: Int[np.ndarray, "slots 2"]
+    """The first vector of the date before the block, and the second of the date after it."""
+    slots: Int[np.ndarray, " room"]
+    """Each row's, or the last slot, which is never used."""
 
     @property
     def cost(self) -> float:
-        return len(self.level) + _LEVEL_COST * self.depth
-
-    @property
-    def beats_sequential(self) -> bool:
-        return self.cost < _ROW_COST * int(np.sum(2**self.level))
-
-    @cached_property
-    def counts(self) -> list[int]:
-        """How many blocks of the common pattern each level of the tree has."""
-        levels = self.level[self.pattern == 0]
-        return [int(np.sum(2 ** (levels[levels >= level] - level))) for level in range(self.depth + 1)]
-
-    @cached_property
-    def block_order(self) -> Int[np.ndarray, " blocks"]:
-        """The blocks from the longest to the shortest, and then those of the rarer patterns."""
-        return np.argsort(np.where(self.pattern, 1, -self.level), kind="stable")
-
-    @property
-    def row_order(self) -> Int[np.ndarray, " periods"]:
-        """The rows in that order, in which the pairs of every level are neighbours and come first."""
-        return np.concatenate([self.first_row[i] + np.arange(2 ** self.level[i]) for i in self.block_order])
-
-    @property
-    def table_index(self) -> Int[np.ndarray, " blocks"]:
-        """Each block's place in a table of the levels followed by the rarer patterns."""
-        return np.where(self.pattern, self.depth + self.pattern, self.level)
+        """In rows of the sequential filter."""
+        patterns, kinds, pieces, _ = self.counts
+        matrices = _PATTERN_COST * patterns + _JOIN_COST * (kinds - patterns) + _PIECE_COST * pieces
+        return float(matrices + _ROW_COST * self.kinds[:patterns, 3].sum())
 
 
-def plan(observed: Bool[np.ndarray, "periods series"]) -> Schedule:
-    """The cheapest schedule."""
-    patterns, which, counts = np.unique(observed, axis=0, return_inverse=True, return_counts=True)
+def plan(observed: Bool[np.ndarray, "periods series"], first: int, room: int) -> Schedule:
+    """For the rows from the `first` on, in an array of `room` rows."""
+    patterns, which, counts = np.unique(observed[first:], axis=0, return_inverse=True, return_counts=True)
     order = np.argsort(-counts * patterns.any(axis=1), kind="stable")
-    runs = [(label, len(list(rows))) for label, rows in groupby(np.argsort(order)[which.ravel()])]
+    labels, total = np.argsort(order)[which.ravel()], 2 * room + TILE
+    rows = first + np.argsort(labels, kind="stable")
+    slots, used = np.argsort(rows), len(rows)
+    by_row = np.pad(slots, (first, room - len(observed)), constant_values=total - 1)
+    kinds = [(0, 0, end - n, n) for n, end in zip(counts[order], np.cumsum(counts[order]), strict=True)]
 
-    def cut(depth: int) -> Schedule:
-        blocks, row = [], 0
-        for label, length in runs:
-            end = row + length
-            while row < end:
-                level = 0 if label else min(depth, (end - row).bit_length() - 1)
-                blocks.append((row, level, label))
-                row += 2**level
-        return Schedule(patterns[order], *np.array(blocks).T)
+    halves = np.zeros((total, 2), int)
+    while len(at := _commonest_pair(labels)) > 1:
+        new = used + np.arange(len(at))
+        kinds.append((labels[at[0]], labels[at[0] + 1], used, len(at)))
+        halves[new] = np.column_stack([slots[at], slots[at + 1]])
+        labels[at], slots[at], used = len(kinds) - 1, new, used + len(at)
+        labels, slots = np.delete(labels, at + 1), np.delete(slots, at + 1)
 
-    return min(map(cut, range(len(observed).bit_length())), key=lambda schedule: schedule.cost)
+    own, dates = used + np.arange(len(slots)), np.zeros((total, 2), int)
+    dates[slots] = own[:, None]
+    for _, _, start, count in reversed(kinds[len(patterns) :]):
+        whole = start + np.arange(count)
+        dates[halves[whole, 0]] = np.column_stack([dates[whole, 0], whole])
+        dates[halves[whole, 1]] = np.column_stack([whole, dates[whole, 1]])
+
+    most = room_for(len(kinds), _FEWEST_KINDS)
+    return Schedule(
+        np.array([len(patterns), len(kinds), len(slots), rows[counts[order[0]] // 2]]),
+        _padded(patterns[order], most),
+        _padded(np.array(kinds), most),
+        _padded(np.column_stack([labels, slots, own]), room_for(len(slots), _FEWEST_KINDS)),
+        _padded(rows, total),
+        2 * halves[:, ::-1] + (0, 1),
+        2 * halves + (0, 1),
+        2 * dates + (0, 1),
+        by_row,
+    )
+
+
+def _commonest_pair(labels: Int[np.ndarray, " blocks"]) -> Int[np.ndarray, " pairs"]:
+    """Where it starts. Within a run of one kind, every other block starts a pair."""
+    index = np.arange(len(labels) - 1)
+    run = np.maximum.accumulate(index * np.append(True, labels[1:-1] != labels[:-2])[: len(index)])
+    starts = index[(labels[:-1] != labels[1:]) | ((index - run) % 2 == 0)]
+    keys = labels[starts] * (labels.max() + 1) + labels[starts + 1]
+    pairs, counts = np.unique(keys, return_counts=True)
+    return starts[keys == pairs[counts.argmax()]] if len(pairs) else starts
+
+
+def _padded(table: np.ndarray, length: int) -> np.ndarray:
+    return np.concatenate([table, np.zeros((length - len(table), *table.shape[1:]), table.dtype)])

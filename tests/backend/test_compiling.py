@@ -58,7 +58,7 @@ def test_a_long_loop_is_computed_whole():
     assert_allclose(prepare(jnp.exp, CPU, x)()(x), np.exp(x), rtol=1e-14)
 
 
-def test_a_function_that_needs_the_runtime_is_vectorised():
+def test_a_function_that_needs_the_runtime_is_left_to_it():
     x = np.random.default_rng(3).normal(size=(3, 9))
     compiled = prepare(jnp.sort, CPU, x)()
     assert np.array_equal(compiled(x), np.sort(x)) and "inlineable" not in compiled.as_text()

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import dsgejax.linalg  # noqa: F401 (it switches JAX to 64-bit floats)
 from dsgejax.backend import compiling
 from dsgejax.backend.coroutine import call, with_one_call
-from dsgejax.backend.kernel import pruned_kernel
+from dsgejax.backend.kernel import outer_kernel
 
 ITEMS = np.array([[n, m, 0.1 * n - m] for n in range(4) for m in range(3)])
 
@@ -45,13 +45,13 @@ def program(ask):
 
 @pytest.mark.parametrize("form", ["kernels", "vectorised"])
 def test_the_results_are_the_same_and_the_function_is_compiled_once(form):
-    def around(function, kernel):
-        return with_one_call(program(marker), function, kernel)
-
     if form == "kernels":
-        compiled = compiling.prepare(function, jax.devices("cpu")[:1], ITEMS, around=around)()
+        whole = with_one_call(program(marker), outer_kernel(function), outer_kernel)
+        compiled = compiling.prepare(whole, jax.devices("cpu")[:1], ITEMS, marked=True)()
     else:
-        compiled = jax.jit(jax.vmap(around(function, lambda f: f))).lower(ITEMS).compile()
+        compiled = (
+            jax.jit(jax.vmap(with_one_call(program(marker), function, lambda f: f))).lower(ITEMS).compile()
+        )
     assert_allclose(compiled(ITEMS), jax.jit(jax.vmap(program(function)))(ITEMS), rtol=1e-12)
     assert compiled.as_text().count(" cosine(") == 1
 
@@ -82,4 +82,4 @@ def test_a_call_that_cannot_be_cut_out_is_refused():
         return lax.map(lambda x: marker(x)[0], x)
 
     with pytest.raises(NotImplementedError, match="inside `scan`"):
-        with_one_call(scanned, function, pruned_kernel)(np.zeros(2))
+        with_one_call(scanned, function, outer_kernel)(np.zeros(2))

@@ -16,6 +16,7 @@ from dsgejax import DsgeWarning, SolutionError
 from dsgejax.backend import compiling, guard, numpy_rules
 from dsgejax.backend.guard import Reference
 from dsgejax.backend.interpreter import Interpreter
+from dsgejax.backend.routines import Program
 from dsgejax.batch import worker
 from dsgejax.batch.job import Job
 from dsgejax.inference import target as targets
@@ -48,14 +49,13 @@ def assert_right(target):
 
 @pytest.fixture
 def plant(monkeypatch):
-    """Spoil the results of the kernel, which the plain form does not have."""
-    kernel = compiling.pruned_kernel
+    """Spoil the density's answers, except in the plain form."""
 
     def plant(fault):
-        def spoilt(f):
-            return kernel(f) if f.__name__ == "advance" else lambda *given: list(fault(kernel(f)(*given)))
+        def program(asked, *others):
+            return Program(asked if others[-1] else lambda *given: list(fault(asked(*given))), *others)
 
-        monkeypatch.setattr(compiling, "pruned_kernel", spoilt)
+        monkeypatch.setattr(targets, "Program", program)
 
     return plant
 
@@ -90,9 +90,8 @@ def test_a_routine_that_comes_first_waits_for_the_check(plant):
 
 
 def test_the_value_alone_is_checked_too(plant):
-    target = Target(density, FREE, 2, 3.0)
-    assert_right(target)
     plant(lambda answer: (answer[0] + 1e-4, answer[1]))
+    target = Target(density, FREE, 2, 3.0)
     with pytest.warns(DsgeWarning, match="its value is -4.9999, where NumPy finds -5"):
         assert target.log_density(POINTS, gradient=False)[0][0] == -5
 
@@ -118,7 +117,7 @@ def test_a_right_program_is_checked_once_and_a_long_search_seldom(references):
 def test_a_fault_in_the_plain_form_too_is_an_error_every_time(plant, monkeypatch):
     plant(lambda answer: FAULTS["value"](*answer))
     answer = targets._answer
-    monkeypatch.setattr(targets, "_answer", lambda *x: list(FAULTS["gradient"](*answer(*x))))
+    monkeypatch.setattr(targets, "_answer", lambda *x: [answer(*x)[0], *FAULTS["gradient"](*answer(*x)[1:])])
     monkeypatch.setenv("XLA_FLAGS", os.environ.get("XLA_FLAGS", "") + " ")
     target = Target(density, FREE, 2, 3.0)
     with pytest.warns(DsgeWarning, match="is wrong"), pytest.raises(SolutionError, match="XLA_FLAGS is"):

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from dsgejax.backend import parallel
+from dsgejax.backend import compiling, parallel
 from dsgejax.backend.parallel import Batched
 
 PROGRAM = """
@@ -73,9 +73,11 @@ def test_any_number_of_items_from_several_threads(monkeypatch):
 
 
 def test_a_group_that_would_not_fit_in_memory_is_narrowed(monkeypatch):
+    monkeypatch.setattr(compiling, "_loop", compiling._vectorise)  # as on a GPU
+
     def hungry(x):
         square = jnp.sin(jnp.outer(x, x))
-        return jnp.trace(square @ square @ square) + 0 * jnp.sort(x)[0]  # so that it is vectorised
+        return jnp.trace(square @ square @ square)
 
     monkeypatch.setattr(parallel, "_memory", lambda device: 3e6)
     batched, x = Batched(hungry, 64, np.zeros(100)), np.random.default_rng(0).normal(size=(5, 100))

@@ -30,6 +30,7 @@ CASES = {
         {"(linear)": "", "d = rho*d(-1) + e": "d^3 + d = rho + rho*(d(-1) - STEADY_STATE(d)) + e"},
         {},
     ),
+    "diffuse": ({"d = rho*d(-1) + e": "d = (1 + rho)*d(-1) - rho*d(-2) + e"}, {"lik_init": 3}),
 }
 QUICK = "prior_terms", "steady_state_file"
 

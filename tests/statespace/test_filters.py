@@ -1,4 +1,4 @@
-"""Both filters against the density of all the data as one Gaussian vector."""
+"""The filters against the density of all the data as one Gaussian vector."""
 
 import jax
 import numpy as np
@@ -6,8 +6,10 @@ import pytest
 import scipy.linalg
 from numpy.testing import assert_allclose
 
+from dsgejax.backend.interpreter import in_numpy
 from dsgejax.statespace.filtering import log_likelihood
 from dsgejax.statespace.inversion import is_invertible
+from dsgejax.statespace.redundant import Redundant, find_redundant
 from dsgejax.statespace.schedule import plan
 from dsgejax.statespace.system import from_shocks, stationary_start
 
@@ -138,17 +140,31 @@ def test_missing_values_and_the_gradient(pattern, presample):
 def test_a_few_holes_leave_the_sample_on_the_fast_filter():
     observed = np.ones((230, 7), bool)
     observed[[40, 95, 160], [0, 3, 3]] = observed[-3:, :2] = observed[-1, 4] = False
-    schedule = plan(observed)
-    assert schedule.beats_sequential and len(schedule.level) < 30
+    assert plan(observed, 1, 256).cost < 60
+
+
+def test_mixed_frequencies_join_as_a_single_pattern_does():
+    observed = np.ones((600, 3), bool)
+    observed[np.arange(600) % 3 != 2, 0] = False
+    assert plan(observed, 0, 1024).counts[1] <= 12
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_a_schedule_covers_each_row_once_with_its_pattern(seed):
+def test_a_schedule_covers_each_row_once_in_order_with_its_pattern(seed):
     rng = np.random.default_rng(seed)
-    observed = rng.random((rng.integers(1, 300), 3)) > rng.choice([0, 0.01, 0.3])
-    schedule = plan(observed)
-    assert np.array_equal(np.repeat(schedule.patterns[schedule.pattern], 2**schedule.level, axis=0), observed)
-    assert np.array_equal(np.sort(schedule.row_order), np.arange(len(observed)))
+    observed = rng.random((rng.integers(2, 300), 3)) > rng.choice([0, 0.01, 0.3])
+    schedule = plan(observed, 1, 512)
+
+    def rows(kind, slot):
+        earlier, later, first, count = schedule.kinds[kind]
+        assert first <= slot < first + count
+        if kind < schedule.counts[0]:
+            assert np.array_equal(schedule.patterns[kind], observed[schedule.rows[slot]])
+            return [schedule.rows[slot]]
+        return rows(earlier, schedule.outer[slot, 0] // 2) + rows(later, schedule.outer[slot, 1] // 2)
+
+    pieces = schedule.pieces[: schedule.counts[2]]
+    assert [row for kind, slot, _ in pieces for row in rows(kind, slot)] == list(range(1, len(observed)))
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -210,3 +226,59 @@ def test_inversion_has_second_derivatives_on_both_sides_of_a_unit_root(second):
     for point, found in zip(points, jax.jit(jax.vmap(second(jax.grad(density))))(points), strict=True):
         low, middle, high = (dense(moving_average(point + k * step), values, observed) for k in (-1, 0, 1))
         assert found == pytest.approx((low - 2 * middle + high) / step**2, rel=1e-4)
+
+
+SERIES, HIDDEN, UNSEEN = 5, 9, 4
+SIZE = 4 + HIDDEN + UNSEEN
+
+
+def redundant_system(theta):
+    """Four states are mixtures of four of the series, and the last four enter no other.
+
+    The second and the third parameter undo these two facts, unless they are zero.
+    """
+    rng = np.random.default_rng(0)
+    t, z = 0.15 * rng.normal(size=(SIZE, SIZE)), 0.15 * rng.normal(size=(SERIES, SIZE))
+    r, g, mixing = rng.normal(size=(SIZE, 7)), rng.normal(size=(SERIES, 7)), 0.5 * rng.normal(size=(4, 4))
+    last = np.arange(SIZE) >= SIZE - UNSEEN
+    t[np.ix_(~last, last)] = 0
+    z = theta[0] * z * ~last + theta[1] * z * last
+    known, mixing = np.eye(SIZE, 4), np.eye(SIZE, 4) @ mixing
+    others = 1 - known.sum(axis=1, keepdims=True)
+    t, r = others * t + mixing @ z[:4], (others + theta[2]) * r + mixing @ g[:4]
+    return t, r, z, g, np.eye(7), np.zeros((SERIES, SERIES))
+
+
+def state_space(*theta):
+    return from_shocks(*redundant_system(theta))
+
+
+def test_states_are_redundant_only_if_they_are_so_at_every_point():
+    unseen, known = tuple(range(SIZE - UNSEEN, SIZE)), (0, 1, 2, 3)
+    assert find_redundant([state_space(1, 0, 0), state_space(0.9, 0, 0)], known) == Redundant(
+        unseen, known, known
+    )
+    assert find_redundant([state_space(1, 0, 0), state_space(1, 0, 1e-3)], known) == Redundant(unseen)
+    assert find_redundant([state_space(1, 0, 0), state_space(1, 1e-3, 0)], known).unseen == ()
+    assert find_redundant([state_space(1, 0, 0)], (0, 1, 2)) == Redundant(unseen)
+
+
+@pytest.mark.parametrize(("theta", "presample"), [((1.0, 0, 0), 0), ((0.8, 0.5, 0), 2), ((0.8, 0, 0.3), 0)])
+def test_leaving_out_states_keeps_the_density_even_where_they_matter(theta, presample):
+    observed, theta = np.ones((40, SERIES), bool), np.array(theta)
+    observed[[0, 7, 8, 39], 4] = False
+    values, redundant = (
+        simulate(redundant_system(theta), 40),
+        find_redundant([state_space(1, 0, 0)], range(4)),
+    )
+
+    def density(theta):
+        start = stationary_start(model := state_space(*theta))
+        options = {"presample": presample, "method": "doubling", "redundant": redundant}
+        return log_likelihood(model, start, values, observed, **options)
+
+    value, slopes = in_numpy(jax.value_and_grad(density))(theta)
+    assert value == pytest.approx(dense(redundant_system(theta), values, observed, presample), abs=1e-9)
+    for step in 1e-6 * np.eye(3)[theta != 0]:
+        up, down = (dense(redundant_system(theta + x), values, observed, presample) for x in (step, -step))
+        assert_allclose(slopes @ step, (up - down) / 2, rtol=1e-5)

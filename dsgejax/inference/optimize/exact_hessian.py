@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -13,18 +12,18 @@ from dsgejax.inference.target import Target
 
 
 class ExactTarget(Target):
-    """Its data are a direction. Unless that is zero, the Hessian's product with it replaces the gradient.
-
-    A search then computes products that it does not need, which costs less than a second compilation.
-    """
+    """Its data are a direction. Unless that is zero, the Hessian's product with it replaces the gradient."""
 
     def __init__(self, log_density: Callable[[Array], Array], bounds: Bounds, points: int = 8) -> None:
         super().__init__(log_density, bounds, points, data=np.zeros(len(bounds.lower)))
 
     def _differentiate(self, log_density: Callable[..., Array]) -> Callable[..., tuple[Array, Array]]:
         def derivatives(theta: Array, direction: Array) -> tuple[Array, Array]:
-            (value, gradient), (_, product) = jax.jvp(jax.value_and_grad(log_density), [theta], [direction])
-            return value, jnp.where(direction.any(), product, gradient)
+            def product() -> Array:
+                return jax.jvp(jax.grad(log_density), [theta], [direction])[1]
+
+            value, gradient = jax.value_and_grad(log_density)(theta)
+            return value, jax.lax.cond(direction.any(), product, lambda: gradient)
 
         return derivatives
 

@@ -100,7 +100,7 @@ class Levels:
     def _solve(self, command: SteadyCommand, earlier: Sequence[SteadyCommand]) -> SteadyState:
         spec, dynamics = self.model.spec, self.model.dynamics
         assert isinstance(dynamics, Equations)  # only a file has commands
-        source = dynamics._steady
+        source = dynamics.steady_source
         names = [*spec.variables, *spec.shocks, *self._deterministic]
         duals = self.values([self.formula(command.levels, name) for name in names], earlier)
         levels = dict(zip(names, duals.T, strict=True))

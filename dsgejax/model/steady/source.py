@@ -15,7 +15,7 @@ from dsgejax.model.steady import search as steady_search
 from dsgejax.model.steady.given import SteadyState, given_steady_state
 from dsgejax.model.steady.implicit import steady_state_function
 from dsgejax.model.steady.program import enter_program
-from dsgejax.model.tracing import trace
+from dsgejax.model.tape import trace
 
 
 class SteadySource:

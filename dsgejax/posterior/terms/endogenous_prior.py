@@ -43,7 +43,9 @@ class EndogenousPrior(PriorTerm):
 
     def __call__(self, at: Evaluation) -> Array:
         assert at.values is not None
-        values = deviations(self._model, at.point, self._sample, at.values)[self._first :]
+        values = deviations(self._model, at.point, self._sample, at.values)[
+            self._first : len(self._sample.values)
+        ]
         rows, series = values.shape
         squares = (values - values.mean(axis=0)) ** 2
         variances = squares.mean(axis=0)
