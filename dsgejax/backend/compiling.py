@@ -4,8 +4,8 @@ On a CPU a group is a loop around a few kernels. Then no operation waits for XLA
 another's iterations. On any other device it is vectorised.
 """
 
-from collections.abc import Callable
-from functools import cache, partial
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import jax
@@ -23,8 +23,12 @@ _CPU_OPTIONS: dict[str, str | bool] = {
     "xla_cpu_experimental_ynn_fusion_type": "",  # that library's set-up costs more than a small product
     "xla_cpu_multi_thread_eigen": False,  # each core has a group of its own
 }
-_KERNEL_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter"}
-"""The first would divide a loop among threads, which a kernel lacks, and the second a short sum in two."""
+_UNWANTED_PASSES = (
+    "cpu-parallel-task-assigner",  # it divides a loop among threads, which a kernel does not have
+    "tree_reduction_rewriter",  # it makes two operations of a short sum
+    "small-while-loop-hoisting",  # it can join all the kernels into one
+)
+_KERNEL_OPTIONS = {"xla_disable_hlo_passes": ",".join(_UNWANTED_PASSES)}
 
 
 def prepare(
@@ -60,11 +64,11 @@ def prepare(
 
     def compile_kernels() -> Any:
         try:
-            return lowered.compile(cpu_options() | _KERNEL_OPTIONS)
+            return _compile(lowered, _CPU_OPTIONS | _KERNEL_OPTIONS)
         except jax.errors.JaxRuntimeError as error:
             reason = str(error).splitlines()[0]
             warn(f"XLA cannot make kernels of this model, so it runs more slowly ({reason})")
-            return lower(kernels=False).compile(cpu_options())
+            return _compile(lower(kernels=False), _CPU_OPTIONS)
 
     return compile_kernels
 
@@ -102,16 +106,12 @@ def _mesh(over: list[Any]) -> Mesh:
     return Mesh(np.array(over), ("groups",))
 
 
-@cache
-def cpu_options() -> dict[str, str | bool]:
-    """Those of `_CPU_OPTIONS` that this release of XLA has."""
-    known, trivial = {}, jax.jit(lambda x: x).lower(0.0)
-    for name, value in _CPU_OPTIONS.items():
-        try:
-            trivial.compile({name: value})
-        except jax.errors.JaxRuntimeError as error:
-            if "No such compile option" not in str(error):
-                raise
-        else:
-            known[name] = value
-    return known
+def _compile(lowered: Any, options: Mapping[str, str | bool]) -> Any:
+    """With those of the options that this release of XLA has. It refuses another before it does any work."""
+    try:
+        return lowered.compile(dict(options))
+    except jax.errors.JaxRuntimeError as error:
+        unknown = [name for name in _CPU_OPTIONS if f"No such compile option: '{name}'" in str(error)]
+        if not unknown:
+            raise
+        return _compile(lowered, {name: value for name, value in options.items() if name not in unknown})

@@ -33,4 +33,4 @@ def start_jax() -> None:
         warn(f"compiled code will not be kept: cannot create {folder} ({error.strerror})")
         return
     jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.5)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
