@@ -3,6 +3,7 @@
 XLA otherwise starts each operation by itself, which costs more than the arithmetic of a small matrix.
 """
 
+import math
 import re
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
@@ -11,17 +12,23 @@ from typing import Any, TypeVar
 
 import jax
 from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.mlir import ir
+from jax.extend.mlir.dialects import func
 
 from dsgejax.backend.products import is_small, operations, straighten_products
 
 Result = TypeVar("Result")
-_mark = partial(set_xla_metadata, xla_cpu_small_call="true", inlineable="false")
+_KERNEL = {"xla_cpu_small_call": "true", "inlineable": "false"}
+_mark = partial(set_xla_metadata, **_KERNEL)
 _MARKS = "mhlo.frontend_attributes"
 _NEEDS_RUNTIME = re.compile(
     r"\w+\.(custom_call|sort|top_?k|fft|convolution|cholesky|triangular_solve"
     r"|rng\w*|\w*feed|send|recv|all_\w+|collective_\w+|\w+_id)"
 )
 """The operations that cannot be inside a kernel."""
+_COPIES = {"stablehlo.concatenate", "stablehlo.dynamic_slice", "stablehlo.gather", "stablehlo.pad"}
+_LEAST_APART = 600
+"""Of a result's elements."""
 without_kernels = ContextVar("without_kernels", default=False)
 """Whether the program that is being lowered will have its marks taken off."""
 
@@ -47,9 +54,8 @@ def _is_marked(operation: Any) -> bool:
 
 def settle_kernels(module: Any) -> None:
     """In place: prepare each kernel, or unmark it if it has a LAPACK call or a large product."""
-    bodies = {
-        str(each.attributes["sym_name"])[1:-1]: operations(each) for each in module.body if _is_function(each)
-    }
+    functions = {each.attributes["sym_name"].value: each for each in module.body if _is_function(each)}
+    bodies = {name: operations(each) for name, each in functions.items()}
     calls = {name: [each for each in body if each.name == "func.call"] for name, body in bodies.items()}
 
     @cache
@@ -60,13 +66,42 @@ def settle_kernels(module: Any) -> None:
     def fits(name: str) -> bool:
         return all(is_small(each) and not _NEEDS_RUNTIME.fullmatch(each.name) for each in bodies[name])
 
-    inside: set[str] = set()
     for call in [call for each in calls.values() for call in each if _is_marked(call)]:
-        if all(map(fits, reached(_callee(call)))):
-            inside |= reached(_callee(call))
-        else:
+        if not all(map(fits, reached(_callee(call)))):
             unmark([call])
-    straighten_products([each for name in sorted(inside) for each in bodies[name]])
+    outside = ["main"]
+    for name in outside:
+        outside += {_callee(call) for call in calls[name] if not _is_marked(call)} - set(outside)
+    for name in sorted(functions.keys() - set(outside)):
+        straighten_products(functions[name])
+        for number, each in enumerate(filter(_moves_rows, operations(functions[name]))):
+            _set_apart(each, f"{name}_{number}_apart", module)
+
+
+def _moves_rows(operation: Any) -> bool:
+    shape = operation.result.type.shape if operation.name in _COPIES else ()
+    return len(shape) > 1 and math.prod(shape) >= _LEAST_APART
+
+
+def _set_apart(operation: Any, name: str, module: Any) -> None:
+    """Put a copy in a function of its own, which XLA cannot fuse with what is around it.
+
+    Fused, it goes element by element. And a row that is read from a buffer within the operation that writes
+    another makes XLA copy the whole buffer.
+    """
+    operands, kind = list(operation.operands), operation.result.type
+    with operation.context, operation.location:
+        with ir.InsertionPoint(module.body):
+            function = func.FuncOp(name, ([x.type for x in operands], [kind]), visibility="private")
+        with ir.InsertionPoint(block := function.add_entry_block()):
+            inner = operation.clone()
+            for number, argument in enumerate(block.arguments):
+                inner.operands[number] = argument
+            func.ReturnOp([inner.result])
+        with ir.InsertionPoint(operation):
+            call = func.CallOp(function, operands)
+        call.attributes[_MARKS] = ir.DictAttr.get({key: ir.StringAttr.get(x) for key, x in _KERNEL.items()})
+    operation.result.replace_all_uses_with(call.result)
 
 
 def _is_function(operation: Any) -> bool:

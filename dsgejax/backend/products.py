@@ -43,14 +43,10 @@ def is_small(operation: Any) -> bool:
     return math.ceil(short / _NARROW) * math.ceil(long / _LONG) * math.ceil(summed / _LONG) <= _MOST_TILES
 
 
-def straighten_products(found: list[Any]) -> None:
-    """Those among these operations, in place. Only the order of the sums can change."""
-    blocks = {each.parent for each in found if each.name in (_PRODUCT, _TRANSPOSE)}
+def straighten_products(function: Any) -> None:
+    """In place. Only the order of the sums can change."""
     for name, rewrite in ((_PRODUCT, _straighten), (_TRANSPOSE, _shield)):
-        own = [
-            x.operation for parent in blocks for region in parent.regions for block in region for x in block
-        ]
-        for each in [x for x in own if x.name == name and _is_plain(x)]:
+        for each in [x for x in operations(function) if x.name == name and _is_plain(x)]:
             with each.context, each.location, ir.InsertionPoint(each):
                 rewrite(each)
 
@@ -80,7 +76,7 @@ def _tiled(left: Any, right: Any) -> Any:
     (rows, summed), columns = left.type.shape, right.type.shape[1]
     if summed > _LONG:
         return reduce(stablehlo.add, map(_tiled, _cut(left, 1, _LONG), _cut(right, 0, _LONG)))
-    height = _NARROW if _NARROW < rows <= columns else _LONG
+    height = _NARROW if _NARROW < columns and rows <= 4 * columns else _LONG
     if rows > height:
         return stablehlo.concatenate([_tiled(band, right) for band in _cut(left, 0, height)], 0)
     if columns > (width := _NARROW if rows > _NARROW else _LONG):

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.extend.core import Primitive
@@ -15,6 +16,7 @@ from jax.interpreters import ad, batching, mlir
 
 ZEROS = -1
 """The place from which zeros are taken."""
+_MOST_RUNS, _LEAST_SLICED, _VECTOR = 3, 600, 4
 read = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
 write = partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
 read_rows = partial(lax.dynamic_slice_in_dim, allow_negative_indices=False)
@@ -28,6 +30,16 @@ def take_rows(array: Any, rows: Sequence[int]) -> Any:
 
 def submatrix(matrix: Any, rows: Sequence[int], columns: Sequence[int]) -> Any:
     return _take(_take(matrix, rows, 0), columns, 1)
+
+
+def aligned(size: int) -> int:
+    """The size to which a matrix is filled with zeros before many products, which are then faster."""
+    return size + -size % _VECTOR if size > 2 * _VECTOR else size
+
+
+def align(matrix: Any) -> Any:
+    widths = [(0, 0)] * (matrix.ndim - 2) + [(0, aligned(size) - size) for size in matrix.shape[-2:]]
+    return jnp.pad(matrix, widths) if isinstance(matrix, Array) and np.any(widths) else matrix
 
 
 def diagonal(matrix: Any) -> Any:
@@ -55,6 +67,20 @@ def gather(array: Any, places: tuple[int, ...], axis: int) -> Any:
     return xp.take(array, index, axis, mode="clip")
 
 
+def _in_slices(array: Array, places: tuple[int, ...], axis: int) -> Any:
+    """A few runs of neighbours are copied faster than gathered."""
+    breaks = [k for k in range(1, len(places)) if places[k] != places[k - 1] + (places[k - 1] != ZEROS)]
+    if not places or len(breaks) >= _MOST_RUNS or array.size < _LEAST_SLICED:
+        return gather(array, places, axis)
+    parts = [
+        jnp.zeros((*array.shape[:axis], len(run), *array.shape[axis + 1 :]), array.dtype)
+        if run[0] == ZEROS
+        else lax.slice_in_dim(array, run[0], run[-1] + 1, axis=axis)
+        for run in np.split(np.array(places), breaks)
+    ]
+    return lax.concatenate(parts, axis)
+
+
 def _shape(array: Any, places: tuple[int, ...], axis: int) -> Any:
     return array.update(shape=(*array.shape[:axis], len(places), *array.shape[axis + 1 :]))
 
@@ -68,4 +94,4 @@ _TAKE.def_impl(gather)
 _TAKE.def_abstract_eval(_shape)
 ad.deflinear2(_TAKE, lambda slope, array, places, axis: [place(slope, places, array.aval.shape[axis], axis)])
 batching.primitive_batchers[_TAKE] = _batch
-mlir.register_lowering(_TAKE, mlir.lower_fun(gather, multiple_results=False))
+mlir.register_lowering(_TAKE, mlir.lower_fun(_in_slices, multiple_results=False))

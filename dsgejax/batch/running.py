@@ -12,6 +12,7 @@ from dsgejax.batch.job import Failure, Job
 from dsgejax.batch.processes import in_processes
 from dsgejax.batch.store import Store
 from dsgejax.errors import InputError
+from dsgejax.progress import TimeLeft
 
 _THREADS = 2
 """In each process, so that one job computes while another waits for a file or runs in Python."""
@@ -44,6 +45,7 @@ class Progress:
             done, shapes = len(self.outcomes), f"{self.shapes} shape{'s' * (self.shapes > 1)}"
             print(f"{len(self.missing)} to run, of {shapes}; {done} done before", file=sys.stderr)
         outcomes = self._here(workers) if scheduler is None else on_dask(self.missing, scheduler)
+        left = TimeLeft()
         with closing(outcomes):
             for number, (job, outcome) in enumerate(outcomes, 1):
                 if isinstance(outcome, Failure):
@@ -51,11 +53,10 @@ class Progress:
                 else:
                     self.outcomes[job.id] = summary = self.store.save(job, outcome)
                     self.ran, state = self.ran + 1, "done" if summary["converged"] else "NOT CONVERGED"
+                left.count(number, len(self.missing))
                 if show:
-                    print(
-                        f"{number}/{len(self.missing)}  {self.store.run_folder(job).name}  {state}",
-                        file=sys.stderr,
-                    )
+                    line = f"{number}/{len(self.missing)}  {self.store.run_folder(job).name}  {state}"
+                    print(line + f"  {left}" * (1 < number < len(self.missing)), file=sys.stderr)
 
     def _here(self, workers: int | None) -> Outcomes:
         jobs, checkpoint = self.missing, self.store.checkpoint

@@ -8,7 +8,8 @@ import numpy as np
 from dsgejax.estimation.solutions import PosteriorSolver
 from dsgejax.inference.priors.joint import Priors
 
-_DRAWS = 4000
+_ROUND, _MOST_DRAWS, _ERROR = 500, 4000, 0.01
+"""The prior is drawn from in rounds, until the share has that relative error."""
 
 
 class PriorMass(NamedTuple):
@@ -20,5 +21,10 @@ class PriorMass(NamedTuple):
 
 
 def prior_mass(priors: Priors, solver: PosteriorSolver, rng: np.random.Generator) -> PriorMass:
-    share = solver.solvable(priors.draw(rng, _DRAWS)).mean()
-    return PriorMass(priors.within_bounds, float(share), math.sqrt(share * (1 - share) / _DRAWS))
+    solved = np.zeros(0, bool)
+    while True:
+        solved = np.append(solved, solver.solvable(priors.draw(rng, _ROUND)))
+        share = float(solved.mean())
+        error = math.sqrt(share * (1 - share) / len(solved))
+        if error < _ERROR * share or len(solved) >= _MOST_DRAWS:
+            return PriorMass(priors.within_bounds, share, error)

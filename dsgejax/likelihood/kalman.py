@@ -100,6 +100,7 @@ class KalmanLikelihood(LinearLikelihood[Values]):
             invertible=self._invertible,
             scales=self.model.scales,
             redundant=self._redundant,
+            stationary=not (self.filter_start.wide or self.unit_roots),
         )
         return solved.density(total)
 
@@ -157,7 +158,7 @@ class KalmanLikelihood(LinearLikelihood[Values]):
         observables = take_rows(everything, observable_rows(self.model))
         past = [jnp.zeros_like(x) if solved.initial is None else x for x in system[:2]]
         noise = solved.point.noise_covariance
-        own = from_shocks(past[0], states, past[1], observables, wide * jnp.asarray(everything), noise)
+        own = from_shocks(past[0], states, past[1], observables, wide * everything, noise)
         return in_units(own, self.model.state_units)._replace(transition=past[0], observation=past[1])
 
     def _start_diffuse(self, roots: int) -> None:

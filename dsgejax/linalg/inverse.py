@@ -10,9 +10,9 @@ from dsgejax.backend.kernel import one_kernel
 from dsgejax.backend.lapack import one_at_a_time
 from dsgejax.backend.selection import read, write
 
-LARGEST_WITHOUT_LAPACK = 80
+LARGEST_WITHOUT_LAPACK = 160
 """LAPACK is faster on a larger matrix."""
-_COLUMN_BITS = 127
+_COLUMN_BITS = 255
 _MAGNITUDE_BITS = np.iinfo(np.int64).max - _COLUMN_BITS
 
 

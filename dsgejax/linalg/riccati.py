@@ -7,6 +7,7 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from dsgejax.arrays import AnyArray
+from dsgejax.backend.selection import align
 from dsgejax.linalg.inverse import invert
 from dsgejax.linalg.stein import MAX_DOUBLINGS, squared_norm
 
@@ -46,6 +47,7 @@ def solve_by_doubling(equation: Riccati) -> Float[Array, "forward states"]:
     last, _ = lax.while_loop(
         lambda state: (remainder(state[0]) > 1e-28) & (state[1] < MAX_DOUBLINGS),
         double,
-        (lax.stop_gradient(equation), 0),
+        (Riccati(*map(align, lax.stop_gradient(equation))), 0),
     )
-    return jnp.where(remainder(last) <= 1e-28, last.constant, jnp.nan)
+    rows, columns = equation.constant.shape
+    return jnp.where(remainder(last) <= 1e-28, last.constant[:rows, :columns], jnp.nan)

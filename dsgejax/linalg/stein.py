@@ -6,6 +6,7 @@ from jax import Array, lax
 from jaxtyping import Bool, Float
 
 from dsgejax.arrays import AnyArray, Flag, SameArray, in_jax, while_loop
+from dsgejax.backend.selection import align
 
 MAX_DOUBLINGS = 48
 """Enough for any root that is further than 1e-12 from the unit circle."""
@@ -43,7 +44,7 @@ def is_stable(matrix: Float[Array, "rows rows"], radius: float) -> Bool[Array, "
         size = squared_norm(state[0])
         return (size >= 1) & (size < 1e100) & (state[1] < MAX_DOUBLINGS)
 
-    start = (lax.stop_gradient(matrix) / radius, 0)
+    start = (align(lax.stop_gradient(matrix) / radius), 0)
     power, _ = lax.while_loop(undecided, lambda state: (state[0] @ state[0], state[1] + 1), start)
     return jnp.less(squared_norm(power), 1)
 
@@ -73,9 +74,13 @@ def _sum_series(left: SameArray, right: AnyArray | None, constant: AnyArray) -> 
 
 @jax.jit
 def _solve_implicitly(left: Array, right: Array | None, constant: Array) -> Array:
+    def series(left: Array, right: Array | None, constant: Array) -> Array:
+        rows, columns = constant.shape[-2:]
+        return _sum_series(*jax.tree.map(align, (left, right, constant)))[..., :rows, :columns]
+
     return lax.custom_linear_solve(
         lambda x: x - left @ x @ (left.mT if right is None else right),
         constant,
-        solve=lambda _, q: _sum_series(left, right, q),
-        transpose_solve=lambda _, q: _sum_series(left.mT, None if right is None else right.mT, q),
+        solve=lambda _, q: series(left, right, q),
+        transpose_solve=lambda _, q: series(left.mT, None if right is None else right.mT, q),
     )

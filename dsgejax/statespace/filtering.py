@@ -22,7 +22,7 @@ from dsgejax.statespace.schedule import Schedule, plan
 from dsgejax.statespace.sequential import sequential_filter
 from dsgejax.statespace.stacked import Stacked, joint_covariance
 from dsgejax.statespace.stepwise import stepwise_deviance
-from dsgejax.statespace.system import Start, StateSpace
+from dsgejax.statespace.system import Start, StateSpace, stationary_start
 from dsgejax.statespace.terms import Ranks, diffuse_deviance
 
 Method = Literal["auto", "doubling", "sequential"]
@@ -44,6 +44,7 @@ def log_likelihood(
     invertible: bool = False,
     scales: Scales | None = None,
     redundant: Redundant = _NONE,
+    stationary: bool = False,
 ) -> Float[Array, ""]:
     """The log density of the rows after the presample, given the presample; NaN if it is singular.
 
@@ -53,7 +54,7 @@ def log_likelihood(
     complete and the system is usually `invertible`. Otherwise the doubling filter does, unless `auto` finds
     their gaps too irregular for it to gain; it leaves the first row, in which a very wide start would cost
     it digits. If the states are not in the units of the model's file, the diffuse likelihood needs their
-    `scales`.
+    `scales`. If the start is `stationary`, its covariance need not be computed for `redundant` states.
     """
     deviance = observed[presample:].sum(keepdims=True).ravel() * math.log(2 * math.pi)
     values = jnp.pad(values, ((0, room_for(len(observed)) - len(values)), (0, 0)))
@@ -65,7 +66,8 @@ def log_likelihood(
         deviance, presample = deviance + diffuse, 0
     if len(observed):
         loading, own = jnp.vstack([system.observation, system.transition]), first and joint_covariance(first)
-        model = Stacked(loading, joint_covariance(system), start.mean, start.covariance, values, own)
+        variance = jnp.zeros((0, 0)) if stationary and redundant.unseen else start.covariance
+        model = Stacked(loading, joint_covariance(system), start.mean, variance, values, own)
         deviance += _deviance(_choose(model, observed, presample, method, invertible, redundant), model)
     return -jnp.asarray(deviance)[0] / 2
 
@@ -99,9 +101,17 @@ def _choose(
     return _Route(observed, presample, rows, None, _NONE if method == "sequential" else redundant)
 
 
+def _started(model: Stacked) -> Stacked:
+    """An empty variance stands for the stationary one."""
+    if len(model.variance) == len(model.mean):
+        return model
+    return model._replace(variance=stationary_start(model.system(model.covariance)).covariance)
+
+
 def _sequential(route: _Route, model: Stacked) -> _Found:
+    model, restore = jax.vjp(_started, model)
     deviance, _, gradient = stepwise_deviance(model, route.observed, route.presample)
-    return deviance, lambda: gradient(jnp.zeros_like(model.mean), jnp.zeros_like(model.variance))
+    return deviance, lambda: restore(gradient(jnp.zeros_like(model.mean), jnp.zeros_like(model.variance)))[0]
 
 
 def _tail(route: _Route, model: Stacked) -> tuple[Array, Callable[[], Stacked], Array]:
@@ -137,14 +147,17 @@ def _both_parts(route: _Route, model: Stacked) -> tuple[Array, Callable[[], Stac
 
 def _filtered(route: _Route, model: Stacked) -> _Found:
     """Where a short cut turns out not to hold, the sequential filter replaces both value and gradient."""
-    smaller, restore, same = jax.vjp(
-        partial(without_unseen, unseen=route.redundant.unseen), model, has_aux=True
-    )
+
+    def reduced(model: Stacked) -> tuple[Stacked, Array]:
+        smaller, same = without_unseen(model, route.redundant.unseen)
+        return _started(smaller), same
+
+    smaller, restore, same = jax.vjp(reduced, model, has_aux=True)
     deviance, gradient, sound = _both_parts(route, smaller)
     inverted = route.schedule is None and route.head < len(route.observed)
     if not (inverted or route.redundant.unseen or (route.schedule and route.redundant.known)):
         return deviance, lambda: restore(gradient())[0]
-    unsound = jnp.isfinite(model.loading).all() & jnp.isfinite(model.variance).all() & ~(same & sound)
+    unsound = jnp.isfinite(model.loading).all() & (~same | (jnp.isfinite(smaller.variance).all() & ~sound))
     return (
         lazy_cond(lambda model: _sequential(route, model)[0], model, unsound, deviance),
         lambda: lazy_cond(
@@ -176,6 +189,7 @@ def _second_derivative(route: _Route, primals: tuple[Stacked], tangents: tuple[S
     """By the textbook filter, since loops whose length is an argument have no derivative in reverse."""
 
     def deviance(model: Stacked) -> Array:
+        model = _started(model)
         start = Start(model.mean, model.variance, jnp.zeros((len(model.mean), 0)))
         first = None if model.first is None else model.system(model.first)
         values = model.values[: len(route.observed)]

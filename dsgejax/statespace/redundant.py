@@ -12,7 +12,7 @@ from jax import Array
 from jaxtyping import Bool
 
 from dsgejax.arrays import AnyArray
-from dsgejax.backend.selection import ZEROS, submatrix, take_rows
+from dsgejax.backend.selection import ZEROS, aligned, submatrix, take_rows
 from dsgejax.linalg.cholesky import cholesky
 from dsgejax.statespace.inversion import UNREVEALED
 from dsgejax.statespace.stacked import Stacked, joint_covariance
@@ -20,8 +20,6 @@ from dsgejax.statespace.system import StateSpace
 
 _ROUNDING = 1e-12
 """A loading below this share of the largest is rounding error."""
-_WIDTH = 4
-"""Products are fastest if the number of states is a multiple of this."""
 _FEWEST, _SHARE = 4, 0.15
 """It takes so many states, and this share of all, to be worth the check."""
 
@@ -108,7 +106,7 @@ def with_inputs(model: Stacked, redundant: Redundant) -> tuple[Stacked, Bool[Arr
     series, size = model.values.shape[1], len(model.mean)
     known = [state - sum(other < state for other in redundant.unseen) for state in redundant.known]
     kept = [i for i in range(size) if i not in known]
-    kept += [ZEROS] * (-len(kept) % _WIDTH if len(kept) > 2 * _WIDTH else 0)
+    kept += [ZEROS] * (aligned(len(kept)) - len(kept))
     smaller = _selected(model, kept)
     values = jnp.pad(model.values, ((0, 0), (0, len(kept))))
     if not known:
@@ -132,7 +130,7 @@ def _selected(model: Stacked, states: Sequence[int]) -> Stacked:
         submatrix(model.loading, rows, states),
         submatrix(model.covariance, rows, rows),
         take_rows(model.mean, states),
-        submatrix(model.variance, states, states),
+        submatrix(model.variance, states, states) if len(model.variance) else model.variance,
         model.values,
         None if model.first is None else submatrix(model.first, rows, rows),
     )

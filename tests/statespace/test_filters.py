@@ -274,7 +274,7 @@ def test_leaving_out_states_keeps_the_density_even_where_they_matter(theta, pres
 
     def density(theta):
         start = stationary_start(model := state_space(*theta))
-        options = {"presample": presample, "method": "doubling", "redundant": redundant}
+        options = {"presample": presample, "method": "doubling", "redundant": redundant, "stationary": True}
         return log_likelihood(model, start, values, observed, **options)
 
     value, slopes = in_numpy(jax.value_and_grad(density))(theta)

@@ -42,7 +42,9 @@ def steady_state_function(
         relative = steady_state_function(residuals, variables, parameters, levels / scale, theta)
         return lambda target: relative(target) * scale
     known = dict(zip([*variables, *parameters], [*levels, *theta], strict=True))
-    rows, columns = _regular_part(_jacobian_entries(residuals, variables), known, len(variables))
+    entries = _jacobian_entries(residuals, variables)
+    rows, columns = _regular_part(entries, known, len(variables))
+    rows, columns = _moving_part(residuals, variables, levels, entries, rows, columns)
     unknowns = [variables[i] for i in columns]
     pinned = set(variables) - set(unknowns)
     kept = substitute([residuals[i] for i in rows], lambda s: number(known[s]) if s in pinned else s)
@@ -103,6 +105,33 @@ def _regular_part(
     rank = int(np.sum(np.abs(np.diagonal(r)) > 1e-11))
     _, rows = scipy.linalg.qr(jacobian[:, columns[:rank]].T, mode="r", pivoting=True)
     return np.sort(rows[:rank]), np.sort(columns[:rank])
+
+
+def _moving_part(
+    residuals: Sequence[Expression],
+    variables: Sequence[Expression],
+    levels: np.ndarray,
+    slopes: dict[tuple[int, ...], Expression],
+    rows: np.ndarray,
+    columns: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Those of the rows and columns that the parameters reach. In most linear models, the observables' alone.
+
+    Each equation is matched with a variable, which stays at its level if the equation then holds identically.
+    """
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import maximum_bipartite_matching
+
+    pattern = np.zeros((len(variables), len(variables)), bool)
+    for at in slopes:
+        pattern[at] = True
+    own = columns[maximum_bipartite_matching(csr_array(pattern[np.ix_(rows, columns)]), perm_type="column")]
+    fixed = dict(zip(variables, map(number, levels), strict=True))
+    at_levels = substitute([residuals[i] for i in rows], lambda leaf: fixed.get(leaf, leaf))
+    moving = np.array([residual.op != "number" for residual in at_levels], bool)
+    for _ in rows:
+        moving |= pattern[np.ix_(rows, own[moving])].any(axis=1)
+    return rows[moving], np.sort(own[moving])
 
 
 class _Path(NamedTuple):
