@@ -92,5 +92,13 @@ def _inverse_derivative(
     return (inverse, log_det), (-inverse @ change @ inverse, jnp.sum(inverse.T * change))
 
 
+def solve_linear(matrix: Float[Array, "size size"], vector: Float[Array, " size"]) -> Float[Array, " size"]:
+    """A derivative costs products with vectors alone."""
+    inverse, _ = invert(lax.stop_gradient(matrix))
+    return lax.custom_linear_solve(
+        lambda x: matrix @ x, jnp.asarray(vector), lambda _, b: inverse @ b, lambda _, b: b @ inverse
+    )
+
+
 def symmetric(matrix: Float[Array, "size size"]) -> Float[Array, "size size"]:
     return (matrix + matrix.T) / 2

@@ -11,14 +11,16 @@ from jax import Array, lax
 from dsgejax.arrays import AnyArray
 from dsgejax.backend.selection import place
 from dsgejax.language.derivative import gradients
-from dsgejax.language.expression import Expression, evaluate, number, substitute
+from dsgejax.language.expression import ZERO, Expression, evaluate, number, substitute, symbols
 from dsgejax.linalg.balance import Balance
-from dsgejax.linalg.inverse import invert
+from dsgejax.linalg.inverse import invert, solve_linear
 from dsgejax.model.steady.units import rescaled
 from dsgejax.model.tracing import Formulas, fill
 
 _STEP_TOLERANCE = 1e-7
 """Newton's method converges quadratically, so after a step this small the error is rounding."""
+_ROUNDING = 1e-12
+"""A linear model's level below this share of the largest is tried as an exact zero."""
 _MAX_EVALUATIONS = 150
 _SHORTEST_STRIDE = 1e-4
 
@@ -44,7 +46,10 @@ def steady_state_function(
     known = dict(zip([*variables, *parameters], [*levels, *theta], strict=True))
     entries = _jacobian_entries(residuals, variables)
     rows, columns = _regular_part(entries, known, len(variables))
-    rows, columns = _moving_part(residuals, variables, levels, entries, rows, columns)
+    if set(variables).isdisjoint(symbols(entries.values())):
+        levels = np.where(np.abs(levels) < _ROUNDING * np.abs(levels).max(initial=1.0), 0.0, levels)
+        known |= zip(variables, levels, strict=True)
+        rows, columns = _moving_part(residuals, known, variables, entries, rows, columns)
     unknowns = [variables[i] for i in columns]
     pinned = set(variables) - set(unknowns)
     kept = substitute([residuals[i] for i in rows], lambda s: number(known[s]) if s in pinned else s)
@@ -61,7 +66,7 @@ def steady_state_function(
 
     def one_step(target: Array) -> Array:
         residual, jacobian = system(jnp.asarray(start), target)
-        return start - invert(jacobian)[0] @ residual
+        return start - solve_linear(jacobian, residual)
 
     @jax.custom_jvp
     def continued(target: Array) -> Array:
@@ -73,10 +78,9 @@ def steady_state_function(
         _, change, jacobian = jax.jvp(
             lambda t: tuple(map(jnp.asarray, system(x, t))), primals, tangents, has_aux=True
         )
-        return x, -invert(jacobian)[0] @ change
+        return x, -solve_linear(jacobian, change)
 
-    linear = not any(gradients(list(slopes.values()), set(unknowns)))
-    solve = one_step if linear else continued
+    solve = continued if any(gradients(list(slopes.values()), set(unknowns))) else one_step
     fixed = np.where([variable in pinned for variable in variables], levels, 0.0)
     return lambda target: fixed + place(solve(target), columns.tolist(), len(levels))
 
@@ -109,13 +113,13 @@ def _regular_part(
 
 def _moving_part(
     residuals: Sequence[Expression],
+    known: dict[Expression, float],
     variables: Sequence[Expression],
-    levels: np.ndarray,
     slopes: dict[tuple[int, ...], Expression],
     rows: np.ndarray,
     columns: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Those of the rows and columns that the parameters reach. In most linear models, the observables' alone.
+    """The rows and columns of a linear system that the parameters reach: mostly the observables' alone.
 
     Each equation is matched with a variable, which stays at its level if the equation then holds identically.
     """
@@ -126,9 +130,9 @@ def _moving_part(
     for at in slopes:
         pattern[at] = True
     own = columns[maximum_bipartite_matching(csr_array(pattern[np.ix_(rows, columns)]), perm_type="column")]
-    fixed = dict(zip(variables, map(number, levels), strict=True))
+    fixed = {variable: number(known[variable]) for variable in variables}
     at_levels = substitute([residuals[i] for i in rows], lambda leaf: fixed.get(leaf, leaf))
-    moving = np.array([residual.op != "number" for residual in at_levels], bool)
+    moving = np.array([residual is not ZERO for residual in at_levels], bool)
     for _ in rows:
         moving |= pattern[np.ix_(rows, own[moving])].any(axis=1)
     return rows[moving], np.sort(own[moving])
