@@ -76,7 +76,7 @@ def _tiled(left: Any, right: Any) -> Any:
     (rows, summed), columns = left.type.shape, right.type.shape[1]
     if summed > _LONG:
         return reduce(stablehlo.add, map(_tiled, _cut(left, 1, _LONG), _cut(right, 0, _LONG)))
-    height = _NARROW if _NARROW < columns and rows <= 4 * columns else _LONG
+    height = _NARROW if columns > _NARROW and rows <= 4 * columns else _LONG
     if rows > height:
         return stablehlo.concatenate([_tiled(band, right) for band in _cut(left, 0, height)], 0)
     if columns > (width := _NARROW if rows > _NARROW else _LONG):

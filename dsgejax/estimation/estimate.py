@@ -48,6 +48,7 @@ def estimate(
             R-hat <= 1.01 and an effective sample size of `ess`, or until the sampler's limit.
         ess: That effective sample size, 400 by default.
         warmup: Steps in each chain that tune the sampler and are dropped. For "smc", the moves in a stage.
+            By default "mclmc" and "nuts" take it up again if the chains then mix slowly.
         seed: The same seed gives the same draws on the same machine. By default 0, or a Stata file's `rseed`.
         checkpoint: A run folder to stream the draws to. The same call again goes on from where it stopped,
             and one with more `draws` or `ess` extends it. Any other change is refused.

@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float
 
 from dsgejax.arrays import AnyArray
 from dsgejax.linalg.cholesky import cholesky
+from dsgejax.linalg.inverse import symmetric
 from dsgejax.statespace.system import StateSpace
 
 
@@ -57,5 +58,4 @@ def condition(joint: Float[Array, "both both"], observed: Bool[AnyArray, " serie
     _, whitener, log_det = cholesky(jnp.where(both, joint[:series, :series], np.eye(series)))
     whitener = jnp.where(both, whitener, 0.0)
     weights = whitener @ joint[:series, series:]
-    rest = joint[series:, series:]
-    return Conditional(whitener, log_det, weights, (rest + rest.T) / 2 - weights.T @ weights)
+    return Conditional(whitener, log_det, weights, symmetric(joint[series:, series:]) - weights.T @ weights)

@@ -15,6 +15,7 @@ from jaxtyping import Bool, Float
 
 from dsgejax.backend.arguments import variable_count
 from dsgejax.backend.selection import read, write
+from dsgejax.linalg.inverse import symmetric
 from dsgejax.statespace.stacked import Stacked, condition
 
 Gradient = Callable[[Float[Array, " states"], Float[Array, "states states"]], Stacked]
@@ -51,7 +52,8 @@ def stepwise_deviance(
         t, (on_moments, on_loading, on_noise, _, on_values) = rows - 1 - done, slopes
         loaded, whitener, weights = (read(each, t) for each in kept)
         counted, back = (t >= presample).astype(float), whitener.T
-        on_moments = jnp.where(np.outer(border, border), -counted, on_moments)
+        # What rounding leaves of asymmetry would otherwise grow from row to row.
+        on_moments = jnp.where(np.outer(border, border), -counted, symmetric(on_moments))
         gain = back @ weights
         on_cross = -gain @ on_moments
         on_forecast = counted * (back @ whitener) - on_cross @ gain.T
@@ -63,7 +65,7 @@ def stepwise_deviance(
     def gradient(on_mean: Array, on_variance: Array) -> Stacked:
         square, last = (
             jnp.zeros((len(loading),) * 2),
-            _bordered(on_mean / 2, (on_variance + on_variance.T) / 2),
+            _bordered(on_mean / 2, on_variance),
         )
         slopes = [last, jnp.zeros(loading.shape), square, square, jnp.zeros((room, series))]
         *matrices, on_values = lax.fori_loop(0, rows, backward, slopes)

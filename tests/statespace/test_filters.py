@@ -11,6 +11,7 @@ from dsgejax.statespace.filtering import log_likelihood
 from dsgejax.statespace.inversion import is_invertible
 from dsgejax.statespace.redundant import Redundant, find_redundant
 from dsgejax.statespace.schedule import plan
+from dsgejax.statespace.sequential import sequential_filter
 from dsgejax.statespace.system import from_shocks, stationary_start
 
 METHODS = ("doubling", "sequential")
@@ -135,6 +136,27 @@ def test_missing_values_and_the_gradient(pattern, presample):
         ]
         up, down = (dense(*end, observed, presample) for end in ends)
         assert np.sum(np.asarray(slope) * step) == pytest.approx((up - down) / 2, rel=1e-5)
+
+
+@pytest.mark.parametrize("method", ["auto", *METHODS])
+def test_the_gradient_of_a_long_sample_is_that_of_the_textbook_filter(method):
+    """Large gains make a backward recursion unstable unless it stays exactly symmetric."""
+    observed = np.ones((300, 2), bool)
+
+    def textbook(matrices, values):
+        system = from_shocks(*matrices)
+        terms = sequential_filter(system, stationary_start(system), values, observed)
+        return -(terms.log_det.sum() + terms.quadratic.sum()) / 2
+
+    def fast(matrices, values):
+        start = stationary_start(system := from_shocks(*matrices))
+        return log_likelihood(system, start, values, observed, method=method, invertible=True)
+
+    found, expected = in_numpy(jax.grad(fast)), in_numpy(jax.grad(textbook))
+    for matrices in [random_system(seed, 0.99) for seed in (2, 5, 7)]:
+        values = simulate(matrices, 300)
+        for one, other in zip(found(matrices, values)[:4], expected(matrices, values), strict=False):
+            assert_allclose(one, other, rtol=0, atol=1e-7 * np.abs(other).max())
 
 
 def test_a_few_holes_leave_the_sample_on_the_fast_filter():
