@@ -26,7 +26,7 @@ def densities(result: xr.DataTree, priors: Priors, target: Target) -> xr.Dataset
     half = _SLICE_POINTS // 2 + 1
     values = np.hstack([np.linspace(lower, mode, half).T, np.linspace(mode, upper, half).T[:, 1:]])
     points = np.where(np.eye(size, dtype=bool)[:, None], values[..., None], mode)
-    log_posterior = target.log_density(points.reshape(-1, size))[0].reshape(size, -1)
+    log_posterior = target.log_density(points.reshape(-1, size), gradient=False)[0].reshape(size, -1)
 
     marginals = priors.log_marginals(np.hstack([grid, values]).T).T
     on_grid, on_slice = marginals[:, :_PRIOR_POINTS], marginals[:, _PRIOR_POINTS:]

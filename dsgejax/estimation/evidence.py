@@ -21,9 +21,7 @@ _UNRELIABLE = 0.5
 def evidence_of_draws(result: xr.DataTree, target: Target, rng: np.random.Generator) -> Evidence:
     free = target.bounds.unconstrain(draws_of(result))
     values = result["sample_stats"]["lp"].values + target.bounds.log_slopes(free).sum(axis=-1)
-    return estimate_evidence(
-        free, values, lambda points: target.objective(points)[0], rng, stored_gaussians(result)
-    )
+    return estimate_evidence(free, values, target.heights, rng, stored_gaussians(result))
 
 
 def evidence_group(

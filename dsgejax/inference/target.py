@@ -147,6 +147,10 @@ class Target:
                 lambda theta: self.log_density(theta, gradient), self.bounds, position, jacobian
             )
 
+    def heights(self, position: Rows, jacobian: bool = True) -> Values:
+        """The unconstrained values, in half the time that they take with their gradients."""
+        return self.unconstrained(position, False, jacobian).value
+
     def objective(self, position: Rows, jacobian: bool = True) -> tuple[Values, Rows]:
         """The unconstrained values and gradients alone, as an optimiser takes them."""
         return self.unconstrained(position, jacobian=jacobian)[1:]

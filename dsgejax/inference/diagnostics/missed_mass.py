@@ -60,7 +60,7 @@ def unknown_modes(
     """
     third, unit = -(-starts // 3), target.bounds.unit(start)
     wide = wide_draws(priors, rng, start, _SCREENED * starts)
-    values = target.log_density(wide)[0]
+    values = target.log_density(wide, gradient=False)[0]
     valid = np.flatnonzero(np.isfinite(values))
     best = valid[np.argsort(priors.log_marginals(wide[valid]).sum(axis=1) - values[valid])[:third]]
     mixed = redrawn(draws[rng.integers(len(draws), size=len(wide))], wide, rng)
@@ -133,9 +133,7 @@ def missed_modes(
     suspects = np.flatnonzero(softmax(rough) > _SUSPECT + _SHORTFALL * visited)
     if not suspects.size:
         return []
-    seen = estimate_evidence(
-        position, values, lambda points: target.objective(points)[0], rng, gaussians
-    ).bridge.value
+    seen = estimate_evidence(position, values, target.heights, rng, gaussians).bridge.value
     if math.isnan(seen):
         seen = rough[visited.argmax()] - math.log(visited.max())
     masses = np.array([_least_log_mass(target, gaussians, number, rng) for number in suspects.tolist()])
@@ -158,7 +156,7 @@ def _least_log_mass(
     proposal = Student(centre, np.linalg.cholesky(covariance), max(_DEGREES, len(centre)))
     points = proposal.draw(_WEIGHING_DRAWS, rng)
     points = points[Jumps(gaussians).nearest(points) == number]
-    ratios = target.objective(points)[0] - proposal.log_density(points) if len(points) else np.zeros(0)
+    ratios = target.heights(points) - proposal.log_density(points) if len(points) else np.zeros(0)
     if not np.isfinite(ratios).any():
         return -math.inf
     weights = np.pad(np.exp(ratios - ratios.max()), (0, _WEIGHING_DRAWS - len(ratios)))

@@ -50,14 +50,10 @@ class Look(NamedTuple):
 
 
 def look_at(draws: Draws, ess: int) -> Look:
-    """A few of the slowest parameters are diagnosed first, and the others only until one fails."""
-    found, default, worst, failed = dict[int, Diagnostics](), 0.0, 0.0, False
-    for i in slowest(draws):
-        found[i] = each = diagnose(draws[..., i, None])
-        if len(found) <= _SUSPECTS:  # so that it does not depend on `ess`
-            default = max(default, shortfall(each))
-        worst, failed = max(worst, shortfall(each, ess)), failed or each.failing(ess)[0]
-        if failed and len(found) >= min(_SUSPECTS, draws.shape[2]):
-            return Look(default, worst, None)
-    columns = zip(*(found[i] for i in sorted(found)), strict=True)
-    return Look(default, worst, Diagnostics(*(np.concatenate(x) for x in columns if x[0] is not None)))
+    """A few of the slowest parameters are diagnosed first, and all of them only if those pass."""
+    each = [diagnose(draws[..., i, None]) for i in slowest(draws)[:_SUSPECTS]]
+    default, passed = max(map(shortfall, each)), None
+    if not any(found.failing(ess).any() for found in each):
+        each = [whole := diagnose(draws)]
+        passed = None if whole.failing(ess).any() else whole
+    return Look(default, max(shortfall(found, ess) for found in each), passed)

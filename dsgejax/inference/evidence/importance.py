@@ -92,7 +92,7 @@ def _sample(
     target: Target, mixture: list[tuple[Student, int]], rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     points = np.concatenate([proposal.draw(count, rng) for proposal, count in mixture])
-    return points, target.objective(points)[0]
+    return points, target.heights(points)
 
 
 def _log_mixture(mixture: list[tuple[Student, int]], points: np.ndarray) -> np.ndarray:

@@ -201,7 +201,7 @@ def maximize(
     rows, leaders = np.arange(len(starts)), np.arange(len(starts))
 
     def heights(scaled: Rows) -> Values:
-        return target.objective(scaled * unit, scale == Scale.UNCONSTRAINED)[0]
+        return target.heights(scaled * unit, scale == Scale.UNCONSTRAINED)
 
     with np.errstate(all="ignore"):  # far in a tail, a gradient may overflow
         for evaluations in range(_STRETCH, _MAX_EVALUATIONS + _STRETCH, _STRETCH):

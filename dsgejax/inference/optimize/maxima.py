@@ -154,7 +154,7 @@ class Maxima:
         for share in _ALONG:
             if joined.any():
                 between = points[joined] + share * (maximum.position - points[joined])
-                joined[joined] = self._objective(between / self._unit)[0] >= values[joined] - _DIP
+                joined[joined] = self._target.heights(between, self._jacobian) >= values[joined] - _DIP
         return joined | beside
 
     def _unclaimed(self, rows: list[int], positions: Rows, values: Values, asked: set[Maximum]) -> list[int]:

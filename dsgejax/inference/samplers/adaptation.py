@@ -103,7 +103,9 @@ def learn(
     tuning = learn_coordinates(tuning, draws, gradients, labels, nonlinear)
     standard = Coordinates.of(tuning).standardize(Points(draws, np.zeros(len(draws)), gradients)).position
     widest = (np.linalg.norm(centred(standard, labels), 2) ** 2 + 5) / (len(draws) + 5)
-    return tuning._replace(duration=np.sqrt(widest))
+    # By chance alone, the widest of many directions looks wider by this factor (Marchenko and Pastur).
+    chance = 1 + math.sqrt(draws.shape[1] / len(draws))
+    return tuning._replace(duration=max(np.sqrt(widest) / chance, min(np.sqrt(widest), 1.0)))
 
 
 def _draws_to_learn_from(tuning: Tuning) -> int:

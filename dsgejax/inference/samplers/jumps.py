@@ -32,7 +32,7 @@ def log_masses(
     )
 
 
-def row_of(rows: Array, number: Array) -> Array:
+def row_of(rows: Array | np.ndarray, number: Array) -> Array:
     """Indexing would also compile code for negative numbers."""
     return lax.dynamic_index_in_dim(rows, number, keepdims=False, allow_negative_indices=False)
 
