@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import dataclass, field
+from functools import partial
 from importlib import import_module
 from weakref import WeakKeyDictionary
 
@@ -16,7 +17,7 @@ from dsgejax.estimation.mode_table import Records, posterior_modes
 from dsgejax.inference.bijection import Bounds
 from dsgejax.inference.optimize.modes import GlobalMode
 from dsgejax.inference.optimize.search import find_global_mode
-from dsgejax.inference.optimize.starts import redrawn, wide_draws
+from dsgejax.inference.optimize.starts import variations, wide_draws
 from dsgejax.inference.target import Target
 from dsgejax.posterior.identification.rank import RankCheck, in_words
 from dsgejax.posterior.posterior import Posterior, problem_of
@@ -139,11 +140,7 @@ def search(
                 "Only the priors pin them down. `dsgejax identify` tells more."
             )
         candidates = candidates_for(problem, start, starts, rng)
-
-        def vary(theta: np.ndarray) -> np.ndarray:
-            fresh = wide_draws(problem.priors, rng, start, 4 * starts)
-            return redrawn(np.broadcast_to(theta, fresh.shape), fresh, rng)
-
+        vary = partial(variations, problem.priors, rng, start)
         return find_global_mode(
             target, problem.names, candidates, starts, report, problem.priors, own_start=True, vary=vary
         )

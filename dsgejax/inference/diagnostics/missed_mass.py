@@ -15,7 +15,7 @@ from dsgejax.inference.evidence.from_draws import estimate_evidence
 from dsgejax.inference.evidence.student import Student
 from dsgejax.inference.optimize.maxima import Maxima
 from dsgejax.inference.optimize.search import heavy_modes, with_density
-from dsgejax.inference.optimize.starts import redrawn, wide_draws
+from dsgejax.inference.optimize.starts import variations, wide_draws
 from dsgejax.inference.priors.joint import Priors
 from dsgejax.inference.samplers.jumps import Gaussian, Jumps, log_masses
 from dsgejax.inference.shapes import Batch, ByDraw, Draws, Rows, Vector
@@ -56,14 +56,14 @@ def unknown_modes(
     """Other modes that may hold mass. `draws` are rows on the natural scale.
 
     A third of the climbs start from the best of many new points all over the prior, a third from any of
-    them, and a third from draws of which a few parameters are replaced by theirs.
+    them, and a third from variations of the draws.
     """
     third, unit = -(-starts // 3), target.bounds.unit(start)
     wide = wide_draws(priors, rng, start, _SCREENED * starts)
     values = target.log_density(wide, gradient=False)[0]
     valid = np.flatnonzero(np.isfinite(values))
     best = valid[np.argsort(priors.log_marginals(wide[valid]).sum(axis=1) - values[valid])[:third]]
-    mixed = redrawn(draws[rng.integers(len(draws), size=len(wide))], wide, rng)
+    mixed = variations(priors, rng, start, draws[rng.integers(len(draws), size=len(wide))])
     points = np.vstack([wide[best], wide[np.setdiff1d(valid, best)[:third]], mixed])
 
     return _new_modes(target, unit, known, draws[0], points, starts, report)

@@ -16,7 +16,7 @@ from jaxtyping import Bool, Float, Int
 
 from dsgejax.backend.routines import Routine
 from dsgejax.inference.bijection import Scale
-from dsgejax.inference.shapes import Ask, Rows, Values, Vector
+from dsgejax.inference.shapes import Ask, Mask, Rows, Values, Vector
 
 if TYPE_CHECKING:
     from dsgejax.inference.target import Target
@@ -36,6 +36,7 @@ _STRETCH, _PATIENCE, _FAR_BELOW = 30, 20, 30.0
 """Every 30 evaluations, a start is given up if 20 such stretches would leave it 30 below the best."""
 _NEAR = 2e-3
 """A climb is near its top once a step promises no more. The last digits would take half as long again."""
+_NUDGE = 1e-10
 _SAME_HEIGHT, _SAME_PLACE, _DIP = 0.05, 0.15, 1e-3
 
 
@@ -207,19 +208,36 @@ def maximize(
         for evaluations in range(_STRETCH, _MAX_EVALUATIONS + _STRETCH, _STRETCH):
             some = jax.tree.map(lambda x, rows=rows: x[rows], climbs)
             some = target.run(climbing(len(unit)), some, (unit, np.int64(scale)), some.position * unit)
+            if scale == Scale.UNCONSTRAINED:
+                some = _without_noise(heights, some, rows > 0, best)
             report(evaluations, best := max(best, some.value.max()))
             for whole, part in zip(*map(jax.tree.leaves, (climbs, some)), strict=True):
                 whole[rows] = part
-            paused = some.rough & ~some.active() & ~some.blocked
+            paused = some.rough & ~some.active() & ~some.blocked & np.isfinite(some.value)
             _follow(heights, climbs, rows[paused], leaders)
             climbs.reviewed[rows], gained = some.value, some.value - some.reviewed
             hopeful = (some.value + _PATIENCE * gained > best - _FAR_BELOW) | paused | (rows == 0)
-            stalled = some.converged() & ~some.rough & (gained < 1e-8)
+            stalled = ~some.rough & (gained < 1e-8)  # rounding error hides the way
             if not len(rows := rows[climbs.active()[rows] & hopeful & ~stalled]):
                 break
-        converged = climbs.converged()
+        converged = climbs.converged() & np.isfinite(climbs.value)
     ends = Optima(climbs.position, climbs.value, converged, climbs.blocked & ~converged)
     return Optima(*(x[leaders] for x in ends))
+
+
+def _without_noise(heights: Callable[[Rows], Values], climbs: _Climb, doubted: Mask, best: float) -> _Climb:
+    """End the climbs whose new record is rounding error, as far in the tails it can be by thousands.
+
+    Such a value changes altogether when the position does in its last digits. One side may be beyond an edge.
+    """
+    values, trials = climbs.value.copy(), climbs.trials.copy()
+    while values[top := values.argmax()] > best and doubted[top]:
+        beside = heights(climbs.position[top] + np.array([[-_NUDGE], [_NUDGE]]))
+        changes = np.abs(beside - values[top])[np.isfinite(beside)]
+        if np.all(changes < 0.01 + 1e-6 * abs(values[top])):
+            break
+        values[top], trials[top] = -np.inf, _MAX_TRIALS
+    return climbs._replace(value=values, trials=trials)
 
 
 def _follow(heights: Callable[[Rows], Values], climbs: _Climb, paused: _Numbers, leaders: _Numbers) -> None:

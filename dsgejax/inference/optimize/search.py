@@ -24,8 +24,7 @@ _RIVAL, _LIGHT = 5.0, 6.0
 """Another mode matters if its log density is within 5 of the highest, or its log mass within 6."""
 _AT_BOUND = 0.02
 """A parameter is on a bound if its mode is this much nearer to it than the bulk of the density is."""
-_FEWEST_VARIED, _ROUNDS = 8, 5
-"""Variations of the highest mode are climbed from again for as long as they lead to a higher one."""
+_FEWEST_VARIED, _MOST_ROUNDS, _MOST_PATIENCE = 8, 16, 6
 
 
 def find_global_mode(
@@ -36,7 +35,7 @@ def find_global_mode(
     report: Report,
     priors: Priors | None = None,
     own_start: bool = False,
-    vary: Callable[[Vector], Rows] | None = None,
+    vary: Callable[[Rows], Rows] | None = None,
 ) -> GlobalMode:
     """Climb from the first `starts` candidates at which there is a density.
 
@@ -47,7 +46,7 @@ def find_global_mode(
         priors: Those that the target's bounds come from, so that a warning tells a cut tail from a stated
             bound. Without them the density is taken for a likelihood.
         own_start: Whether the first candidate is the user's, whose mode is then listed however low it is.
-        vary: From a mode to more candidates, which differ from it in a few parameters.
+        vary: From modes to as many more candidates, which differ from them in some parameters.
     """
     positions, unit = with_density(target, candidates, starts), target.bounds.unit(candidates[0])
     if not len(positions):
@@ -57,7 +56,7 @@ def find_global_mode(
     inner.climb(positions)
     if starts > 1:
         if vary:
-            _climb_from_variations(inner, target, vary, min(starts, max(_FEWEST_VARIED, starts // 3)))
+            _climb_from_variations(inner, target, vary, min(starts, max(_FEWEST_VARIED, starts // 2)))
         inner.climb_from_relatives(starts)
     # The climb from the starting values goes first, since the first is never given up.
     bulks = sorted(inner.found, key=lambda each: 0 not in each.starts)
@@ -102,14 +101,23 @@ def find_global_mode(
     return found
 
 
-def _climb_from_variations(
-    maxima: Maxima, target: Target, vary: Callable[[Vector], Rows], starts: int
-) -> None:
-    """In a large model, climbs from all over the prior mostly end far below any mode that matters."""
-    for _ in range(_ROUNDS):
-        top = maxima.found[0]
-        maxima.climb(with_density(target, vary(target.bounds.constrain(top.position)), starts))
-        if maxima.found[0].value < top.value + _TIE:
+def _climb_from_variations(maxima: Maxima, target: Target, vary: Callable[[Rows], Rows], starts: int) -> None:
+    """Rounds of climbs from variations of the highest mode and its rivals, until they find no more such.
+
+    A posterior that has shown several is likely to hide others, so each rival adds to the patience.
+    """
+
+    def leading() -> list[Maximum]:
+        return [each for each in maxima.found if each.value > maxima.found[0].value - _RIVAL]
+
+    fruitless = 0
+    for _ in range(_MOST_ROUNDS):
+        known = leading()
+        parents = target.bounds.constrain(np.array([each.position for each in known]))
+        maxima.climb(with_density(target, vary(np.resize(parents, (8 * starts, parents.shape[1]))), starts))
+        gained = maxima.found[0].value > known[0].value + _TIE or len(leading()) > len(known)
+        fruitless = 0 if gained else fruitless + 1
+        if fruitless > min(2 * (len(known) - 1), _MOST_PATIENCE):
             return
 
 

@@ -10,9 +10,9 @@ from dsgejax.inference.shapes import Rows, Vector
 
 _STRETCH = 2.5
 """A draw from the tails is this many times as far out, in standard deviations of a normal prior."""
-_FARTHEST = 5.5
-_AT_ONCE = 3
-"""About so many parameters of a point are in their tails, or are drawn anew."""
+_FARTHEST, _FAR = 5.5, (3.5, 6.0)
+_AT_ONCE, _MOST_VARIED = 3, 20
+"""About so many parameters of a point are in their tails; in a variation, up to the second number."""
 _MOST_PARENTS = 8
 
 
@@ -22,12 +22,38 @@ def wide_draws(priors: Priors, rng: np.random.Generator, centre: Vector, count: 
     With all of them there, a large model would rarely have a solution. A parameter whose prior is missing
     or has no mean is spread around `centre` instead, and takes either sign if it may.
     """
-    size, bounds = len(centre), priors.bounds
+    size = len(centre)
     strata = rng.permuted(np.tile(np.arange(count)[:, None], size), axis=0)
     scores = ndtri((strata + rng.random((count, size))) / count)
     stretched = (rng.random((count, size)) < _AT_ONCE / size) & (np.arange(count) % 2 > 0)[:, None]
     scores = np.clip(np.where(stretched, _STRETCH * scores, scores), -_FARTHEST, _FARTHEST)
-    drawn = priors.quantiles(ndtr(scores))
+    return _at_scores(priors, centre, scores, stretched, rng)
+
+
+def variations(priors: Priors, rng: np.random.Generator, centre: Vector, points: Rows) -> Rows:
+    """Each point with some parameters far in a tail of their prior: a few in some rows, and many in others.
+
+    A second mode often differs in no more than a few. But from less far, a climb mostly returns.
+    """
+    scores = rng.choice([-1, 1], points.shape) * rng.uniform(*_FAR, points.shape)
+    far, noise = (
+        _at_scores(priors, centre, scores, np.ones(points.shape, bool), rng),
+        rng.random(points.shape),
+    )
+    most = np.clip(points.shape[1] / 2, 1, _MOST_VARIED)
+    counts = np.exp(rng.uniform(np.log(min(_AT_ONCE, most)), np.log(most), (len(points), 1)))
+    chosen = (noise < counts / points.shape[1]) | (noise == noise.min(axis=1, keepdims=True))
+    return np.where(chosen, far, points)
+
+
+def _at_scores(
+    priors: Priors,
+    centre: Vector,
+    scores: Rows,
+    stretched: Bool[np.ndarray, "points parameters"],
+    rng: np.random.Generator,
+) -> Rows:
+    bounds, drawn = priors.bounds, priors.quantiles(ndtr(scores))
     around = _around(priors, centre, scores, stretched, rng)
     return np.where((drawn > bounds.lower) & (drawn < bounds.upper) & ~priors.vague, drawn, around)
 
@@ -49,13 +75,6 @@ def _around(
     return np.where(
         low & high & heads & ~priors.vague, uniform, np.where(~low & ~high & stretched, far, near)
     )
-
-
-def redrawn(points: Rows, fresh: Rows, rng: np.random.Generator) -> Rows:
-    """Each point with a few parameters from its row of `fresh`. A second mode often differs in no more."""
-    noise = rng.random(points.shape)
-    chosen = (noise < _AT_ONCE / points.shape[1]) | (noise == noise.min(axis=1, keepdims=True))
-    return np.where(chosen, fresh, points)
 
 
 def relatives(modes: Rows, bounds: Bounds) -> Rows:

@@ -10,7 +10,6 @@ from dsgejax.errors import Place, collecting
 from dsgejax.inference.bijection import Bounds, Scale
 from dsgejax.inference.optimize.lbfgs import maximize
 from dsgejax.inference.optimize.search import find_global_mode
-from dsgejax.inference.optimize.starts import redrawn
 from dsgejax.inference.priors.joint import Priors
 from dsgejax.inference.samplers.base import Task
 from dsgejax.inference.samplers.mclmc import MCLMC
@@ -48,12 +47,23 @@ def test_variations_of_a_mode_lead_on_to_ever_higher_ones():
     )
     rng, starts = np.random.default_rng(0), np.full((8, 12), -1.1)
 
-    def vary(theta):
-        return redrawn(np.tile(theta, (8, 1)), rng.normal(size=(8, 12)), rng)
+    def vary(points):
+        return np.where(rng.random(points.shape) < 0.2, rng.normal(size=points.shape), points)
 
     with collecting():
         mode = find_global_mode(target, tuple("abcdefghijkl"), starts, 8, lambda *_, **__: None, vary=vary)
     assert np.all(mode.theta > 0)
+
+
+def test_a_height_that_is_rounding_error_is_no_mode():
+    def log_density(x):
+        return jnp.where(x[0] > 5, 500 * jnp.sin(1e13 * x[0]), -(x[0] ** 2))
+
+    target = Target(log_density, Bounds(np.full(1, -np.inf), np.full(1, np.inf)))
+    starts = np.array([[1.0], *np.linspace([6], [9], 7)])
+    assert target.heights(starts).max() > 100
+    mode = find_global_mode(target, ("a",), starts, 8, lambda *_, **__: None)
+    assert mode.theta[0] == pytest.approx(0, abs=1e-6)
 
 
 def test_chains_jump_between_distant_modes_and_find_their_weights():
