@@ -231,7 +231,7 @@ def _without_noise(heights: Callable[[Rows], Values], climbs: _Climb, doubted: M
     Such a value changes altogether when the position does in its last digits. One side may be beyond an edge.
     """
     values, trials = climbs.value.copy(), climbs.trials.copy()
-    while values[top := values.argmax()] > best and doubted[top]:
+    while values[top := values.argmax()] > best + 1 and doubted[top]:
         beside = heights(climbs.position[top] + np.array([[-_NUDGE], [_NUDGE]]))
         changes = np.abs(beside - values[top])[np.isfinite(beside)]
         if np.all(changes < 0.01 + 1e-6 * abs(values[top])):

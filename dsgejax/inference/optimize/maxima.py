@@ -16,9 +16,9 @@ from dsgejax.progress import Report
 
 _MOST_MAXIMA = MOST_MODES - 1
 """Beside the first start's, and those that were adopted."""
-_ALONG = (0.5, 0.15, 0.8, 0.02)
-"""Where a valley is sought on the way from one point to a higher one."""
-_DIP, _BESIDE = 1e-3, 0.02
+_ALONG = ((0.5,), (0.15, 0.8, 0.02))
+"""Where a valley is sought on the way from one point to a higher one: first halfway, then elsewhere."""
+_DIP, _BESIDE, _SAME = 1e-3, 0.02, 1e-4
 _LOW = 20.0
 """A maximum that is lower than the highest by this, and by a half for each parameter, is not kept."""
 _LOW_WHEN_BLOCKED = 100.0
@@ -148,13 +148,16 @@ class Maxima:
         """Whether each point is no higher than the maximum, with no valley on the straight way to it."""
         joined = values <= maximum.value + _DIP
         # Between two points of a curved edge, the straight way may leave the region.
-        beside = np.abs((points - maximum.position) / self._unit).max(axis=1) < _BESIDE * maximum.held.any()
-        beside = joined & (beside | (points == maximum.position).all(axis=1))
+        reach = _BESIDE if maximum.held.any() else _SAME
+        beside = joined & (np.abs((points - maximum.position) / self._unit).max(axis=1) < reach)
         joined &= ~beside
-        for share in _ALONG:
+        for shares in _ALONG:
             if joined.any():
-                between = points[joined] + share * (maximum.position - points[joined])
-                joined[joined] = self._target.heights(between, self._jacobian) >= values[joined] - _DIP
+                # Climbs that shared their last steps end at one point.
+                ends, copies = np.unique(points[joined], axis=0, return_inverse=True)
+                between = np.concatenate([ends + share * (maximum.position - ends) for share in shares])
+                lowest = self._target.heights(between, self._jacobian).reshape(len(shares), -1).min(axis=0)
+                joined[joined] = lowest[copies.ravel()] >= values[joined] - _DIP
         return joined | beside
 
     def _unclaimed(self, rows: list[int], positions: Rows, values: Values, asked: set[Maximum]) -> list[int]:

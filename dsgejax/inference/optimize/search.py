@@ -24,7 +24,7 @@ _RIVAL, _LIGHT = 5.0, 6.0
 """Another mode matters if its log density is within 5 of the highest, or its log mass within 6."""
 _AT_BOUND = 0.02
 """A parameter is on a bound if its mode is this much nearer to it than the bulk of the density is."""
-_FEWEST_VARIED, _MOST_ROUNDS, _MOST_PATIENCE = 8, 16, 6
+_FEWEST_VARIED, _MOST_ROUNDS, _MOST_PATIENCE = 8, 24, 12
 
 
 def find_global_mode(
@@ -117,7 +117,7 @@ def _climb_from_variations(maxima: Maxima, target: Target, vary: Callable[[Rows]
         maxima.climb(with_density(target, vary(np.resize(parents, (8 * starts, parents.shape[1]))), starts))
         gained = maxima.found[0].value > known[0].value + _TIE or len(leading()) > len(known)
         fruitless = 0 if gained else fruitless + 1
-        if fruitless > min(2 * (len(known) - 1), _MOST_PATIENCE):
+        if fruitless > min(len(known) * (len(known) - 1), _MOST_PATIENCE):
             return
 
 

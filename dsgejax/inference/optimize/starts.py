@@ -11,7 +11,7 @@ from dsgejax.inference.shapes import Rows, Vector
 _STRETCH = 2.5
 """A draw from the tails is this many times as far out, in standard deviations of a normal prior."""
 _FARTHEST, _FAR = 5.5, (3.5, 6.0)
-_AT_ONCE, _MOST_VARIED = 3, 20
+_AT_ONCE, _MOST_VARIED = 3, 28
 """About so many parameters of a point are in their tails; in a variation, up to the second number."""
 _MOST_PARENTS = 8
 
@@ -40,8 +40,8 @@ def variations(priors: Priors, rng: np.random.Generator, centre: Vector, points:
         _at_scores(priors, centre, scores, np.ones(points.shape, bool), rng),
         rng.random(points.shape),
     )
-    most = np.clip(points.shape[1] / 2, 1, _MOST_VARIED)
-    counts = np.exp(rng.uniform(np.log(min(_AT_ONCE, most)), np.log(most), (len(points), 1)))
+    most = np.clip(points.shape[1] * 2 / 3, 1, _MOST_VARIED)
+    counts = rng.uniform(min(_AT_ONCE, most), most, (len(points), 1))
     chosen = (noise < counts / points.shape[1]) | (noise == noise.min(axis=1, keepdims=True))
     return np.where(chosen, far, points)
 

@@ -11,7 +11,7 @@ from dsgejax.inference.samplers.base import State, Task
 from dsgejax.inference.samplers.coordinates import Coordinates, Tuning, centred, learn_coordinates
 from dsgejax.inference.samplers.jumps import Jumps
 from dsgejax.inference.samplers.markov import MarkovSampler
-from dsgejax.inference.shapes import Draws, Rows
+from dsgejax.inference.shapes import Draws, Matrix, Rows
 from dsgejax.inference.target import Points
 
 _WINDOW_ENDS = (0.05, 0.1, 0.16, 0.25, 0.4, 0.6, 0.8)
@@ -24,6 +24,10 @@ _DRAWS = (400, 12)
 """The draws that they are learned from: so many, or so many for each parameter if that is more."""
 _MORE_DRAWS = 2
 """So many times as many when the warm-up is taken up again."""
+_BY_CHANCE = 8.0
+"""A mean gradient tells of a wall if its square is well beyond so many times that of independent draws'."""
+_WALL = 2.0
+"""The precision that is added across a wall, in units of the square of the density's slope there."""
 
 
 class WindowAdaptation(NamedTuple):
@@ -101,11 +105,26 @@ def learn(
     draws, gradients = draws[rows], gradients[rows]
     labels = jumps.nearest(draws) if jumps else np.zeros(len(draws), int)
     tuning = learn_coordinates(tuning, draws, gradients, labels, nonlinear)
-    standard = Coordinates.of(tuning).standardize(Points(draws, np.zeros(len(draws)), gradients)).position
+    coordinates = Coordinates.of(tuning)
+    standard, _, slopes = coordinates.standardize(Points(draws, np.zeros(len(draws)), gradients))
     widest = (np.linalg.norm(centred(standard, labels), 2) ** 2 + 5) / (len(draws) + 5)
     # By chance alone, the widest of many directions looks wider by this factor (Marchenko and Pastur).
     chance = 1 + math.sqrt(draws.shape[1] / len(draws))
-    return tuning._replace(duration=max(np.sqrt(widest) / chance, min(np.sqrt(widest), 1.0)))
+    tuning = tuning._replace(duration=max(np.sqrt(widest) / chance, min(np.sqrt(widest), 1.0)))
+    return _along_wall(tuning, coordinates.root, slopes)
+
+
+def _along_wall(tuning: Tuning, root: Matrix, slopes: Rows) -> Tuning:
+    """With little room across a wall that the posterior presses against, since a trajectory turns back there.
+
+    The mean of the standardized gradients is zero unless a wall cuts the density off, and then points at it.
+    """
+    pressure = slopes.mean(axis=0)
+    if (strength := pressure @ pressure) < 1 + _BY_CHANCE * slopes.var(axis=0).sum() / len(slopes):
+        return tuning
+    normal = root @ pressure
+    shrink = _WALL / (1 + _WALL * strength)
+    return tuning._replace(covariance=tuning.covariance - shrink * np.outer(normal, normal))
 
 
 def _draws_to_learn_from(tuning: Tuning) -> int:

@@ -194,6 +194,21 @@ def test_the_default_mixes_beside_a_wall_with_few_chains_or_many(count):
     assert trace["n_steps"].sum() / diagnose(draws).ess_bulk.min() < 20
 
 
+def test_the_default_mixes_in_a_thin_layer_that_presses_against_an_oblique_wall():
+    def log_density(x):
+        across = x.sum() / SIZE**0.5
+        return jnp.where(across < 0, 40 * across - x @ x / 2, -np.inf)
+
+    sampler = SAMPLERS["mclmc"]
+    target = Target(log_density, Bounds(np.full(SIZE, -np.inf), np.full(SIZE, np.inf)))
+    task = Task(target, None, [(np.full(SIZE, -0.01), np.eye(SIZE))], sampler.plan(4, None, None, None, 0))
+    *_, state = sampler.warm_up(task, sampler.init(task, np.random.default_rng(0)))
+    trace = sampler.chains(task).draw(task, state, 1000)[1]
+    across = trace["position"].sum(axis=-1, keepdims=True) / SIZE**0.5
+    assert abs(across.mean() - stats.truncnorm(-np.inf, -40, 40).mean()) < 4 * standard_errors(across)[0]
+    assert trace["n_steps"].sum() / diagnose(trace["position"]).ess_bulk.min() < 20
+
+
 def test_the_default_chains_fill_an_accelerator(monkeypatch):
     def defaults():
         return [sampler.plan(None, None, None, None, 0).chains for sampler in SAMPLERS.values()]
