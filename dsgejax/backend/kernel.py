@@ -15,6 +15,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.mlir import ir
 from jax.extend.mlir.dialects import func
 
+from dsgejax.backend.arguments import opaque
 from dsgejax.backend.products import is_small, operations, straighten_products
 
 Result = TypeVar("Result")
@@ -37,7 +38,15 @@ def one_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
     """The same function, with the mark that XLA gives to its own tiny loops. It is not for differentiating.
 
     Loops of elementwise work compile under any `jit`. Anything else must go through `backend.compiling`.
+    The function may close over no traced array.
     """
+    # XLA aborts the process on a kernel that is handed an array which no operation in it takes. So an inner
+    # call takes them all, and XLA is not shown which are constants, since it would put copies in their place.
+    kernel = _marked(_marked(function))
+    return lambda *arguments: kernel(*opaque(arguments))
+
+
+def _marked(function: Callable[..., Result]) -> Callable[..., Result]:
     jitted = jax.jit(function)
     return lambda *arguments: jax.tree.map(_mark, jitted(*arguments))
 
@@ -110,12 +119,3 @@ def _is_function(operation: Any) -> bool:
 
 def _callee(call: Any) -> str:
     return call.attributes["callee"].value
-
-
-def outer_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
-    """`one_kernel`, for a function that may turn out not to need some of its arguments.
-
-    XLA aborts the process on a kernel that is handed an array which no operation in it takes. Here an inner
-    call takes them all.
-    """
-    return one_kernel(one_kernel(function))

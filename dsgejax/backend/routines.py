@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 from dsgejax.backend.coroutine import Function, call, with_one_call
-from dsgejax.backend.kernel import outer_kernel
+from dsgejax.backend.kernel import one_kernel
 from dsgejax.backend.parallel import Batched, resident
 
 _MOST_FLOATS = 1 << 20
@@ -121,7 +121,7 @@ class Program:
             return lax.switch(row[0].astype(np.int32), [lambda: jnp.zeros(length), *branches])
 
         def run(row: Array, shared: list[Any], data: tuple[object, ...]) -> Array:
-            return with_one_call(program, lambda *question: function(*question, *data), outer_kernel)(
+            return with_one_call(program, lambda *question: function(*question, *data), one_kernel)(
                 row, shared
             )
 

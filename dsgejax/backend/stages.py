@@ -17,7 +17,7 @@ from jax import Array, lax
 from jax.extend import core
 from jax.interpreters.partial_eval import dce_jaxpr
 
-from dsgejax.backend.kernel import outer_kernel
+from dsgejax.backend.kernel import one_kernel
 
 _CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "closed_call": "call_jaxpr"}
 """The primitives that only call a function, with the parameter that holds it."""
@@ -69,7 +69,7 @@ class Stages:
             part, equations = equations[:count], equations[count:]
             reads, made = [x for x in _reads(part) if x in known], _made(part, {*wanted, *_reads(equations)})
             jaxpr = core.Jaxpr([], reads, made, part, debug_info=self._source)
-            results = outer_kernel(partial(jax.core.eval_jaxpr, jaxpr, ()))(*(known[x] for x in reads))
+            results = one_kernel(partial(jax.core.eval_jaxpr, jaxpr, ()))(*(known[x] for x in reads))
             known.update(zip(made, results, strict=True))
         return [known[x] if isinstance(x, core.Var) else jnp.asarray(x.val, x.aval.dtype) for x in outputs]
 

@@ -9,7 +9,7 @@ from jax import Array
 
 from dsgejax.backend.selection import place
 from dsgejax.language.expression import Expression
-from dsgejax.model.tape import Tape
+from dsgejax.model.instructions import VectorFormula
 
 
 class Formulas(NamedTuple):
@@ -22,8 +22,10 @@ class Formulas(NamedTuple):
 def fill(arrays: Sequence[Formulas], values: Mapping[Expression, Array]) -> list[Any]:
     """Arrays of the given shapes and entries. One whose entries are all numbers is a NumPy array."""
     varying = [{at: e for at, e in sorted(entries.items()) if e.op != "number"} for _, entries in arrays]
-    tape = Tape(tuple(values), tuple(tuple(entries.values()) for entries in varying if entries))
-    computed = iter(tape(jnp.stack([jnp.asarray(x, float) for x in values.values()])) if tape.outputs else ())
+    formula = VectorFormula(tuple(values), tuple(tuple(entries.values()) for entries in varying if entries))
+    computed = iter(
+        formula(jnp.stack([jnp.asarray(x, float) for x in values.values()])) if formula.outputs else ()
+    )
     filled = []
     for (shape, entries), changing in zip(arrays, varying, strict=True):
         array: Any = np.zeros(shape)

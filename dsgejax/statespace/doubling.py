@@ -19,8 +19,8 @@ from dsgejax.backend.arguments import opaque
 from dsgejax.backend.selection import read, read_rows, write, write_rows
 from dsgejax.statespace import blocks
 from dsgejax.statespace.blocks import Block, Filtered, Joint
+from dsgejax.statespace.observed import ObservedSystem, condition
 from dsgejax.statespace.schedule import TILE, Schedule
-from dsgejax.statespace.stacked import Stacked, condition
 
 _SETTLED = 0.5
 _MAX_SETTLING_STEPS = 64
@@ -48,7 +48,9 @@ class _Ascent(NamedTuple):
     deviance: Float[Array, ""]
 
 
-def doubling_deviance(model: Stacked, schedule: Schedule) -> tuple[Float[Array, ""], Callable[[], Stacked]]:
+def doubling_deviance(
+    model: ObservedSystem, schedule: Schedule
+) -> tuple[Float[Array, ""], Callable[[], ObservedSystem]]:
     """-2 log density of the schedule's rows, without its 2π; and the way to its gradient.
 
     The model's values have a column for each state too, which is subtracted from that state's mean.
@@ -59,17 +61,17 @@ def doubling_deviance(model: Stacked, schedule: Schedule) -> tuple[Float[Array, 
     tree = _joined(rows, schedule)
     deviance, filtered = _through_pieces(model.mean - centre, model.variance - reference, tree, schedule)
 
-    def gradient() -> Stacked:
+    def gradient() -> ObservedSystem:
         first, variance, smoothed, moments = _back_through_pieces(filtered, tree, schedule)
         smoothed, moments = _split(smoothed, moments, tree.kept, schedule)
         on_joint, on_loading, on_values = _row_slopes(smoothed, moments, rows, schedule, centre)
         on_loading = 2 * (on_joint @ (model.loading @ reference) - on_loading)
-        return Stacked(on_loading, on_joint, -2 * first, variance - jnp.outer(first, first), on_values)
+        return ObservedSystem(on_loading, on_joint, -2 * first, variance - jnp.outer(first, first), on_values)
 
     return tree.deviance + deviance, gradient
 
 
-def _reference(model: Stacked, schedule: Schedule) -> tuple[blocks.Vector, blocks.Matrix]:
+def _reference(model: ObservedSystem, schedule: Schedule) -> tuple[blocks.Vector, blocks.Matrix]:
     """A mean and a covariance near those that the filter will meet, from Kalman steps on a typical row.
 
     The likelihood is the same for every reference, so this needs no derivative. But digits are lost if
@@ -94,7 +96,7 @@ def _reference(model: Stacked, schedule: Schedule) -> tuple[blocks.Vector, block
     return lax.while_loop(unsettled, step, (model.mean, model.variance, jnp.zeros(()), jnp.zeros(()), 0))[:2]
 
 
-def _single_rows(model: Stacked, schedule: Schedule, centre: Array, reference: Array) -> _Ascent:
+def _single_rows(model: ObservedSystem, schedule: Schedule, centre: Array, reference: Array) -> _Ascent:
     (kinds, series), size, slots = schedule.patterns.shape, len(centre), len(schedule.rows)
     joint = model.loading @ reference @ model.loading.T + model.covariance
     expected = model.loading @ centre - jnp.pad(centre, (series, 0))

@@ -17,17 +17,17 @@ from dsgejax.backend.conditional import lazy_cond
 from dsgejax.statespace.doubling import doubling_deviance
 from dsgejax.statespace.flat_prior import Scales, flat_prior
 from dsgejax.statespace.inversion import inversion_deviance
+from dsgejax.statespace.observed import ObservedSystem, joint_covariance
 from dsgejax.statespace.redundant import Redundant, with_inputs, without_unseen
 from dsgejax.statespace.schedule import Schedule, plan
 from dsgejax.statespace.sequential import sequential_filter
-from dsgejax.statespace.stacked import Stacked, joint_covariance
 from dsgejax.statespace.stepwise import stepwise_deviance
 from dsgejax.statespace.system import Start, StateSpace, stationary_start
 from dsgejax.statespace.terms import Ranks, diffuse_deviance
 
 Method = Literal["auto", "doubling", "sequential"]
 _PROPER, _NONE = Ranks(), Redundant()
-_Found = tuple[Float[Array, ""], Callable[[], Stacked]]
+_Found = tuple[Float[Array, ""], Callable[[], ObservedSystem]]
 """A deviance, and the way to its gradient."""
 
 
@@ -67,7 +67,7 @@ def log_likelihood(
     if len(observed):
         loading, own = jnp.vstack([system.observation, system.transition]), first and joint_covariance(first)
         variance = jnp.zeros((0, 0)) if stationary and redundant.unseen else start.covariance
-        model = Stacked(loading, joint_covariance(system), start.mean, variance, values, own)
+        model = ObservedSystem(loading, joint_covariance(system), start.mean, variance, values, own)
         deviance += _deviance(_choose(model, observed, presample, method, invertible, redundant), model)
     return -jnp.asarray(deviance)[0] / 2
 
@@ -84,7 +84,7 @@ class _Route:
 
 
 def _choose(
-    model: Stacked,
+    model: ObservedSystem,
     observed: np.ndarray,
     presample: int,
     method: Method,
@@ -101,20 +101,20 @@ def _choose(
     return _Route(observed, presample, rows, None, _NONE if method == "sequential" else redundant)
 
 
-def _started(model: Stacked) -> Stacked:
+def _started(model: ObservedSystem) -> ObservedSystem:
     """An empty variance stands for the stationary one."""
     if len(model.variance) == len(model.mean):
         return model
     return model._replace(variance=stationary_start(model.system(model.covariance)).covariance)
 
 
-def _sequential(route: _Route, model: Stacked) -> _Found:
+def _sequential(route: _Route, model: ObservedSystem) -> _Found:
     model, restore = jax.vjp(_started, model)
     deviance, _, gradient = stepwise_deviance(model, route.observed, route.presample)
     return deviance, lambda: restore(gradient(jnp.zeros_like(model.mean), jnp.zeros_like(model.variance)))[0]
 
 
-def _tail(route: _Route, model: Stacked) -> tuple[Array, Callable[[], Stacked], Array]:
+def _tail(route: _Route, model: ObservedSystem) -> tuple[Array, Callable[[], ObservedSystem], Array]:
     """The rows after the head, as in `_Found`, and whether the result is sound."""
     if route.schedule is None:
         deviance, sound, gradient = inversion_deviance(model, route.head, len(route.observed))
@@ -124,7 +124,7 @@ def _tail(route: _Route, model: Stacked) -> tuple[Array, Callable[[], Stacked], 
     return deviance, lambda: restore(gradient())[0], sound
 
 
-def _both_parts(route: _Route, model: Stacked) -> tuple[Array, Callable[[], Stacked], Array]:
+def _both_parts(route: _Route, model: ObservedSystem) -> tuple[Array, Callable[[], ObservedSystem], Array]:
     if route.head == len(route.observed):
         return *_sequential(route, model), jnp.array(True)
     if not route.head:
@@ -133,7 +133,7 @@ def _both_parts(route: _Route, model: Stacked) -> tuple[Array, Callable[[], Stac
     earlier, after, head_gradient = stepwise_deviance(head, route.observed[: route.head], route.presample)
     later, tail_gradient, sound = _tail(route, after._replace(values=model.values))
 
-    def gradient() -> Stacked:
+    def gradient() -> ObservedSystem:
         tail = tail_gradient()
         found = head_gradient(tail.mean, tail.variance)
         return found._replace(
@@ -145,10 +145,10 @@ def _both_parts(route: _Route, model: Stacked) -> tuple[Array, Callable[[], Stac
     return earlier + later, gradient, sound
 
 
-def _filtered(route: _Route, model: Stacked) -> _Found:
+def _filtered(route: _Route, model: ObservedSystem) -> _Found:
     """Where a short cut turns out not to hold, the sequential filter replaces both value and gradient."""
 
-    def reduced(model: Stacked) -> tuple[Stacked, Array]:
+    def reduced(model: ObservedSystem) -> tuple[ObservedSystem, Array]:
         smaller, same = without_unseen(model, route.redundant.unseen)
         return _started(smaller), same
 
@@ -167,28 +167,30 @@ def _filtered(route: _Route, model: Stacked) -> _Found:
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _deviance(route: _Route, model: Stacked) -> Float[Array, ""]:
+def _deviance(route: _Route, model: ObservedSystem) -> Float[Array, ""]:
     return _filtered(route, model)[0]
 
 
 @_deviance.defjvp
-def _derivative(route: _Route, primals: tuple[Stacked], tangents: tuple[Stacked]) -> tuple[Array, Any]:
+def _derivative(
+    route: _Route, primals: tuple[ObservedSystem], tangents: tuple[ObservedSystem]
+) -> tuple[Array, Any]:
     deviance, slopes = _with_gradient(route, *primals)
     terms = jax.tree.map(lambda slope, change: jnp.sum(slope * change), slopes, *tangents)
     return deviance, sum(jax.tree.leaves(terms))
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _with_gradient(route: _Route, model: Stacked) -> tuple[Array, Stacked]:
+def _with_gradient(route: _Route, model: ObservedSystem) -> tuple[Array, ObservedSystem]:
     deviance, gradient = _filtered(route, model)
     return deviance, gradient()
 
 
 @_with_gradient.defjvp
-def _second_derivative(route: _Route, primals: tuple[Stacked], tangents: tuple[Stacked]) -> Any:
+def _second_derivative(route: _Route, primals: tuple[ObservedSystem], tangents: tuple[ObservedSystem]) -> Any:
     """By the textbook filter, since loops whose length is an argument have no derivative in reverse."""
 
-    def deviance(model: Stacked) -> Array:
+    def deviance(model: ObservedSystem) -> Array:
         model = _started(model)
         start = Start(model.mean, model.variance, jnp.zeros((len(model.mean), 0)))
         first = None if model.first is None else model.system(model.first)

@@ -23,7 +23,7 @@ from dsgejax.backend.arguments import variable_count
 from dsgejax.backend.selection import read, write
 from dsgejax.linalg.cholesky import cholesky
 from dsgejax.linalg.inverse import invert
-from dsgejax.statespace.stacked import Stacked
+from dsgejax.statespace.observed import ObservedSystem
 from dsgejax.statespace.system import StateSpace
 
 UNREVEALED = 1e-11
@@ -64,8 +64,8 @@ def is_invertible(system: StateSpace) -> bool:
 
 
 def inversion_deviance(
-    model: Stacked, first: int, end: int
-) -> tuple[Float[Array, ""], Bool[Array, ""], Callable[[], Stacked]]:
+    model: ObservedSystem, first: int, end: int
+) -> tuple[Float[Array, ""], Bool[Array, ""], Callable[[], ObservedSystem]]:
     """-2 log density of those rows, without its 2π; whether it is sound; and the way to its gradient."""
     (room, series), size, rows = model.values.shape, len(model.mean), variable_count(end - first)
     recursion: Callable[..., tuple[Any, Array]] = partial(_recursion, series=series)
@@ -104,7 +104,7 @@ def inversion_deviance(
     sound = jnp.all(variances - revealed <= UNREVEALED * variances)
     sound &= jnp.sum(np.eye(size) * model.variance * information) < _MOST_AMPLIFICATION
 
-    def gradient() -> Stacked:
+    def gradient() -> ObservedSystem:
         """The sum of squares is at its least at the smoothed first state, so that state may be held fixed."""
         states, shocks, _, later = run(model.mean - shift)
         on_results = 2 * jnp.hstack([later, shocks])
@@ -116,7 +116,7 @@ def inversion_deviance(
         on_values = (on_results @ jnp.vstack([step.b, step.d])).reshape(room, series)
         on_values = jnp.pad(on_values[: room - first], ((first, 0), (0, 0)))
         on_variance = information @ inverse - jnp.outer(smoothed, smoothed)
-        return Stacked(on_loading, on_covariance, 2 * smoothed, on_variance, on_values)
+        return ObservedSystem(on_loading, on_covariance, 2 * smoothed, on_variance, on_values)
 
     return rows * log_det + log_det_start + squares, sound, gradient
 

@@ -15,7 +15,7 @@ from dsgejax.arrays import AnyArray
 from dsgejax.backend.selection import ZEROS, aligned, submatrix, take_rows
 from dsgejax.linalg.cholesky import cholesky
 from dsgejax.statespace.inversion import UNREVEALED
-from dsgejax.statespace.stacked import Stacked, joint_covariance
+from dsgejax.statespace.observed import ObservedSystem, joint_covariance
 from dsgejax.statespace.system import StateSpace
 
 _ROUNDING = 1e-12
@@ -85,7 +85,7 @@ def _are_known(
     return (abs(miss) <= 100 * _ROUNDING * sizes).all(axis=1) & (left <= UNREVEALED * variances)
 
 
-def without_unseen(model: Stacked, unseen: Sequence[int]) -> tuple[Stacked, Bool[Array, ""]]:
+def without_unseen(model: ObservedSystem, unseen: Sequence[int]) -> tuple[ObservedSystem, Bool[Array, ""]]:
     """The model of the other states, and whether it is the same at this point.
 
     It is not, for one, where an explosive debt that no equation reads has come to determine inflation.
@@ -98,7 +98,7 @@ def without_unseen(model: Stacked, unseen: Sequence[int]) -> tuple[Stacked, Bool
     return smaller, jnp.all(jnp.abs(others) <= 100 * _ROUNDING * _sizes(*smaller[:2], series))
 
 
-def with_inputs(model: Stacked, redundant: Redundant) -> tuple[Stacked, Bool[Array, ""]]:
+def with_inputs(model: ObservedSystem, redundant: Redundant) -> tuple[ObservedSystem, Bool[Array, ""]]:
     """The model as the doubling filter takes it, after a first row; and whether it is the same.
 
     The known states' effect on the next row is taken off its values, which gain a column for each state.
@@ -124,9 +124,9 @@ def _rows(series: int, states: Sequence[int]) -> list[int]:
     return [*range(series), *(state if state == ZEROS else series + state for state in states)]
 
 
-def _selected(model: Stacked, states: Sequence[int]) -> Stacked:
+def _selected(model: ObservedSystem, states: Sequence[int]) -> ObservedSystem:
     rows = _rows(model.values.shape[1], states)
-    return Stacked(
+    return ObservedSystem(
         submatrix(model.loading, rows, states),
         submatrix(model.covariance, rows, rows),
         take_rows(model.mean, states),

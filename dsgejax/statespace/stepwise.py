@@ -16,15 +16,15 @@ from jaxtyping import Bool, Float
 from dsgejax.backend.arguments import variable_count
 from dsgejax.backend.selection import read, write
 from dsgejax.linalg.inverse import symmetric
-from dsgejax.statespace.stacked import Stacked, condition
+from dsgejax.statespace.observed import ObservedSystem, condition
 
-Gradient = Callable[[Float[Array, " states"], Float[Array, "states states"]], Stacked]
+Gradient = Callable[[Float[Array, " states"], Float[Array, "states states"]], ObservedSystem]
 """That of the deviance plus what comes after it, given the latter's slopes in the last mean and variance."""
 
 
 def stepwise_deviance(
-    model: Stacked, observed: Bool[np.ndarray, "periods series"], presample: int
-) -> tuple[Float[Array, ""], Stacked, Gradient]:
+    model: ObservedSystem, observed: Bool[np.ndarray, "periods series"], presample: int
+) -> tuple[Float[Array, ""], ObservedSystem, Gradient]:
     """-2 log density of the rows after the presample, without its 2π, and the model from their end on."""
     (room, series), size, rows = model.values.shape, len(model.mean), variable_count(len(observed))
     seen = jnp.asarray(np.pad(observed, ((0, room - len(observed)), (0, 0))))
@@ -62,7 +62,7 @@ def stepwise_deviance(
         on_values = write(on_values, -2 * on_cross[:, -1], t)
         return [transposed @ (on_joint @ loading), on_loading, on_noise + on_joint, on_joint, on_values]
 
-    def gradient(on_mean: Array, on_variance: Array) -> Stacked:
+    def gradient(on_mean: Array, on_variance: Array) -> ObservedSystem:
         square, last = (
             jnp.zeros((len(loading),) * 2),
             _bordered(on_mean / 2, on_variance),
@@ -70,7 +70,7 @@ def stepwise_deviance(
         slopes = [last, jnp.zeros(loading.shape), square, square, jnp.zeros((room, series))]
         *matrices, on_values = lax.fori_loop(0, rows, backward, slopes)
         on_variance, on_loading, on_noise, on_first = jax.tree.map(lambda x: x[:-1, :-1], matrices)
-        found = Stacked(2 * on_loading, on_noise, 2 * matrices[0][:-1, -1], on_variance, on_values)
+        found = ObservedSystem(2 * on_loading, on_noise, 2 * matrices[0][:-1, -1], on_variance, on_values)
         return (
             found if model.first is None else found._replace(covariance=on_noise - on_first, first=on_first)
         )

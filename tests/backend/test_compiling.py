@@ -6,11 +6,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax import lax
 from numpy.testing import assert_allclose
 
 from dsgejax import DsgeWarning
 from dsgejax.backend import compiling
 from dsgejax.backend.compiling import prepare
+from dsgejax.backend.kernel import one_kernel
+from dsgejax.backend.selection import read
 
 CPU = jax.devices("cpu")[:1]
 
@@ -76,3 +79,13 @@ def test_a_kernel_that_xla_refuses_is_reported_and_replaced(monkeypatch):
     with pytest.warns(DsgeWarning, match="runs more slowly"):
         compiled = prepare(jnp.square, CPU, np.arange(3.0))()
     assert compiled(np.arange(3.0)).tolist() == [0, 1, 4]
+
+
+def test_a_kernel_may_ignore_an_argument_or_be_handed_a_constant():
+    """XLA aborts the process on either, unless the kernel is built against it."""
+
+    def total(table, count, ignored):
+        return lax.fori_loop(0, count, lambda k, x: x + read(table, k), 0.0)
+
+    table = np.arange(300.0)
+    assert jax.jit(lambda count, x: one_kernel(total)(table, count, x))(4, np.ones(3)) == 6

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import dsgejax.linalg  # noqa: F401 (it switches JAX to 64-bit floats)
 from dsgejax.backend import compiling
 from dsgejax.backend.coroutine import call, with_one_call
-from dsgejax.backend.kernel import outer_kernel
+from dsgejax.backend.kernel import one_kernel
 
 ITEMS = np.array([[n, m, 0.1 * n - m] for n in range(4) for m in range(3)])
 
@@ -46,7 +46,7 @@ def program(ask):
 @pytest.mark.parametrize("form", ["kernels", "vectorised"])
 def test_the_results_are_the_same_and_the_function_is_compiled_once(form):
     if form == "kernels":
-        whole = with_one_call(program(marker), outer_kernel(function), outer_kernel)
+        whole = with_one_call(program(marker), one_kernel(function), one_kernel)
         compiled = compiling.prepare(whole, jax.devices("cpu")[:1], ITEMS, marked=True)()
     else:
         compiled = (
@@ -82,4 +82,4 @@ def test_a_call_that_cannot_be_cut_out_is_refused():
         return lax.map(lambda x: marker(x)[0], x)
 
     with pytest.raises(NotImplementedError, match="inside `scan`"):
-        with_one_call(scanned, function, outer_kernel)(np.zeros(2))
+        with_one_call(scanned, function, one_kernel)(np.zeros(2))

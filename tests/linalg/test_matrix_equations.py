@@ -98,9 +98,9 @@ def test_cholesky_has_two_derivatives():
 
 def test_no_lapack_call_is_batched_on_a_cpu():
     """Batched ones deadlock when every core runs one."""
-    text = jax.jit(jax.vmap(jax.vmap(invert))).lower(np.ones((3, 5, 99, 99))).as_text()
+    text = jax.jit(jax.vmap(jax.vmap(invert))).lower(np.ones((3, 5, 199, 199))).as_text()
     calls = [line for line in text.splitlines() if "lapack_" in line]
-    assert calls and not any("5x99x" in line for line in calls)
+    assert calls and not any("5x199x" in line for line in calls)
 
 
 def test_cholesky_allows_a_zero_variance_and_a_perfect_correlation():

@@ -13,9 +13,9 @@ from dsgejax.language.expression import Expression
 from dsgejax.language.matlab.steps import Block, Loop, MatrixFunction, Root, Step
 from dsgejax.linalg.inverse import invert
 from dsgejax.linalg.stein import solve_lyapunov
+from dsgejax.model.instructions import trace
 from dsgejax.model.matlab.loops import final_state, loop_margins, moving_states
 from dsgejax.model.matlab.roots import implicit_root
-from dsgejax.model.tape import trace
 
 
 def block_function(block: Block) -> Callable[[Array], Array]:

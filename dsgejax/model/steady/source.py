@@ -10,12 +10,12 @@ from dsgejax.backend.interpreter import in_numpy
 from dsgejax.errors import InputError, SolutionError
 from dsgejax.language.expression import Expression, evaluate, number, substitute, symbol, symbols
 from dsgejax.language.specification import Specification
+from dsgejax.model.instructions import trace
 from dsgejax.model.matlab.steps import block_function, stack
 from dsgejax.model.steady import search as steady_search
 from dsgejax.model.steady.given import SteadyState, given_steady_state
 from dsgejax.model.steady.implicit import steady_state_function
 from dsgejax.model.steady.program import enter_program
-from dsgejax.model.tape import trace
 
 
 class SteadySource:

@@ -13,7 +13,7 @@ from dsgejax.linalg.inverse import symmetric
 from dsgejax.statespace.system import StateSpace
 
 
-class Stacked(NamedTuple):
+class ObservedSystem(NamedTuple):
     """(y, s) = G s₋ + noise, with a sample of y. A gradient in all of these has the same form."""
 
     loading: Float[Array, "both states"]

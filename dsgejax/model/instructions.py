@@ -4,6 +4,7 @@ Written out, each formula's every step would be compiled, and each number in it 
 On a CPU they are instead a table of instructions that one short loop carries out, and that table is data.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -18,7 +19,7 @@ from jax import Array, lax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from dsgejax.backend.arguments import opaque, room_for
+from dsgejax.backend.arguments import room_for
 from dsgejax.backend.kernel import one_kernel, without_kernels
 from dsgejax.backend.selection import read, write
 from dsgejax.language.derivative import gradients
@@ -26,6 +27,8 @@ from dsgejax.language.expression import ONE, ZERO, Expression, evaluate, number,
 
 _Vector = tuple[Expression, ...]
 _MULTIPLY_ADD = "multiply_add"
+_WIDEST = 4096
+"""For more points at once, or without a kernel, the formulas run faster written out."""
 
 
 def trace(roots: Sequence[Expression], values: Mapping[Expression, Array]) -> list[Any]:
@@ -50,36 +53,40 @@ def _operation(name: str) -> Callable[..., Array]:
 
 
 @dataclass(frozen=True, eq=False)
-class Tape:
+class VectorFormula:
     """A function from one vector to several. Its inputs may have leading axes, which its results keep."""
 
     inputs: _Vector
     outputs: tuple[_Vector, ...]
-    _pullbacks: dict[tuple[bool, ...], "Tape"] = field(default_factory=dict, repr=False)
+    _pullbacks: dict[tuple[bool, ...], "VectorFormula"] = field(default_factory=dict, repr=False)
 
     def __repr__(self) -> str:
-        return f"<Tape of {len(self.inputs)} inputs>"
+        return f"<VectorFormula of {len(self.inputs)} inputs>"
 
     def __call__(self, inputs: Array) -> list[Array]:
-        return _VALUES.bind(inputs, *self.program[1], tape=self)
+        return _VALUES.bind(inputs, *self.program[1], formula=self)
 
-    def pullback(self, used: tuple[bool, ...]) -> "Tape":
+    def pullback(self, used: tuple[bool, ...]) -> "VectorFormula":
         """From the inputs and weights on the outputs that are used, to the gradient of the weighted sum."""
         if used not in self._pullbacks:
             roots = [
                 root for vector, wanted in zip(self.outputs, used, strict=True) if wanted for root in vector
             ]
             weights = _fresh(len(self.inputs), len(roots))
-            self._pullbacks[used] = Tape(self.inputs + weights, (_slopes(roots, weights, self.inputs),))
+            self._pullbacks[used] = VectorFormula(
+                self.inputs + weights, (_slopes(roots, weights, self.inputs),)
+            )
         return self._pullbacks[used]
 
     @cached_property
-    def pushforward(self) -> "Tape":
+    def pushforward(self) -> "VectorFormula":
         """From the inputs and their changes to those of the outputs: the pullback's own, in its weights."""
         back, size = self.pullback((True,) * len(self.outputs)), len(self.inputs)
         changes = _fresh(len(back.inputs), size)
         slopes = iter(_slopes(back.outputs[0], changes, back.inputs[size:]))
-        return Tape(self.inputs + changes, tuple(tuple(next(slopes) for _ in each) for each in self.outputs))
+        return VectorFormula(
+            self.inputs + changes, tuple(tuple(next(slopes) for _ in each) for each in self.outputs)
+        )
 
     @cached_property
     def program(self) -> tuple[list[str], list[np.ndarray]]:
@@ -142,74 +149,83 @@ def _instructions(roots: list[Expression]) -> dict[Expression, tuple[Any, ...]]:
 
 
 def _run(
-    inputs: Array, table: Array, span: Array, numbers: Array, *results: Array, tape: Tape
+    inputs: Array, table: Array, span: Array, numbers: Array, *results: Array, formula: VectorFormula
 ) -> list[Array]:
-    if without_kernels.get():  # XLA's runtime would take microseconds for each instruction
-        return _written_out(inputs, tape=tape)
-    arities = {node.op: len(node.args) for node in ordered(root for each in tape.outputs for root in each)}
+    if without_kernels.get() or math.prod(inputs.shape[:-1]) > _WIDEST:
+        return _written_out(inputs, formula=formula)
+    arities = {node.op: len(node.args) for node in ordered(root for each in formula.outputs for root in each)}
 
     def branch(name: str) -> Callable[..., Array]:
         if name == _MULTIPLY_ADD:
             return lambda a, b, c: a * b + c
         return lambda *operands: _operation(name)(*operands[: arities.get(name, 2)])
 
-    def step(k: Array, registers: Array) -> Array:
+    def step(table: Array, k: Array, registers: Array) -> Array:
         which, *places = jnp.unstack(read(table, k))
         operands = [read(registers, place) for place in places]
-        return write(registers, lax.switch(which, list(map(branch, tape.program[0])), *operands), k)
+        return write(registers, lax.switch(which, list(map(branch, formula.program[0])), *operands), k)
 
-    batch, (first, end) = inputs.shape[:-1], opaque(span)
+    def run(table: Array, span: Array, registers: Array) -> Array:
+        return lax.fori_loop(span[0], span[1], partial(step, table), registers)
+
+    batch = inputs.shape[:-1]
     start = jnp.concatenate([inputs, jnp.broadcast_to(numbers, (*batch, len(numbers)))], axis=-1)
-    registers = one_kernel(lambda x: lax.fori_loop(first, end, step, x))(jnp.moveaxis(start, -1, 0))
+    registers = one_kernel(run)(table, span, jnp.moveaxis(start, -1, 0))
     return [jnp.moveaxis(registers.take(places, 0, mode="clip"), 0, -1) for places in results]
 
 
-def _written_out(inputs: Array, *_: Array, tape: Tape) -> list[Array]:
-    roots = [root for vector in tape.outputs for root in vector]
-    found = iter(trace(roots, dict(zip(tape.inputs, jnp.unstack(inputs, axis=-1), strict=True))))
+def _written_out(inputs: Array, *_: Array, formula: VectorFormula) -> list[Array]:
+    roots = [root for vector in formula.outputs for root in vector]
+    found = iter(trace(roots, dict(zip(formula.inputs, jnp.unstack(inputs, axis=-1), strict=True))))
     return [
         jnp.stack([jnp.broadcast_to(next(found), inputs.shape[:-1]) for _ in each], axis=-1)
-        for each in tape.outputs
+        for each in formula.outputs
     ]
 
 
-def _in_numpy(inputs: Any, *_: Any, tape: Tape) -> list[np.ndarray]:
-    inputs, roots = np.asarray(inputs), [root for vector in tape.outputs for root in vector]
-    values = dict(zip(tape.inputs, np.moveaxis(inputs, -1, 0), strict=True))
+def _in_numpy(inputs: Any, *_: Any, formula: VectorFormula) -> list[np.ndarray]:
+    inputs, roots = np.asarray(inputs), [root for vector in formula.outputs for root in vector]
+    values = dict(zip(formula.inputs, np.moveaxis(inputs, -1, 0), strict=True))
     found = np.zeros((*inputs.shape[:-1], len(roots))) + [root.value for root in roots]
     moving = [i for i, root in enumerate(roots) if root.op != "number"]
     if moving:
         found[..., moving] = np.moveaxis(evaluate([roots[i] for i in moving], values), 0, -1)
-    return np.split(found, np.cumsum([len(each) for each in tape.outputs])[:-1], axis=-1)
+    return np.split(found, np.cumsum([len(each) for each in formula.outputs])[:-1], axis=-1)
 
 
-def _shapes(inputs: Any, *_: Any, tape: Tape) -> list[Any]:
-    return [inputs.update(shape=(*inputs.shape[:-1], len(each)), weak_type=False) for each in tape.outputs]
+def _shapes(inputs: Any, *_: Any, formula: VectorFormula) -> list[Any]:
+    return [inputs.update(shape=(*inputs.shape[:-1], len(each)), weak_type=False) for each in formula.outputs]
 
 
-def _values_jvp(primals: Sequence[Array], tangents: Sequence[Any], tape: Tape) -> tuple[Any, Any]:
-    return tape(primals[0]), _CHANGES.bind(primals[0], ad.instantiate_zeros(tangents[0]), tape=tape)
+def _values_jvp(primals: Sequence[Array], tangents: Sequence[Any], formula: VectorFormula) -> tuple[Any, Any]:
+    return formula(primals[0]), _CHANGES.bind(primals[0], ad.instantiate_zeros(tangents[0]), formula=formula)
 
 
-def _changes(inputs: Array, changes: Array, tape: Tape) -> list[Array]:
-    return tape.pushforward(jnp.concatenate([inputs, changes], axis=-1))
+def _changes(inputs: Array, changes: Array, formula: VectorFormula) -> list[Array]:
+    return formula.pushforward(jnp.concatenate([inputs, changes], axis=-1))
 
 
-def _changes_jvp(primals: Sequence[Array], tangents: Sequence[Any], tape: Tape) -> tuple[Any, Any]:
-    return jax.jvp(partial(_changes, tape=tape), tuple(primals), tuple(map(ad.instantiate_zeros, tangents)))
+def _changes_jvp(
+    primals: Sequence[Array], tangents: Sequence[Any], formula: VectorFormula
+) -> tuple[Any, Any]:
+    return jax.jvp(
+        partial(_changes, formula=formula), tuple(primals), tuple(map(ad.instantiate_zeros, tangents))
+    )
 
 
-def _transpose(weights: Sequence[Any], inputs: Array, _: Any, tape: Tape) -> list[Any]:
+def _transpose(weights: Sequence[Any], inputs: Array, _: Any, formula: VectorFormula) -> list[Any]:
     used = [each for each in weights if not isinstance(each, ad.Zero)]
-    back = tape.pullback(tuple(not isinstance(each, ad.Zero) for each in weights))
+    back = formula.pullback(tuple(not isinstance(each, ad.Zero) for each in weights))
     return [None, *back(jnp.concatenate([inputs, *used], axis=-1))]
 
 
-def _batch(primitive: Primitive, count: int, operands: Any, axes: Any, tape: Tape) -> tuple[Any, list[int]]:
+def _batch(
+    primitive: Primitive, count: int, operands: Any, axes: Any, formula: VectorFormula
+) -> tuple[Any, list[int]]:
     """The first so many operands are vectors. The others are tables, which are the same for every item."""
     size = next(x.shape[axis] for x, axis in zip(operands, axes, strict=True) if axis is not None)
     vectors = [batching.bdim_at_front(x, axis, size) for x, axis in zip(operands[:count], axes, strict=False)]
-    found = tape(*vectors) if primitive is _VALUES else primitive.bind(*vectors, tape=tape)
+    found = formula(*vectors) if primitive is _VALUES else primitive.bind(*vectors, formula=formula)
     return found, [0] * len(found)
 
 
@@ -219,7 +235,9 @@ for _count, _primitive in enumerate((_VALUES, _CHANGES), 1):
     _primitive.def_abstract_eval(_shapes)
     batching.primitive_batchers[_primitive] = partial(_batch, _primitive, _count)
 _VALUES.def_impl(_in_numpy)
-_CHANGES.def_impl(lambda *both, tape: _in_numpy(np.concatenate(both, axis=-1), tape=tape.pushforward))
+_CHANGES.def_impl(
+    lambda *both, formula: _in_numpy(np.concatenate(both, axis=-1), formula=formula.pushforward)
+)
 ad.primitive_jvps[_VALUES], ad.primitive_jvps[_CHANGES] = _values_jvp, _changes_jvp
 ad.primitive_transposes[_CHANGES] = _transpose
 mlir.register_lowering(_VALUES, mlir.lower_fun(_written_out))
