@@ -4,6 +4,7 @@ Written out, each formula's every step would be compiled, and each number in it 
 On a CPU they are instead a table of instructions that one short loop carries out, and that table is data.
 """
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -27,6 +28,7 @@ from dsgejax.language.expression import ONE, ZERO, Expression, evaluate, number,
 
 _Vector = tuple[Expression, ...]
 _MULTIPLY_ADD = "multiply_add"
+_NUMBERS = itertools.count()
 _WIDEST = 4096
 """For more points at once, or without a kernel, the formulas run faster written out."""
 
@@ -72,7 +74,7 @@ class VectorFormula:
             roots = [
                 root for vector, wanted in zip(self.outputs, used, strict=True) if wanted for root in vector
             ]
-            weights = _fresh(len(self.inputs), len(roots))
+            weights = _fresh(len(roots))
             self._pullbacks[used] = VectorFormula(
                 self.inputs + weights, (_slopes(roots, weights, self.inputs),)
             )
@@ -82,7 +84,7 @@ class VectorFormula:
     def pushforward(self) -> "VectorFormula":
         """From the inputs and their changes to those of the outputs: the pullback's own, in its weights."""
         back, size = self.pullback((True,) * len(self.outputs)), len(self.inputs)
-        changes = _fresh(len(back.inputs), size)
+        changes = _fresh(size)
         slopes = iter(_slopes(back.outputs[0], changes, back.inputs[size:]))
         return VectorFormula(
             self.inputs + changes, tuple(tuple(next(slopes) for _ in each) for each in self.outputs)
@@ -112,9 +114,9 @@ class VectorFormula:
         return names, [table, np.array([first, len(register)], np.int32), values, *results]
 
 
-def _fresh(first: int, count: int) -> _Vector:
-    """Symbols that no model has."""
-    return tuple(symbol("steady", f"#{first + i}") for i in range(count))
+def _fresh(count: int) -> _Vector:
+    """Symbols that no model and no other formula has."""
+    return tuple(symbol("steady", f"#{next(_NUMBERS)}") for _ in range(count))
 
 
 def _slopes(roots: Sequence[Expression], weights: _Vector, wanted: _Vector) -> _Vector:
