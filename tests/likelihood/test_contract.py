@@ -1,5 +1,6 @@
 """What every likelihood must do. A new one joins with a line in `CASES`."""
 
+import gc
 import json
 import re
 
@@ -76,8 +77,12 @@ def evaluated(posterior):
     """Three points near the start and then one without a solution, with their values and gradients."""
     points = posterior.initial + np.random.default_rng(0).uniform(-0.1, 0.1, (4, len(posterior.names)))
     points[-1, posterior.names.index("phi")] = 1.2
-    with jax.checking_leaks():
-        return points, *batched(posterior.likelihood)(points, posterior.data)
+    gc.freeze()  # the search for leaks would visit all that earlier tests have left, dozens of times
+    try:
+        with jax.checking_leaks():
+            return points, *batched(posterior.likelihood)(points, posterior.data)
+    finally:
+        gc.unfreeze()
 
 
 def test_a_batch_gives_what_each_point_gives_alone(posterior, evaluated):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import dsgejax.linalg  # noqa: F401 (it turns on double precision)
 from dsgejax.backend.interpreter import in_numpy
 from dsgejax.language.expression import apply, symbol
 from dsgejax.model.instructions import VectorFormula, trace
