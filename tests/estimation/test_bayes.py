@@ -42,7 +42,7 @@ def test_one_interval_updates_the_scale_and_the_covariance_by_wangs_formulas():
 
 @pytest.mark.parametrize(
     ("truth", "count", "target"),
-    [(np.array([[25.0]]), 1, 0.44), (np.array([[9, 2.7, 0], [2.7, 1, 0], [0, 0, 0.04]]), 4, 0.234)],
+    [(np.array([[25.0]]), 1, 0.44), (np.array([[9, 2.7, 0], [2.7, 1, 0], [0, 0, 0.04]]), 12, 0.234)],
 )
 def test_a_poor_start_is_tuned_to_the_target_rate(truth, count, target):
     task, state = gaussian_chains(truth, count, np.eye(len(truth)), 2500)

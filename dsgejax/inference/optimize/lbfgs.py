@@ -113,7 +113,9 @@ class _Climb(NamedTuple):
     def converged(self) -> Any:
         """A search that rounding error has stopped is as good as one that met the tolerance."""
         gain, steepest = self.slopes()
-        return (gain < 1e-5) & (steepest < 0.1)
+        # That error may also have cleared the memory, without which a step's promise means nothing.
+        cleared = (self.memory.used == 0) & ~self.rough & ~self.blocked
+        return ((gain < 1e-5) | cleared) & (steepest < 0.1)
 
     def active(self) -> Any:
         gain, steepest = self.slopes()

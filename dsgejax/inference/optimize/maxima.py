@@ -77,12 +77,16 @@ class Maxima:
             self._add(Maximum(position, value, True, held, inside, [self.tried]))
             self.tried += 1
 
-    def climb(self, starts: Rows, inside: Rows | None = None) -> None:
-        """From unconstrained points with a density. If they may lie on an edge, those `inside` do not."""
+    def climb(self, starts: Rows, inside: Rows | None = None, edges: int | None = None) -> None:
+        """From unconstrained points with a density. If they may lie on an edge, those `inside` do not.
+
+        At most `edges` climbs that an edge has blocked below the best go on along it.
+        """
         if not len(starts):
             return
         optima = self._maximize(starts / self._unit)
-        positions, edges = optima.position * self._unit, max(2, len(starts) // _STARTS_AN_EDGE)
+        positions = optima.position * self._unit
+        edges = max(2, len(starts) // _STARTS_AN_EDGE) if edges is None else edges
         waiting = [int(i) for i in np.lexsort((-optima.value, ~optima.converged))]
         asked: set[Maximum] = set()
         while waiting := self._unclaimed(waiting, positions, optima.value, asked):

@@ -25,6 +25,7 @@ _RIVAL, _LIGHT = 5.0, 6.0
 _AT_BOUND = 0.02
 """A parameter is on a bound if its mode is this much nearer to it than the bulk of the density is."""
 _FEWEST_VARIED, _MOST_ROUNDS, _MOST_PATIENCE = 8, 24, 12
+_GAIN = 0.1
 
 
 def find_global_mode(
@@ -104,20 +105,23 @@ def find_global_mode(
 def _climb_from_variations(maxima: Maxima, target: Target, vary: Callable[[Rows], Rows], starts: int) -> None:
     """Rounds of climbs from variations of the highest mode and its rivals, until they find no more such.
 
-    A posterior that has shown several is likely to hide others, so each rival adds to the patience.
+    A posterior that has shown several is likely to hide others, so each rival adds to the patience. Those
+    on an edge do not count, since climbs along one end at many places.
     """
 
     def leading() -> list[Maximum]:
         return [each for each in maxima.found if each.value > maxima.found[0].value - _RIVAL]
 
     fruitless = 0
-    for _ in range(_MOST_ROUNDS):
+    for number in range(_MOST_ROUNDS):
         known = leading()
         parents = target.bounds.constrain(np.array([each.position for each in known]))
-        maxima.climb(with_density(target, vary(np.resize(parents, (8 * starts, parents.shape[1]))), starts))
-        gained = maxima.found[0].value > known[0].value + _TIE or len(leading()) > len(known)
+        points = with_density(target, vary(np.resize(parents, (8 * starts, parents.shape[1]))), starts)
+        maxima.climb(points, edges=0 if number else 2)  # one along an edge costs as much as a round
+        rivals = [sum(not each.held.any() for each in some) for some in (known, leading())]
+        gained = maxima.found[0].value > known[0].value + _GAIN or rivals[1] > rivals[0]
         fruitless = 0 if gained else fruitless + 1
-        if fruitless > min(len(known) * (len(known) - 1), _MOST_PATIENCE):
+        if fruitless > min(rivals[0] * (rivals[0] - 1), _MOST_PATIENCE):
             return
 
 
