@@ -94,7 +94,9 @@ def _choose(
     head, rows = max(presample, model.first is not None), len(observed)
     if invertible and method == "auto" and head < rows and observed[head:].all():
         return _Route(observed, presample, head, None, redundant)
-    if (head := max(head, 1)) < rows and method != "sequential":
+    # The data reveal states only in a row that has the usual noise.
+    head = max(head, 2 if redundant.known and model.first is not None else 1)
+    if head < rows and method != "sequential":
         schedule = plan(observed, head, len(model.values))
         if method == "doubling" or schedule.cost < rows - head:
             return _Route(observed, presample, head, schedule, redundant)

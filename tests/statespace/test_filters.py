@@ -12,7 +12,7 @@ from dsgejax.statespace.inversion import is_invertible
 from dsgejax.statespace.redundant import Redundant, find_redundant
 from dsgejax.statespace.schedule import plan
 from dsgejax.statespace.sequential import sequential_filter
-from dsgejax.statespace.system import from_shocks, stationary_start
+from dsgejax.statespace.system import Start, from_shocks, stationary_start
 
 METHODS = ("doubling", "sequential")
 
@@ -304,3 +304,16 @@ def test_leaving_out_states_keeps_the_density_even_where_they_matter(theta, pres
     for step in 1e-6 * np.eye(3)[theta != 0]:
         up, down = (dense(redundant_system(theta + x), values, observed, presample) for x in (step, -step))
         assert_allclose(slopes @ step, (up - down) / 2, rtol=1e-5)
+
+
+def test_a_first_row_with_noise_of_its_own_reveals_no_state():
+    observed, system = np.ones((30, SERIES), bool), state_space(1, 0, 0)
+    values, redundant = simulate(redundant_system((1, 0, 0)), 30), find_redundant([system], range(4))
+    first = system._replace(state_covariance=system.state_covariance + 10 * np.eye(SIZE))
+    start = Start(np.zeros(SIZE), np.zeros((SIZE, SIZE)), np.zeros((SIZE, 0)))
+    terms = in_numpy(lambda: sequential_filter(system, start, values, observed, first))()
+    expected = -(terms.log_det.sum() + terms.quadratic.sum() + values.size * np.log(2 * np.pi)) / 2
+    found = in_numpy(
+        lambda: log_likelihood(system, start, values, observed, first=first, redundant=redundant)
+    )
+    assert redundant.known and found() == pytest.approx(expected, abs=1e-9)
