@@ -99,16 +99,17 @@ def _set_apart(operation: Any, name: str, module: Any) -> None:
     another makes XLA copy the whole buffer.
     """
     operands, kind = list(operation.operands), operation.result.type
+    dialect: Any = func  # its stubs lack these constructors
     with operation.context, operation.location:
         with ir.InsertionPoint(module.body):
-            function = func.FuncOp(name, ([x.type for x in operands], [kind]), visibility="private")
+            function = dialect.FuncOp(name, ([x.type for x in operands], [kind]), visibility="private")
         with ir.InsertionPoint(block := function.add_entry_block()):
             inner = operation.clone()
             for number, argument in enumerate(block.arguments):
                 inner.operands[number] = argument
-            func.ReturnOp([inner.result])
+            dialect.ReturnOp([inner.result])
         with ir.InsertionPoint(operation):
-            call = func.CallOp(function, operands)
+            call = dialect.CallOp(function, operands)
         call.attributes[_MARKS] = ir.DictAttr.get({key: ir.StringAttr.get(x) for key, x in _KERNEL.items()})
     operation.result.replace_all_uses_with(call.result)
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,7 @@ from dsgejax.files import make_folder, write_text, write_whole
 from dsgejax.report import model_sections, run_sections
 from dsgejax.report.export import export_table
 from dsgejax.report.figures import to_figure
-from dsgejax.report.page import Plot, Section, Table, render, template
+from dsgejax.report.page import Plot, Section, Table, render
 from dsgejax.report.tvp_sections import tvp_sections
 
 
@@ -119,10 +118,3 @@ def write_sections(
             save = partial(to_figure(block.chart).savefig, format=figures, dpi=200)
             write_whole(folder / FIGURES / f"{stem}.{figures}", save)
     return folder / REPORT
-
-
-def load_ahead() -> None:
-    """Load what saving a run and writing its report need, while there is time to spare. Any thread may."""
-    for module in ("dsgejax.estimation.netcdf", "scipy.linalg"):
-        import_module(module)
-    template()

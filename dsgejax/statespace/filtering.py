@@ -111,9 +111,8 @@ def _started(model: ObservedSystem) -> ObservedSystem:
 
 
 def _sequential(route: _Route, model: ObservedSystem) -> _Found:
-    model, restore = jax.vjp(_started, model)
     deviance, _, gradient = stepwise_deviance(model, route.observed, route.presample)
-    return deviance, lambda: restore(gradient(jnp.zeros_like(model.mean), jnp.zeros_like(model.variance)))[0]
+    return deviance, lambda: gradient(jnp.zeros_like(model.mean), jnp.zeros_like(model.variance))
 
 
 def _tail(route: _Route, model: ObservedSystem) -> tuple[Array, Callable[[], ObservedSystem], Array]:
@@ -147,30 +146,29 @@ def _both_parts(route: _Route, model: ObservedSystem) -> tuple[Array, Callable[[
     return earlier + later, gradient, sound
 
 
-def _filtered(route: _Route, model: ObservedSystem) -> _Found:
-    """Where a short cut turns out not to hold, the sequential filter replaces both value and gradient."""
+def _filtered(route: _Route, model: ObservedSystem, gradient: bool) -> Any:
+    """The deviance, and its gradient or None. Where a short cut fails, the sequential filter gives both."""
 
     def reduced(model: ObservedSystem) -> tuple[ObservedSystem, Array]:
         smaller, same = without_unseen(model, route.redundant.unseen)
         return _started(smaller), same
 
     smaller, restore, same = jax.vjp(reduced, model, has_aux=True)
-    deviance, gradient, sound = _both_parts(route, smaller)
+    deviance, slopes, sound = _both_parts(route, smaller)
+    found = deviance, restore(slopes())[0] if gradient else None
     inverted = route.schedule is None and route.head < len(route.observed)
     if not (inverted or route.redundant.unseen or (route.schedule and route.redundant.known)):
-        return deviance, lambda: restore(gradient())[0]
+        return found
+    safe = _choose(model, route.observed, route.presample, "sequential", False, _NONE)
     unsound = jnp.isfinite(model.loading).all() & (~same | (jnp.isfinite(smaller.variance).all() & ~sound))
-    return (
-        lazy_cond(lambda model: _sequential(route, model)[0], model, unsound, deviance),
-        lambda: lazy_cond(
-            lambda model: _sequential(route, model)[1](), model, unsound, restore(gradient())[0]
-        ),
-    )
+    blank = jax.tree.map(jnp.zeros_like, found)
+    other = lazy_cond(partial(_filtered, safe, gradient=gradient), model, unsound, blank)
+    return jax.tree.map(partial(jnp.where, unsound), other, found)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _deviance(route: _Route, model: ObservedSystem) -> Float[Array, ""]:
-    return _filtered(route, model)[0]
+    return _filtered(route, model, gradient=False)[0]
 
 
 @_deviance.defjvp
@@ -184,8 +182,7 @@ def _derivative(
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _with_gradient(route: _Route, model: ObservedSystem) -> tuple[Array, ObservedSystem]:
-    deviance, gradient = _filtered(route, model)
-    return deviance, gradient()
+    return _filtered(route, model, gradient=True)
 
 
 @_with_gradient.defjvp

@@ -56,7 +56,7 @@ def from_shocks(
     impact: Float[Array, "states shocks"],
     observation: Float[Array, "series states"],
     feedthrough: Float[Array, "series shocks"],
-    shocks: Float[Array, "shocks shocks"],
+    shocks: Float[AnyArray, "shocks shocks"],
     noise: Float[Array, "series series"],
 ) -> StateSpace:
     """The system with loadings R and G on shocks of covariance `shocks`, and measurement errors."""

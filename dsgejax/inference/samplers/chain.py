@@ -11,10 +11,11 @@ from jaxtyping import Float
 from scipy.special import ndtri
 
 from dsgejax.backend.routines import Routine, pack, unpack
+from dsgejax.backend.selection import read
 from dsgejax.inference.bijection import Scale
 from dsgejax.inference.samplers.base import State, Task, Trace
 from dsgejax.inference.samplers.coordinates import Coordinates, Tuning
-from dsgejax.inference.samplers.jumps import UNIFORMS, Modes, jump, no_modes, row_of
+from dsgejax.inference.samplers.jumps import UNIFORMS, Modes, jump, no_modes
 from dsgejax.inference.shapes import Ask
 from dsgejax.inference.target import Density, Points
 
@@ -146,12 +147,12 @@ class Chains:
             return self._temper(Points(position, *ask(position, np.int64(Scale.UNCONSTRAINED))), beta)
 
         def transition(i: Array, carry: tuple[Points, Array, Array]) -> tuple[Points, Array, Array]:
-            (points, log_step, rows), noise = carry, row_of(item[1], i)
+            (points, log_step, rows), noise = carry, read(item[1], i)
             due = self._kernel.stride == 1 or lax.rem(done.astype(int) + i, self._kernel.stride) == 0
             points = jump(density, chunk.modes, points, noise[:UNIFORMS], due)
             settings = Settings(jnp.exp(log_step), duration, chunk.coordinates)
             points, statistics = self._kernel.transition(density, settings, points, noise[UNIFORMS:])
-            log_step += row_of(chunk.gains, i) * (statistics["acceptance_rate"] - acceptance)
+            log_step += read(chunk.gains, i) * (statistics["acceptance_rate"] - acceptance)
             found = points._asdict() | statistics | {"log_step": log_step}
             row = pack({name: found[name] for name in self._row})
             return (

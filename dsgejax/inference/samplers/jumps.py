@@ -10,6 +10,7 @@ from jax import Array, lax
 from jaxtyping import Float, Int
 
 from dsgejax.backend.parallel import resident
+from dsgejax.backend.selection import read
 from dsgejax.inference.shapes import Matrix, Rows, Vector
 from dsgejax.inference.target import Density, Points, choose
 
@@ -32,11 +33,6 @@ def log_masses(
     )
 
 
-def row_of(rows: Array | np.ndarray, number: Array) -> Array:
-    """Indexing would also compile code for negative numbers."""
-    return lax.dynamic_index_in_dim(rows, number, keepdims=False, allow_negative_indices=False)
-
-
 class Modes(NamedTuple):
     """The Gaussians on the device, of which the first so many are in use."""
 
@@ -47,13 +43,13 @@ class Modes(NamedTuple):
     log_dets: Float[Array, " modes"]
 
     def standardize(self, mode: Array, position: Array) -> Array:
-        return row_of(self.inverses, mode) @ (position - row_of(self.centres, mode))
+        return read(self.inverses, mode) @ (position - read(self.centres, mode))
 
     def log_sums(self, position: Array, count: Array) -> tuple[Float[Array, " modes"], Array]:
         """The logs of the running sums of the first so many Gaussians' densities, and that of the last."""
 
         def add(mode: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            log = -jnp.sum(self.standardize(mode, position) ** 2) / 2 - row_of(self.log_dets, mode)
+            log = -jnp.sum(self.standardize(mode, position) ** 2) / 2 - read(self.log_dets, mode)
             total = jnp.logaddexp(carry[1], log)
             return jnp.where(np.arange(MOST_MODES) < mode, carry[0], total), total
 
@@ -105,9 +101,9 @@ def jump(density: Density, modes: Modes, start: Points, uniforms: Array, due: Ar
     standard = modes.standardize(home, start.position)
 
     def attempt(number: Array, carry: tuple[Points, Array, Array]) -> tuple[Points, Array, Array]:
-        (now, source, before), (reach, luck) = carry, row_of(uniforms[1:].reshape(-1, 2), number)
+        (now, source, before), (reach, luck) = carry, read(uniforms[1:].reshape(-1, 2), number)
         other = lax.rem(source + 1 + (reach * (modes.used - 1)).astype(int), modes.used)
-        proposed = density(row_of(modes.centres, other) + row_of(modes.roots, other) @ standard)
+        proposed = density(read(modes.centres, other) + read(modes.roots, other) @ standard)
         after = proposed.value - modes.log_sums(proposed.position, modes.used)[1]
         taken = jnp.log(luck) < after - before
         return choose(taken, proposed, now), jnp.where(taken, other, source), jnp.where(taken, after, before)
