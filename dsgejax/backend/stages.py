@@ -29,7 +29,8 @@ class Stages:
     """`function`, for arguments like the `example`. It is not for differentiating."""
 
     def __init__(self, function: Callable[..., Any], *example: Any) -> None:
-        traced, constants, equations = jax.jit(function).trace(*example), dict[Any, Any](), list[Any]()
+        shapes = jax.tree.map(_unplaced, example)
+        traced, constants, equations = jax.jit(function).trace(*shapes), dict[Any, Any](), list[Any]()
         inputs = [core.Var(each) for each in traced.jaxpr.in_avals]
         outputs = _flatten(traced.jaxpr, inputs, constants, equations)
         self._structure: Any = jax.tree.structure(traced.out_info)
@@ -72,6 +73,12 @@ class Stages:
             results = one_kernel(partial(jax.core.eval_jaxpr, jaxpr, ()))(*(known[x] for x in reads))
             known.update(zip(made, results, strict=True))
         return [known[x] if isinstance(x, core.Var) else jnp.asarray(x.val, x.aval.dtype) for x in outputs]
+
+
+def _unplaced(array: Any) -> jax.ShapeDtypeStruct:
+    """The stages may run on each of several devices, wherever the example is."""
+    kind = jax.typeof(array)
+    return jax.ShapeDtypeStruct(kind.shape, kind.dtype, weak_type=kind.weak_type)
 
 
 def _variables(atoms: Iterable[Any]) -> list[Any]:

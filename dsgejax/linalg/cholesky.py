@@ -62,7 +62,8 @@ def _by_elimination(
 
     def pivot_row(work: Array, k: int | Array) -> tuple[Array, ...]:
         row = read(work, k)
-        scale = 1 / jnp.sqrt(jnp.where(read(row, k) > read(floor, k), read(row, k), jnp.nan))
+        pivot = jnp.where(read(row, k) > read(floor, k), read(row, k), jnp.nan)
+        scale = 1 / jnp.sqrt(jnp.where(k < size, pivot, 1.0))  # the step after the last has no pivot
         return jnp.where(index == k, 1.0, row) * scale, row * scale, (index != k).astype(float)
 
     def eliminate(k: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -71,7 +72,7 @@ def _by_elimination(
         return work, write(done, row, k), *pivot_row(work, k + 1)
 
     _, both, *_ = lax.fori_loop(0, size, eliminate, (covariance, covariance, *pivot_row(covariance, 0)))
-    return jnp.where(index == index[:, None], 1 / both, jnp.tril(both.T)), jnp.tril(both)
+    return jnp.tril(both.T, -1) + np.eye(size) / jnp.diagonal(both), jnp.tril(both)
 
 
 def _by_lapack(

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float
 
-from dsgejax.backend.arguments import room_for
+from dsgejax.backend.arguments import room_for, variable_count
 from dsgejax.backend.conditional import lazy_cond
 from dsgejax.statespace.doubling import doubling_deviance
 from dsgejax.statespace.flat_prior import Scales, flat_prior
@@ -56,7 +56,7 @@ def log_likelihood(
     it digits. If the states are not in the units of the model's file, the diffuse likelihood needs their
     `scales`. If the start is `stationary`, its covariance need not be computed for `redundant` states.
     """
-    deviance = observed[presample:].sum(keepdims=True).ravel() * math.log(2 * math.pi)
+    deviance = variable_count(int(observed[presample:].sum())) * math.log(2 * math.pi)
     values = jnp.pad(values, ((0, room_for(len(observed)) - len(values)), (0, 0)))
     if ranks.whole:
         head = max(presample, ranks.rows)
@@ -68,8 +68,9 @@ def log_likelihood(
         loading, own = jnp.vstack([system.observation, system.transition]), first and joint_covariance(first)
         variance = jnp.zeros((0, 0)) if stationary and redundant.unseen else start.covariance
         model = ObservedSystem(loading, joint_covariance(system), start.mean, variance, values, own)
-        deviance += _deviance(_choose(model, observed, presample, method, invertible, redundant), model)
-    return -jnp.asarray(deviance)[0] / 2
+        route = _choose(model, observed, presample, method, invertible, redundant)
+        deviance = deviance + _deviance(route, model)
+    return -deviance / 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,13 +1,13 @@
 """A state-space model with the series and the states in one vector, as the fast filters take it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float
 
-from dsgejax.arrays import AnyArray
+from dsgejax.arrays import AnyArray, in_jax
 from dsgejax.linalg.cholesky import cholesky
 from dsgejax.linalg.inverse import symmetric
 from dsgejax.statespace.system import StateSpace
@@ -37,7 +37,7 @@ class ObservedSystem(NamedTuple):
 
 def joint_covariance(system: StateSpace) -> Float[Array, "both both"]:
     _, _, q, s, h = system
-    xp = q.__array_namespace__()
+    xp: Any = jnp if in_jax(system) else np
     return xp.block([[h, s.T], [s, q]])
 
 

@@ -29,6 +29,9 @@ _RENEWAL = 25
 _ON_TRIAL = (8, 30)
 """From the first of these steps on, a climb must promise the height needed; from the second, have it."""
 
+_NARROWEST = 1e-13
+"""The least variance of the climb's own metric, as a share of the largest."""
+
 
 class EdgeMaximum(NamedTuple):
     position: Vector
@@ -57,7 +60,11 @@ def climb_edge(
     radius, confirmed, measured = 0.5, -np.inf, 0
     for number in range(_MOST_STEPS):
         if number % _RENEWAL == 0:
-            covariance = proposal_covariance(negative_hessian(objective, position, ones), ones)
+            curved = proposal_covariance(negative_hessian(objective, position, ones), ones)
+            variances, axes = np.linalg.eigh(
+                curved
+            )  # beside an edge, some may be lost in the others' rounding
+            covariance = axes * np.maximum(variances, _NARROWEST * variances[-1]) @ axes.T
             planes = [plane for plane in planes if np.abs(plane.point - position).max() < 1]
         root = np.linalg.cholesky(covariance)
         step, binding = _constrained_step(gradient, root, planes, position)
@@ -107,7 +114,7 @@ def _updated(covariance: Matrix, s: Vector, y: Vector) -> Matrix:
     left = np.eye(len(s)) - np.outer(s, y) / (s @ y)
     updated = left @ covariance @ left.T + np.outer(s, s) / (s @ y)
     values = np.linalg.eigvalsh(updated)
-    return (updated + updated.T) / 2 if values[0] > 1e-13 * values[-1] else covariance
+    return (updated + updated.T) / 2 if values[0] > _NARROWEST * values[-1] else covariance
 
 
 def _shortest(

@@ -81,6 +81,9 @@ def test_importance_sampling_finds_a_skewed_integral_of_mixed_scales():
             z = points / scales
             return np.sum(4 * z - np.exp(z) - np.log(6 * scales), axis=1), (4 - np.exp(z)) / scales
 
+        def heights(self, points):
+            return self.objective(points)[0]
+
     fields = dict.fromkeys(("theta", "log_density", "covariance", "laplace", "on_bound", "flat", "converged"))
     laplace, highest = laplace_evidence(
         Skewed(), GlobalMode(**fields, centre=np.log(4) * scales, proposal=np.diag(scales**2))

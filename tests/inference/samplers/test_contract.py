@@ -179,8 +179,8 @@ def test_the_density_is_traced_and_compiled_no_more_often_than_it_must(sampler):
 
 
 def test_a_whole_chunk_of_vectorised_chains_lowers_for_cuda_without_a_callback(sampler):
-    (function, _, group, *shared), options = compiled(sampler)[2][-1]
-    whole = compiling._vectorise(options["around"](function, lambda f: f))
+    (function, _, group, *shared), _ = compiled(sampler)[2][-1]
+    whole = compiling._vectorise(function)
     text = jax.jit(whole).trace(group, *shared).lower(lowering_platforms=("cuda",)).as_text()
     assert "stablehlo.while" in text and "callback" not in text
     assert set(re.findall(r"custom_call @(\w+)", text)) <= {"cu_threefry2x32_ffi"}
