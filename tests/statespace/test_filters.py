@@ -319,10 +319,9 @@ def test_a_first_row_with_noise_of_its_own_reveals_no_state():
     assert redundant.known and found() == pytest.approx(expected, abs=1e-9)
 
 
-@pytest.mark.parametrize("second", [jax.jacfwd, pytest.param(jax.jacrev, marks=pytest.mark.slow)])
-def test_many_series_have_second_derivatives(second):
+def test_many_series_have_second_derivatives():
     t, r, z, *rest = matrices = random_system(0, series=12, noise=0.5)
     values, observed, step = simulate(matrices, 9), np.ones((9, 12), bool), 1e-4
-    found = in_numpy(second(jax.grad(lambda x: ours((t, r, x * z, *rest), values, observed, "auto"))))(1.0)
+    found = in_numpy(jax.hessian(lambda x: ours((t, r, x * z, *rest), values, observed, "auto")))(1.0)
     low, middle, high = (dense((t, r, (1 + k * step) * z, *rest), values, observed) for k in (-1, 0, 1))
     assert found == pytest.approx((low - 2 * middle + high) / step**2, rel=1e-5)
