@@ -19,7 +19,7 @@ from dsgejax.linalg.inverse import invert
 
 Vector = Float[Array, " states"]
 Matrix = Float[Array, "states states"]
-Moments = Float[Array, "2*states 2*states"]
+Moments = Float[Array, "_pair _pair"]
 """The smoother's uncertainty about (x, r), as second moments."""
 
 
@@ -32,9 +32,9 @@ class Block(NamedTuple):
 class Joint(NamedTuple):
     """What two blocks have between them, with M = (I + C₁J₂)⁻¹."""
 
-    middle: Float[Array, "... 2*states 2*states"]
+    middle: Float[Array, "... _pair _pair"]
     """N = [[MC₁, M], [M', -J₂M]]. If x and r were zero at the ends, they would be N(h₂, b₁) in the middle."""
-    passing: Float[Array, "... 2*states 2*states"]
+    passing: Float[Array, "... _pair _pair"]
     """U = N diag(A₁, A₂'). The ends add U(x, r) to that, and the whole has (h, b) = (h₁, b₂) + U'(h₂, b₁)."""
 
 

@@ -31,7 +31,7 @@ class _Pattern(NamedTuple):
     """One row at the reference covariance."""
 
     whitener: Float[Array, "... series series"]
-    weights: Float[Array, "... series 2*states"]
+    weights: Float[Array, "... series _pair"]
     """From the whitened forecast error to h and b."""
 
 
@@ -41,7 +41,7 @@ class _Ascent(NamedTuple):
     blocks: Block
     kept: Any
     """The `_Pattern` or the `Joint` of each kind."""
-    pairs: Float[Array, "slots 2*states"]
+    pairs: Float[Array, "slots _pair"]
     """h and b."""
     middles: Float[Array, "slots _"]
     """The whitened errors of single rows; or x and r in the middle of joined blocks."""

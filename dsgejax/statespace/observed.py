@@ -16,16 +16,16 @@ from dsgejax.statespace.system import StateSpace
 class ObservedSystem(NamedTuple):
     """(y, s) = G s₋ + noise, with a sample of y. A gradient in all of these has the same form."""
 
-    loading: Float[Array, "both states"]
+    loading: Float[Array, "_both _states"]
     """G, which is Z above T."""
-    covariance: Float[Array, "both both"]
+    covariance: Float[Array, "_both _both"]
     """Of the noise."""
-    mean: Float[Array, " states"]
-    variance: Float[Array, "states states"]
+    mean: Float[Array, " _states"]
+    variance: Float[Array, "_states _states"]
     """Those of the state before the first row."""
-    values: Float[Array, "room series"]
+    values: Float[Array, "_room _series"]
     """Deviations from the mean. Those that are missing, or come after the sample, are finite and unused."""
-    first: Float[Array, "both both"] | None = None
+    first: Float[Array, "_both _both"] | None = None
     """The covariance of the first row's noise, if that is another."""
 
     def system(self, covariance: Float[Array, "both both"]) -> StateSpace:
