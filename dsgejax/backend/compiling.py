@@ -55,7 +55,10 @@ def prepare(
         finally:
             without_kernels.reset(token)
         module = lowered.compiler_ir()
-        settle_kernels(module) if kernels else unmark(operations(module))
+        if kernels:
+            settle_kernels(module)
+        else:
+            unmark(operations(module))
         return lowered
 
     if plain or not cpu:

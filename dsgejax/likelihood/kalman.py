@@ -48,7 +48,8 @@ class KalmanLikelihood(LinearLikelihood[Values]):
         self.lik_init = read_lik_init(settings)
         self.method: Method = settings.get("filter", "auto")
         self.states, self._sample, self.ranks = model.dynamics.timing.states, sample, Ranks()
-        self._invertible, self._redundant = is_invertible(_system_of(model)), _redundant_states(model, sample)
+        system = state_space(model, model.calibrated[0], model.qz_rule)
+        self._invertible, self._redundant = is_invertible(system), _redundant_states(model, system, sample)
         if self.unit_roots and not self.filter_start.conditional:
             self._start_diffuse(self.unit_roots.number)
 
@@ -173,13 +174,9 @@ class KalmanLikelihood(LinearLikelihood[Values]):
         self.lik_init = 3
 
 
-def _system_of(model: Model) -> StateSpace:
-    return state_space(model, model.calibrated[0], model.qz_rule)
-
-
-def _redundant_states(model: Model, sample: Observations) -> Redundant:
+def _redundant_states(model: Model, system: StateSpace, sample: Observations) -> Redundant:
     """A coefficient may be zero at the start by chance, so they must be redundant at a point nearby too."""
-    complete, system = np.flatnonzero(sample.observed.all(axis=0)).tolist(), _system_of(model)
+    complete = np.flatnonzero(sample.observed.all(axis=0)).tolist()
     if find_redundant([system], complete) == Redundant():
         return Redundant()
     theta = estimated_values(model)
